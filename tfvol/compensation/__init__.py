@@ -1,0 +1,1 @@
+"""Attenuation compensation of arrays: measure, fit, build the operator, apply."""

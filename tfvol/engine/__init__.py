@@ -1,0 +1,1 @@
+"""Jobs: plan, measure, compute block by block, finish."""

@@ -1,0 +1,24 @@
+"""The errors that tfvol raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class TfvolError(Exception):
+    """A mistake in the input, or a run that failed. The message gives the cause and the remedy."""
+
+
+class InputError(TfvolError):
+    """A user's mistake, found before anything is written. The command exits 2."""
+
+
+class RunError(TfvolError):
+    """A run that started and could not finish. The command exits 1."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The remedy for a word that is none of `choices`."""
+    choices = list(choices)
+    nearest = difflib.get_close_matches(word.lower(), choices, n=1)
+    listing = f"Choose from: {', '.join(choices)}."
+    return f"Did you mean '{nearest[0]}'? {listing}" if nearest else listing

@@ -1,0 +1,37 @@
+"""The traces that stand for a whole survey in pooled statistics.
+
+They lie in small patches, so that few chunks are read, and are fixed to the survey's grid, so that
+arrays, SEG-Y and Zarr give the same statistics whatever the blocks.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+ENOUGH_TRACES = 500  # live traces that make a denser lattice needless
+_TRACES = 4096
+_RUN = 8  # neighbouring lines in a patch
+
+Lattice = tuple[np.ndarray, np.ndarray]  # indices of inlines and of crosslines; it holds their crossings
+
+
+def lattices(inlines: int, crosslines: int) -> Iterator[Lattice]:
+    """Ever denser lattices, the last with every trace. Use the first that has ENOUGH_TRACES live ones."""
+    budget = _TRACES
+    while budget < inlines * crosslines:
+        fewer = min(inlines, crosslines, math.isqrt(budget))
+        more = budget // fewer
+        counts = (fewer, more) if inlines <= crosslines else (more, fewer)
+        yield _runs(inlines, counts[0]), _runs(crosslines, counts[1])
+        budget *= 16
+    yield np.arange(inlines), np.arange(crosslines)
+
+
+def _runs(lines: int, wanted: int) -> np.ndarray:
+    if wanted >= lines:
+        return np.arange(lines)
+    slots, count = math.ceil(lines / _RUN), math.ceil(wanted / _RUN)
+    starts = ((np.arange(count) + 0.5) * slots / count).astype(int) * _RUN
+    indices = (starts[:, None] + np.arange(_RUN)).ravel()
+    return indices[indices < lines]

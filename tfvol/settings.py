@@ -1,0 +1,58 @@
+"""The base of every settings model: frozen, strict about keys, and with readable errors."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from tfvol.errors import InputError, suggest
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _reject_unknown_keys(cls, values: Any) -> Any:
+        if isinstance(values, Mapping):
+            for key in values:
+                if key not in cls.model_fields:
+                    raise ValueError(f"Unknown setting '{key}'. {suggest(str(key), cls.model_fields)}")
+        return values
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any]) -> Self:
+        with readable_errors():
+            return cls.model_validate(values)
+
+    def as_json(self) -> dict[str, Any]:
+        """The settings in force, as a job file would spell them."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+
+@contextmanager
+def readable_errors() -> Iterator[None]:
+    """Turn pydantic's report into an InputError, a line for each mistake."""
+    try:
+        yield
+    except ValidationError as error:
+        raise InputError("\n".join(_describe(problem) for problem in error.errors())) from None
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    place = ".".join(part for part in problem["loc"] if isinstance(part, str))
+    given = problem["input"]
+    if problem["type"] == "value_error":
+        text = problem["msg"].removeprefix("Value error, ")
+    elif problem["type"] == "missing" and isinstance(problem["loc"][-1], int):
+        text = "Give two values, such as [32, 64]."
+    elif problem["type"] == "missing":
+        text = "This setting is required. Add it."
+    elif problem["type"] == "model_type":
+        text = "This is a section. Give it keys and values."
+    elif isinstance(given, str | int | float) and "storage_options" not in place:
+        text = f"{problem['msg']}, not {given!r}."
+    else:
+        text = f"{problem['msg']}."
+    return f"{place}: {text}" if place else text

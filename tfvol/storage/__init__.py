@@ -1,0 +1,1 @@
+"""Sources, output stores and the block ledger."""

@@ -1,0 +1,1 @@
+"""Time-frequency transforms of arrays: a window law, then an optional sharpening."""

@@ -1,0 +1,1 @@
+"""Numba kernels. Time is the last axis and the vector lane, so no trace affects another."""

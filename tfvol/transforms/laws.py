@@ -1,0 +1,66 @@
+"""Window laws: the width σ of the Gaussian, in seconds, at each time and frequency."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tfvol.transforms.dominant import adaptive_frequency, smoothed_frequency
+from tfvol.transforms.methods import METHODS
+from tfvol.transforms.settings import MethodSettings
+
+LOWEST_HZ = 2.0  # windows stop growing below this frequency
+
+
+@dataclass(frozen=True)
+class FixedLaw:
+    """A width that is the same for every trace and time."""
+
+    width: float
+
+    def sigma(self, f: np.ndarray, dominant: np.ndarray | float) -> np.ndarray:
+        return np.full(np.shape(f), self.width)
+
+
+@dataclass(frozen=True)
+class AdaptiveLaw:
+    """σ = ((f₀/k₁)^p + (|f₀ − f|/k₂)^p)^(−1/p), where f₀(t) is the trace's dominant frequency."""
+
+    k1: float
+    k2: float
+    p: float
+    smoothing: float
+    estimate: Callable[[np.ndarray, float, float], np.ndarray]
+
+    def sigma(self, f: np.ndarray, dominant: np.ndarray | float) -> np.ndarray:
+        f0 = np.maximum(dominant, LOWEST_HZ)
+        return ((f0 / self.k1) ** self.p + (np.abs(f0 - f) / self.k2) ** self.p) ** (-1 / self.p)
+
+    def dominant(self, traces: np.ndarray, dt: float) -> np.ndarray:
+        highest = 0.5 / dt
+        return np.clip(self.estimate(traces, dt, self.smoothing), min(LOWEST_HZ, highest), highest)
+
+
+Law = FixedLaw | AdaptiveLaw
+
+_LAWS: dict[str, Callable[[Callable[[str], float]], Law]] = {
+    "stft": lambda get: FixedLaw(get("sigma_ms") / 1000),
+    "tpwt": lambda get: AdaptiveLaw(
+        get("k1"), get("k2"), get("p"), get("smooth_ms") / 1000, smoothed_frequency
+    ),
+    "alfmt": lambda get: AdaptiveLaw(get("k"), get("k"), 1.0, get("smooth_ms") / 1000, adaptive_frequency),
+}
+
+
+def window_law(settings: MethodSettings) -> Law:
+    return _LAWS[METHODS[settings.method].law](settings.number)
+
+
+def tone_sum(law: Law, nyquist: float) -> float:
+    """What the squeezed rows add up to for a unit tone: 1 for a constant σ, a little more otherwise."""
+    if isinstance(law, FixedLaw):
+        return 1.0
+    f = np.linspace(0, nyquist, 8001)
+    tone = nyquist / 4
+    sigma = law.sigma(f, tone)
+    return float(np.trapezoid(np.sqrt(2 * np.pi) * sigma * np.exp(-2 * (np.pi * sigma * (f - tone)) ** 2), f))
