@@ -18,6 +18,7 @@ SHARPENING_SETTINGS: dict[str, dict[str, float | None]] = {
 class Method(NamedTuple):
     law: str
     sharpening: str
+    purpose: str
 
     @property
     def defaults(self) -> dict[str, float | None]:
@@ -25,10 +26,10 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "stft": Method("stft", "none"),
-    "fsst": Method("stft", "frequency"),
-    "tpwt": Method("tpwt", "none"),
-    "alfmt": Method("alfmt", "none"),
-    "lmsswt": Method("tpwt", "local_maximum"),
+    "stft": Method("stft", "none", "Fastest and linear; one window for all frequencies"),
+    "fsst": Method("stft", "frequency", "Narrow bands with little leakage; the all-round choice"),
+    "tpwt": Method("tpwt", "none", "A window that follows the dominant frequency"),
+    "alfmt": Method("alfmt", "none", "As tpwt, steadier in quiet zones"),
+    "lmsswt": Method("tpwt", "local_maximum", "The sharpest bands on noisy data"),
 }
 DEFAULT_METHOD = "fsst"

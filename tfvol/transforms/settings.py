@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, model_validator
 
@@ -13,6 +13,22 @@ from tfvol.transforms.methods import DEFAULT_METHOD, METHODS
 
 _MOST_FREQUENCIES = 2000
 _METHOD_SETTINGS = {name for method in METHODS.values() for name in method.defaults}
+
+
+class Output(NamedTuple):
+    per_frequency: bool  # else one value that sums up the chosen frequencies
+    units: str | None  # None is the input's unit
+
+
+OUTPUTS = {
+    "amplitude": Output(True, None),
+    "phase": Output(True, "degree"),
+    "voice": Output(True, None),
+    "peak_frequency": Output(False, "Hz"),
+    "peak_amplitude": Output(False, None),
+    "mean_frequency": Output(False, "Hz"),
+    "bandwidth": Output(False, "Hz"),
+}
 
 
 def _spell_out(value: Any) -> Any:
@@ -48,6 +64,20 @@ def _ascending(values: tuple[float, ...]) -> tuple[float, ...]:
     return tuple(sorted(set(values)))
 
 
+def _split_names(value: Any) -> Any:
+    return value.replace(",", " ").split() if isinstance(value, str) else value
+
+
+def _known_outputs(names: tuple[str, ...]) -> tuple[str, ...]:
+    for name in names:
+        if name not in OUTPUTS:
+            raise ValueError(f"Unknown output '{name}'. {suggest(name, OUTPUTS)}")
+    if not names:
+        raise ValueError(f"The list is empty. Choose from: {', '.join(OUTPUTS)}.")
+    return tuple(name for name in OUTPUTS if name in names)
+
+
+Outputs = Annotated[tuple[str, ...], BeforeValidator(_split_names), AfterValidator(_known_outputs)]
 Frequencies = Annotated[tuple[PositiveFloat, ...], BeforeValidator(_spell_out), AfterValidator(_ascending)]
 
 
@@ -62,6 +92,7 @@ class MethodSettings(Settings):
     k2: float | None = Field(None, ge=0.1, le=20, description="Window width far from the dominant frequency")
     p: float | None = Field(None, ge=0.5, le=20, description="How abruptly k1 gives way to k2")
     smooth_ms: float | None = Field(None, gt=0, le=10_000, description="Smoothing of the dominant frequency")
+    order: int | None = Field(None, ge=1, le=4, description="Order of the frequency estimate, 1 to 4")
     reach_hz: PositiveFloat | None = Field(None, description="How far a cell looks for a maximum")
     gamma: float | None = Field(
         None, ge=0, lt=1, description="Drop cells below this share of the trace's peak"
@@ -112,4 +143,27 @@ class TransformSettings(MethodSettings):
     def _plane_or_bands(self) -> "TransformSettings":
         if self.frequencies is not None and self.step_hz is not None:
             raise ValueError("Give `frequencies` for chosen bands or `step_hz` for the full plane, not both.")
+        return self
+
+
+class DecompositionSettings(MethodSettings):
+    """What a frequency volume holds."""
+
+    frequencies: Frequencies = Field(description="In Hz: 15,25,35 or first:last:step")
+    outputs: Outputs = Field(("amplitude",), description=f"What to write: {', '.join(OUTPUTS)}")
+    balance: bool = Field(False, description="Flatten the survey's average spectrum")
+
+    @model_validator(mode="after")
+    def _outputs_suit_the_rest(self) -> "DecompositionSettings":
+        for name in self.outputs:
+            if not OUTPUTS[name].per_frequency and len(self.frequencies) < 2:
+                raise ValueError(
+                    f"{name} compares the chosen frequencies, and there is only one. "
+                    "Give a range that covers the data's band, such as 5:80:2.5."
+                )
+            if name in ("phase", "voice") and METHODS[self.method].sharpening == "reassignment":
+                raise ValueError(
+                    f"{self.method} moves energy and loses the phase, so it has no {name}. "
+                    "Remove that output, or use fsst."
+                )
         return self
