@@ -1,0 +1,100 @@
+"""Synthetic trials of attenuation compensation, after Huang et al. (2025), and the measures that score them.
+
+The modelling here shares no code with the product.
+"""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+DT_MS, SAMPLES = 2.0, 501
+LAYERED_Q = ((0, 20), (400, 40), (800, 60))
+PAPER_RECIPE = {
+    "model": "hyperbolic",
+    "pool": 1,
+    "phase": "minimum",
+    "level": "restore",
+    "wavelet": "ricker:30",
+}
+POOLED = {"phase": "minimum", "level": "restore"}
+
+
+def causal_spectrum(log_amplitude):
+    """The minimum-phase spectrum (..., frequency) with this log amplitude, given from 0 to Nyquist."""
+    cepstrum = np.fft.irfft(log_amplitude)
+    half = cepstrum.shape[-1] // 2
+    cepstrum[..., 1:half] *= 2
+    cepstrum[..., half + 1 :] = 0
+    return np.exp(np.fft.rfft(cepstrum))
+
+
+def earth_filter(q, *, dt_ms=DT_MS, samples=SAMPLES, peak_hz=30.0, causal=True, kjartansson=False):
+    """The matrix (reflector, time) of a Ricker wavelet's arrivals through constant-Q layers.
+
+    `q` is a number, rows of top time in ms and Q, or None for no attenuation. Dispersion is minimum phase,
+    or Kjartansson's power law about the Nyquist frequency.
+    """
+    dt, size = dt_ms / 1000, 2 ** int(np.ceil(np.log2(2 * samples + 256)))
+    f, times = np.fft.rfftfreq(size, dt), dt * np.arange(samples)
+    ricker = (f / peak_hz) ** 2 * np.exp(1 - (f / peak_hz) ** 2)
+    spectra = (causal_spectrum(np.log(ricker + 1e-5)) if causal else ricker) * np.exp(
+        -2j * np.pi * np.outer(times, f)
+    )
+    if q is not None:
+        tops, values = np.array([(0, q)] if np.isscalar(q) else q, float).T
+        rates = 1 / values[np.searchsorted(tops, 1000 * times, side="right") - 1]
+        if kjartansson:
+            power = np.arctan(rates)[:, None] / np.pi
+            slowness = (np.maximum(f, f[1]) / f[-1]) ** -power
+            step = -2 * np.pi * f * dt * (slowness * np.tan(np.pi * power / 2) + 1j * (slowness - 1))
+        else:
+            step = -np.pi * dt * np.outer(rates, f)
+        exponent = np.cumsum(step, axis=0) - step
+        spectra *= np.exp(exponent) if kjartansson else causal_spectrum(exponent)
+    return np.fft.irfft(spectra)[:, :samples]
+
+
+def white_reflectivity(seed, traces=25, samples=SAMPLES):
+    return np.random.default_rng(seed).standard_normal((traces, samples))
+
+
+def with_noise(traces, share, seed):
+    """White noise at `share` of the traces' rms."""
+    return traces + share * traces.std() * np.random.default_rng([seed, 1]).standard_normal(traces.shape)
+
+
+def marmousi_reflectivity(data_folder):
+    """400 traces: depth samples 20 to 400 stretched to 1 s, with impedance as velocity to the power 1.25."""
+    velocity = np.load(data_folder / "models" / "marmousi_vp_1601x401.npy")[:1600:4, 20:].astype(float)
+    depths = np.linspace(0, velocity.shape[1] - 1, SAMPLES)
+    impedance = np.array([np.interp(depths, np.arange(row.size), row) for row in velocity]) ** 1.25
+    return np.pad(np.diff(impedance) / (impedance[:, 1:] + impedance[:, :-1]), ((0, 0), (1, 0)))
+
+
+def correlation(first, second):
+    """Pearson's coefficient of each pair of traces, averaged."""
+    a, b = (x - x.mean(axis=-1, keepdims=True) for x in (np.asarray(first, float), np.asarray(second, float)))
+    return float(np.mean((a * b).sum(axis=-1) / np.sqrt((a * a).sum(axis=-1) * (b * b).sum(axis=-1))))
+
+
+def similarity(section, truth):
+    """SSIM, after matching rms."""
+    from skimage.metrics import structural_similarity
+
+    section = np.asarray(section, float)
+    return float(
+        structural_similarity(truth, section * truth.std() / section.std(), data_range=np.ptp(truth))
+    )
+
+
+def centroid(traces, dt_ms, start_ms, window_ms):
+    """The mean frequency of the power in a tapered window."""
+    first, last = (round((time - start_ms) / dt_ms) for time in window_ms)
+    part = np.asarray(traces, float).reshape(-1, np.shape(traces)[-1])[:, first:last]
+    power = (np.abs(np.fft.rfft(part * np.hanning(part.shape[1]))) ** 2).mean(axis=0)
+    return float(power @ np.fft.rfftfreq(part.shape[1], dt_ms / 1000) / power.sum())
+
+
+def level_change_db(after, before, window):
+    """At each live time, the change in rms over all traces and `window` samples."""
+    a, b = (np.square(x, dtype=float).reshape(-1, np.shape(x)[-1]).mean(axis=0) for x in (after, before))
+    return 10 * np.log10(uniform_filter1d(a, window)[b > 0] / uniform_filter1d(b, window)[b > 0])

@@ -1,0 +1,136 @@
+"""Measure, fit and compensate, set up once for traces of one length."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tfvol.compensation.attenuation import Attenuation, Observed, fit_attenuation, trusted_cells
+from tfvol.compensation.design import Grid, design_filters
+from tfvol.compensation.filtering import apply_filters
+from tfvol.compensation.models import Intervals
+from tfvol.compensation.noise import noise_floor
+from tfvol.compensation.settings import CompensationSettings
+from tfvol.compensation.source import believable_overburden, estimate_source
+from tfvol.compensation.spectra import SpectrumMeter
+from tfvol.errors import InputError
+
+VERDICTS = {
+    "attenuated": "The spectra lose high frequencies with time. The fitted Q is an apparent one.",
+    "no_attenuation": "There is no attenuation to find: the spectra do not lose high frequencies with time.",
+    "too_little_data": "There is too little data above the noise to tell whether it is attenuated.",
+    "known_q": "The given Q was used.",
+}
+MOST_Q = 10_000.0  # stands for no attenuation
+
+_FEWEST_SAMPLES, _SHORTEST_MS = 48, 100.0
+_Q_INTERVAL, _MOST_Q_INTERVALS = 0.1, 24  # s
+_KNOWN_Q_RANGE_DB = 30.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    q: np.ndarray  # interval Q at `q_times`; NaN where the data cannot tell
+    verdict: str  # a key of VERDICTS
+    filters: np.ndarray | None = None  # (spectrum time, lag); None changes nothing
+
+
+class Compensator:
+    """Building one compiles nothing. Its `q_times` and `spectrum_times` are in ms."""
+
+    def __init__(
+        self, settings: CompensationSettings, *, dt_ms: float, start_ms: float, samples: int
+    ) -> None:
+        settings.check_sampling(dt_ms)
+        if samples < _FEWEST_SAMPLES or samples * dt_ms < _SHORTEST_MS:
+            raise InputError(
+                f"Traces of {samples} samples at {dt_ms:g} ms are too short to measure attenuation in. Give at "
+                f"least {_FEWEST_SAMPLES} samples and {_SHORTEST_MS:g} ms, and check that dt_ms is in milliseconds."
+            )
+        dt, start, end = dt_ms / 1000, max(start_ms / 1000, 0), (start_ms + (samples - 1) * dt_ms) / 1000
+        if end <= 0:
+            raise InputError(
+                f"The traces end at {1000 * end:g} ms, and attenuation starts at time 0. "
+                "Give the first sample's two-way time as start_ms (--start-ms)."
+            )
+        self.settings = settings
+        self._meter = SpectrumMeter(settings.method, dt, start_ms / 1000, samples)
+        count = min(max(math.floor((end - start) / _Q_INTERVAL + 0.5), 1), _MOST_Q_INTERVALS)
+        self._q_edges = np.linspace(start, end, count + 1)
+        self.q_times = np.round(500 * (self._q_edges[1:] + self._q_edges[:-1]), 6)
+        self.spectrum_times = np.round(1000 * self._meter.times, 6)
+        self.spectrum_frequencies = self._meter.frequencies
+
+    def measure(self, traces: np.ndarray) -> np.ndarray:
+        """Statistics of traces (trace, time), which add up over any split of them."""
+        return self._meter.measure(traces)
+
+    def measured_traces(self, statistics: np.ndarray) -> float:
+        """How many live traces the statistics hold, at the time that has most."""
+        return float(self._meter.means(statistics).traces.max())
+
+    def spectra(self, statistics: np.ndarray) -> np.ndarray:
+        """Amplitude per √Hz (spectrum time, spectrum frequency); NaN at times where nothing was measured."""
+        means = self._meter.means(statistics)
+        return np.sqrt(means.power * np.where(means.traces > 0, means.variance, np.nan)[:, None])
+
+    def fit(self, statistics: np.ndarray) -> Fit:
+        observed = self._observe(statistics)
+        if self.settings.q is not None:
+            attenuation = self._known(self.settings.q, observed)
+        elif observed is None:
+            return Fit(np.full(self.q_times.size, np.nan), "too_little_data")
+        else:
+            intervals = Intervals(np.unique([0, *self._q_edges]))
+            attenuation = fit_attenuation(observed, intervals, self.settings.model == "hyperbolic")
+        return Fit(self._interval_q(attenuation), attenuation.verdict, self._filters(attenuation, observed))
+
+    def compensate(self, traces: np.ndarray, fit: Fit) -> np.ndarray:
+        """float32 (trace, time), always finite: samples that are not count as 0."""
+        if fit.filters is None:
+            return np.where(np.isfinite(traces), traces, 0).astype(np.float32, copy=False)
+        return apply_filters(traces, fit.filters, self._meter.hop)
+
+    def _observe(self, statistics: np.ndarray) -> Observed | None:
+        meter, means = self._meter, self._meter.means(statistics)
+        # A few traces above the mute of all the others do not stand for their times.
+        live = (means.traces > 0.02 * means.traces.max()) & (means.power.max(axis=1) > 0)
+        if not live.any():
+            return None
+        times, traces = meter.times[live], means.traces[live]
+        power = np.maximum(means.power[live], 1e-14 * means.power.max())
+        return Observed(
+            times, meter.frequencies, meter.row_widths, power, noise_floor(power, traces, times), traces
+        )
+
+    def _known(self, q: float | tuple[tuple[float, float], ...], observed: Observed | None) -> Attenuation:
+        table = np.array(q if isinstance(q, tuple) else [(0, q)])
+        tops = np.maximum([0, *table[1:, 0] / 1000], 0)
+        trusted = np.empty(0) if observed is None else trusted_cells(observed, _KNOWN_Q_RANGE_DB)
+        return Attenuation("known_q", Intervals(np.append(tops, np.inf)), 1 / table[:, 1], np.nan, trusted)
+
+    def _interval_q(self, attenuation: Attenuation) -> np.ndarray:
+        if attenuation.verdict == "too_little_data":
+            return np.full(self.q_times.size, np.nan)
+        rates = np.full(self.q_times.size, attenuation.mean_rate)
+        if isinstance(attenuation.model, Intervals):
+            t_star = attenuation.model.loss(attenuation.rates, self._q_edges, np.array([0.5 / np.pi]))[:, 0]
+            rates = np.diff(t_star) / np.diff(self._q_edges)
+        return 1 / np.maximum(rates, 1 / MOST_Q)
+
+    def _filters(self, attenuation: Attenuation, observed: Observed | None) -> np.ndarray | None:
+        model, rates, meter = attenuation.model, attenuation.rates, self._meter
+        if self.settings.wavelet == "keep" and not rates.any():
+            return None
+        t_star = model.loss(rates, meter.times[-1:], np.array([0.5 / np.pi])).item()
+        grid = Grid.of(self.settings, meter.times, meter.dt, t_star)
+        loss = model.loss(rates, grid.times, grid.frequencies)
+        if observed is None:
+            return design_filters(self.settings, grid, loss, None)
+        measured_loss = model.loss(rates, observed.times, observed.frequencies)
+        source = estimate_source(observed, measured_loss, attenuation.weight)
+        if attenuation.verdict == "attenuated":
+            excess = 1 - believable_overburden(observed, source, measured_loss[0])
+            loss = np.maximum(loss - excess * model.loss(rates, observed.times[:1], grid.frequencies), 0)
+            source = source._replace(log_power=source.log_power - excess * measured_loss[0])
+        return design_filters(self.settings, grid, loss, (observed, source))

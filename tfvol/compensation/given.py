@@ -1,0 +1,171 @@
+"""A known Q or a wavelet, from any form that a user gives to a plain value that can travel with a job."""
+
+import math
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from tfvol.errors import InputError
+from tfvol.tables import Table, read_table, to_number
+
+Rows = list[tuple[float, ...]]
+RowError = Callable[[int, str], Exception]
+
+_LEAST_Q = 1.0
+_WAVELETS = "Give keep, spike, ricker:30, ormsby:5,10,60,80, a text file or an array."
+_CORNERS = {"keep": 0, "spike": 0, "ricker": 1, "ormsby": 4}
+_SECONDS = re.compile(r"[(\[_,/]\s*(s|secs?|seconds?)\b|\b(secs?|seconds)\b", re.IGNORECASE)
+_MILLISECONDS = re.compile(r"(?<![a-z])(ms|msecs?|milliseconds?)\b", re.IGNORECASE)
+_TIME = re.compile(r"time|twt|^t\b|^t_", re.IGNORECASE)
+_NOT_TIME = re.compile(r"depth|tvd|freq|hz|[(\[_](m|ft)\b", re.IGNORECASE)
+_INTERVAL = re.compile(r"(?:sampl\w*[ _-]*(?:rate|interval)|\bdt(?:_ms)?)\W*(\d+[.,]?\d*)", re.IGNORECASE)
+
+
+def known_q(value: Any) -> float | tuple[tuple[float, ...], ...] | None:
+    """A number, or rows of time in ms and the Q from that time down."""
+    value = _plain(value)
+    if value is None:
+        return None
+    if isinstance(value, str) and re.fullmatch(r"\s*[+-]?([\d.]+(e[+-]?\d+)?|nan|inf)\s*", value.lower()):
+        value = float(value)
+    if _is_number(value):
+        if not _LEAST_Q <= value < math.inf:
+            raise ValueError(_bad_q(value))
+        return float(value)
+    if isinstance(value, str | os.PathLike):
+        table = read_table(value, "Q table")
+        return _q_table(_time_first(table), table.error, _names_unit(table))
+    rows = list(value.items()) if isinstance(value, Mapping) else value
+    return _q_table(_rows(rows, "Give a number, a file, or rows of time in ms and Q."), _row_error, False)
+
+
+def wanted_wavelet(value: Any) -> str | tuple[float, ...] | tuple[tuple[float, ...], ...]:
+    """A name such as "ricker:30"; amplitudes at the traces' interval; or rows of time in ms and amplitude."""
+    if getattr(value, "dims", None) == ("time",) and "time" in value.coords:
+        value = list(zip(_plain(value["time"]), _plain(value), strict=True))
+    value = _plain(value)
+    if isinstance(value, str) and value.partition(":")[0].strip().lower() in _CORNERS:
+        return _named_wavelet(value)
+    if isinstance(value, str | os.PathLike):
+        if not os.path.exists(Path(value).expanduser()):
+            raise ValueError(f"'{value}' is neither a wavelet's name nor a file. {_WAVELETS}")
+        table = read_table(value, "wavelet file")
+        return _sampled_wavelet(_with_stated_interval(table), table.error)
+    return _sampled_wavelet(_rows(value, _WAVELETS), _row_error)
+
+
+def name_and_frequencies(wavelet: str) -> tuple[str, list[float]]:
+    name, _, numbers = wavelet.partition(":")
+    return name, [float(number) for number in numbers.split(",") if number]
+
+
+def _bad_q(q: float) -> str:
+    return f"Q must be positive, finite and at least {_LEAST_Q:g}, not {q:g}. Rocks have about 20 to 300."
+
+
+def _q_table(rows: Rows, error: RowError, unit_known: bool) -> tuple[tuple[float, ...], ...]:
+    if len(rows[0]) != 2:
+        raise error(0, f"there are {len(rows[0])} column(s). Give two: time in ms, and Q.")
+    for index, (time, q) in enumerate(rows):
+        if q < _LEAST_Q:
+            raise error(index, _bad_q(q))
+        if index and time <= rows[index - 1][0]:
+            raise error(index, f"the time {time:g} is not later than the one before. Sort the rows by time.")
+    if not unit_known and len(rows) > 1 and rows[-1][0] < 20:
+        raise error(len(rows) - 1, f"the last time, {rows[-1][0]:g}, looks like seconds. Give times in ms.")
+    return tuple(rows)
+
+
+def _named_wavelet(text: str) -> str:
+    name, _, rest = text.lower().partition(":")
+    name = name.strip()
+    parts = re.split(r"[,\s/]+|(?<=\d)-", rest.strip().removesuffix("hz").strip()) if rest.strip() else []
+    hz = [number for part in parts if (number := to_number(part)) is not None]
+    if not len(hz) == len(parts) == _CORNERS[name]:
+        raise ValueError(f"Cannot read '{text}'. {_WAVELETS}")
+    if name == "ricker" and hz[0] <= 0:
+        raise ValueError(f"A Ricker wavelet's peak frequency must be positive, not {hz[0]:g} Hz.")
+    if name == "ormsby" and not 0 <= hz[0] < hz[1] <= hz[2] < hz[3]:
+        raise ValueError(f"The corners of '{text}' must rise, as in ormsby:5,10,60,80.")
+    return f"{name}:{','.join(f'{number:.10g}' for number in hz)}" if hz else name
+
+
+def _sampled_wavelet(rows: Rows, error: RowError) -> tuple[float, ...] | tuple[tuple[float, ...], ...]:
+    if len(rows) == 1:
+        rows = [(amplitude,) for amplitude in rows[0]]
+    if len(rows[0]) > 2:
+        raise error(0, f"there are {len(rows[0])} columns. Give amplitudes, or time in ms and amplitude.")
+    if len(rows) < 3 or len({row[-1] for row in rows}) == 1:
+        raise error(0, "this is no wavelet. Give three samples or more, not all the same.")
+    if len(rows[0]) == 1:
+        return tuple(row[0] for row in rows)
+    steps = [later[0] - earlier[0] for earlier, later in pairwise(rows)]
+    for index, step in enumerate(steps, 1):
+        if step <= 0 or abs(step - steps[0]) > 0.02 * steps[0]:
+            raise error(
+                index,
+                f"the times do not rise evenly at {rows[index][0]:g}. Give time in ms, then amplitude; "
+                "or one column of amplitudes with decimal points.",
+            )
+    if steps[0] < 0.02:
+        raise error(1, f"a time step of {steps[0]:g} looks like seconds. Give times in ms.")
+    return tuple(rows)
+
+
+def _time_first(table: Table) -> Rows:
+    """Two columns in the order and unit that a heading gives them, as time in ms and then the value."""
+    if len(table.rows[0]) != 2 or not table.titles:
+        return table.rows
+    heading = table.titles[-1]
+    if _NOT_TIME.search(heading.text) and not _TIME.search(heading.text) and len(heading.fields) <= 4:
+        raise InputError(
+            f"In the {table.name}, line {heading.number}: '{heading.text}' names no time column. "
+            "Give two-way time in ms."
+        )
+    first, *others = heading.fields
+    swapped = len(others) in (1, 2) and bool(_TIME.search(others[0])) and bool(re.match(r"(?i)q|amp", first))
+    scale = 1000 if _SECONDS.search(heading.text) else 1
+    return [(round(row[swapped] * scale, 9), row[not swapped]) for row in table.rows]
+
+
+def _names_unit(table: Table) -> bool:
+    return any(unit.search(line.text) for line in table.titles[-1:] for unit in (_SECONDS, _MILLISECONDS))
+
+
+def _with_stated_interval(table: Table) -> Rows:
+    """One column is at the traces' interval, unless a title gives its own."""
+    stated = _INTERVAL.search("\n".join(line.text for line in table.titles))
+    if len(table.rows[0]) != 1 or not stated:
+        return _time_first(table)
+    step = float(stated[1].replace(",", "."))
+    if not 0.02 <= step <= 32:
+        raise InputError(
+            f"The {table.name} states '{stated[0]}', which is not an interval in ms. Give it in ms."
+        )
+    return [(index * step, row[0]) for index, row in enumerate(table.rows)]
+
+
+def _plain(value: Any) -> Any:
+    return value.__array__().tolist() if hasattr(value, "__array__") else value
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _rows(value: Any, remedy: str) -> Rows:
+    if not isinstance(value, Sequence) or not value:
+        raise ValueError(f"Cannot use {value!r:.60}. {remedy}")
+    rows = [row if isinstance(row, list | tuple) else [row] for row in map(_plain, value)]
+    for index, row in enumerate(rows):
+        if not row or len(row) != len(rows[0]) or not all(_is_number(x) and math.isfinite(x) for x in row):
+            raise _row_error(index, f"{row!r:.60} is not {len(rows[0])} finite number(s). {remedy}")
+    return [tuple(map(float, row)) for row in rows]
+
+
+def _row_error(row: int, cause: str) -> ValueError:
+    return ValueError(f"In row {row + 1}: {cause}")

@@ -1,0 +1,55 @@
+"""From live zones and transform tiles to summed power spectra."""
+
+import numpy as np
+
+from tfvol.transforms.kernels.compile import kernel
+
+_ONE = np.float32(1)
+
+
+@kernel
+def taper_zones(zones: np.ndarray, ramp: int, hop: int, taper: np.ndarray, room: np.ndarray) -> None:
+    """Fill `taper` (trace, time) with smooth ramps at both ends of each zone, `ramp` samples at most.
+
+    `room` (trace, 2, window) gets the samples from each window's centre back, and on, to where the
+    ramps pass half power. Both arrays must start as zeros.
+    """
+    for zone in range(zones.shape[0]):
+        trace, start, stop = zones[zone, 0], zones[zone, 1], zones[zone, 2]
+        length = min(ramp, (stop - start) // 4)
+        for t in range(start, stop):
+            taper[trace, t] = 1
+        for step in range(length):
+            u = (step + 0.5) / length
+            taper[trace, start + step] = taper[trace, stop - 1 - step] = u**3 * (10 - 15 * u + 6 * u * u)
+        for window in range(-(-start // hop), -(-stop // hop)):
+            room[trace, 0, window] = max(window * hop - start - 0.6 * length, 0.0)
+            room[trace, 1, window] = max(stop - 1 - window * hop - 0.6 * length, 0.0)
+
+
+@kernel
+def _erf(x: np.float32) -> np.float32:
+    """Within 0.02 of erf for x ≥ 0, and it vectorises."""
+    u = min(x * np.float32(1 / 1.7), _ONE)
+    return u * (np.float32(15 / 8) - u * u * (np.float32(10 / 8) - u * u * np.float32(3 / 8)))
+
+
+@kernel
+def add_power(
+    moments: np.ndarray, sigma: np.ndarray, room: np.ndarray, weight: np.ndarray, total: np.ndarray
+) -> None:
+    """Add weight · |M₀|²σ√π, the one-sided power density, to `total` (row, window).
+
+    A window that overhangs its zone sees only part of the power, so that part divides it.
+    `room` is in seconds here. `sigma` may hold one trace that stands for all.
+    """
+    for trace in range(moments.shape[0]):
+        before, after, share = room[trace, 0], room[trace, 1], weight[trace]
+        for row in range(total.shape[0]):
+            real, imaginary = moments[trace, 0, row, 0], moments[trace, 1, row, 0]
+            widths, out = sigma[min(trace, sigma.shape[0] - 1), row], total[row]
+            for t in range(out.size):
+                per_width = _ONE / widths[t]
+                seen = max(_erf(before[t] * per_width) + _erf(after[t] * per_width), np.float32(0.1))
+                power = real[t] * real[t] + imaginary[t] * imaginary[t]
+                out[t] += share[t] * power * widths[t] * np.float32(2 * np.sqrt(np.pi)) / seen

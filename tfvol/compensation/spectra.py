@@ -1,0 +1,112 @@
+"""Spectra against time, as sums over traces."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tfvol.compensation.kernels.power import add_power, taper_zones
+from tfvol.compensation.kernels.zones import live_zones
+from tfvol.transforms.dominant import adaptive_frequency
+from tfvol.transforms.kernels.traces import scale_to_unit, smooth
+from tfvol.transforms.laws import AdaptiveLaw, FixedLaw, Law
+from tfvol.transforms.moments import Moments
+
+LAWS: dict[str, Law] = {
+    "alfmt": AdaptiveLaw(k1=3.0, k2=3.0, p=1.0, smoothing=0.1, estimate=adaptive_frequency),
+    "gabor": FixedLaw(0.07),
+}
+SHORTEST_ZONE = 32  # samples
+
+_BATCH = 64
+_ROWS = 56
+_FINEST_ROWS_HZ = 2.0
+_WINDOW_STEP = 0.064  # s, at most, up to _MOST_WINDOWS
+_WINDOW_GROUP, _MOST_WINDOWS = 32, 128  # the transform computes windows in whole groups
+_TAPER = 0.1  # s
+_BALANCE = 0.1  # s; σ of the Gaussian under which the level is evened out
+_ONSET = 0.02  # share of the peak below which the top of a trace is water column, not signal
+
+
+class Spectra(NamedTuple):
+    """Means over the measured traces."""
+
+    power: np.ndarray  # (time, frequency) density of traces balanced to unit variance; 0 where unmeasured
+    traces: np.ndarray  # (time) how many traces that is a mean of
+    variance: np.ndarray  # (time) before balancing
+
+
+class SpectrumMeter:
+    """Measures at `times` (s, true time) and `frequencies` (Hz).
+
+    Each trace is balanced first. Applied gain then cannot pass for attenuation, and no bright event or
+    wild trace outweighs the rest.
+    """
+
+    def __init__(self, method: str, dt: float, start: float, samples: int) -> None:
+        self.law, self.dt, self.samples = LAWS[method], dt, samples
+        groups = math.ceil(samples * dt / (_WINDOW_STEP * _WINDOW_GROUP))
+        self.hop = max(math.ceil(samples / min(groups * _WINDOW_GROUP, _MOST_WINDOWS)), 4)
+        self.times = start + dt * np.arange(0, samples, self.hop)
+        edges = _row_edges(0.5 / dt)
+        self.frequencies, self.row_widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+
+    def measure(self, traces: np.ndarray) -> np.ndarray:
+        """Statistics of traces (trace, time). Those of two sets of traces add up to those of both."""
+        sums = np.zeros((self.frequencies.size + 2, self.times.size))
+        for first in range(0, len(traces), _BATCH):
+            self._add(np.require(traces[first : first + _BATCH], np.float32, ["C", "W"]), sums)
+        return sums.ravel()
+
+    def means(self, statistics: np.ndarray) -> Spectra:
+        sums = np.reshape(statistics, (-1, self.times.size))
+        means = sums / np.where(sums[-1] > 0, sums[-1], 1)
+        return Spectra(means[:-2].T, sums[-1], means[-2])
+
+    @cached_property
+    def _moments(self) -> Moments:
+        return Moments(self.law, self.frequencies, 1, self.dt, self.samples, self.hop)
+
+    def _add(self, traces: np.ndarray, sums: np.ndarray) -> None:
+        unit, scales = np.empty_like(traces), np.empty(len(traces), np.float32)
+        scale_to_unit(traces, 0, unit, scales)
+        taper, room = self._live_parts(unit)
+        weight = taper[:, :: self.hop] ** 2 * (room.min(axis=1) > 0)
+        live = weight.any(axis=1)
+        if not live.any():
+            return
+        unit, scales, taper, room, weight = (part[live] for part in (unit, scales, taper, room, weight))
+        unit *= taper
+        variance = self._smoothed(unit * unit) / (self._smoothed(taper * taper) + np.float32(1e-6))
+        unit /= np.sqrt(variance + np.float32(1e-10))
+        for tile in self._moments.tiles(unit):
+            scaled = weight[tile.traces] * tile.scales[:, None] ** 2
+            add_power(tile.moments, tile.sigma, room[tile.traces], scaled, sums[:-2])
+        sums[-2] += (weight * variance[:, :: self.hop] * scales.astype(float)[:, None] ** 2).sum(axis=0)
+        sums[-1] += weight.sum(axis=0, dtype=float)
+
+    def _live_parts(self, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A taper over what is worth measuring, because a sharp cut leaks power into every frequency."""
+        zones = live_zones(unit)
+        onsets = (np.abs(unit) > _ONSET).argmax(axis=1)
+        zones[:, 1] = np.maximum(zones[:, 1], onsets[zones[:, 0]])
+        zones = zones[zones[:, 2] - zones[:, 1] >= SHORTEST_ZONE]
+        taper, room = np.zeros_like(unit), np.zeros((len(unit), 2, self.times.size), np.float32)
+        taper_zones(zones, round(_TAPER / self.dt), self.hop, taper, room)
+        return taper, room * np.float32(self.dt)
+
+    def _smoothed(self, values: np.ndarray) -> np.ndarray:
+        width = _BALANCE / self.dt
+        lags = np.arange(min(int(4 * width) + 1, self.samples))
+        out = np.empty_like(values)
+        smooth(values, np.exp(-0.5 * (lags / width) ** 2).astype(np.float32), out)
+        return out
+
+
+def _row_edges(nyquist: float) -> np.ndarray:
+    """Bands from 0 to Nyquist that widen with frequency, as far as finely sampled data need them to."""
+    widths = np.ones(_ROWS)
+    while nyquist / widths.sum() > _FINEST_ROWS_HZ:
+        widths *= 1.001 ** np.arange(_ROWS)
+    return np.concatenate([[0], np.cumsum(widths)]) * nyquist / widths.sum()
