@@ -11,14 +11,18 @@ from tfvol.version import __version__
 
 if TYPE_CHECKING:
     from tfvol.compensation.api import deconvolve
-    from tfvol.engine.api import compensate, decompose, info, ingest, open, run, status
+    from tfvol.engine.api import compensate, decompose, ingest, run
     from tfvol.engine.job import Job
+    from tfvol.engine.remote import attach, submit
+    from tfvol.engine.verification import verify
+    from tfvol.storage.api import info, open, status
     from tfvol.transforms.api import transform
 
 __all__ = [
     "Job",
     "TfvolError",
     "__version__",
+    "attach",
     "compensate",
     "decompose",
     "deconvolve",
@@ -27,7 +31,9 @@ __all__ = [
     "open",
     "run",
     "status",
+    "submit",
     "transform",
+    "verify",
 ]
 
 # Loaded on first use, so that `tfvol --help` and the workers import only what they need.
@@ -35,7 +41,10 @@ _HOMES = {
     "Job": "engine.job",
     "deconvolve": "compensation.api",
     "transform": "transforms.api",
-    **dict.fromkeys(["compensate", "decompose", "info", "ingest", "open", "run", "status"], "engine.api"),
+    "verify": "engine.verification",
+    **dict.fromkeys(["compensate", "decompose", "ingest", "run"], "engine.api"),
+    **dict.fromkeys(["attach", "submit"], "engine.remote"),
+    **dict.fromkeys(["info", "open", "status"], "storage.api"),
 }
 
 

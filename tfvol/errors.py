@@ -7,13 +7,17 @@ from collections.abc import Iterable
 class TfvolError(Exception):
     """A mistake in the input, or a run that failed. The message gives the cause and the remedy."""
 
+    exit_code = 1
+
 
 class InputError(TfvolError):
-    """A user's mistake, found before anything is written. The command exits 2."""
+    """A user's mistake, found before anything is written."""
+
+    exit_code = 2
 
 
 class RunError(TfvolError):
-    """A run that started and could not finish. The command exits 1."""
+    """A run that started and could not finish."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -56,3 +56,8 @@ def _describe(problem: Mapping[str, Any]) -> str:
     else:
         text = f"{problem['msg']}."
     return f"{place}: {text}" if place else text
+
+
+def split_commas(value: Any) -> Any:
+    """A list may be given as one string, as it is on the command line."""
+    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value

@@ -1,0 +1,5 @@
+import sys
+
+from tfvol.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,138 @@
+"""Results in words."""
+
+from typing import Any
+
+from tfvol.engine.job import SECTIONS
+
+Data = dict[str, Any]
+
+_MOST_LINES = 30
+
+
+def run(summary: Data) -> str:
+    lines = [
+        *summary["notes"],
+        f"{summary['traces']:,} traces in {summary['seconds']:.1f} s. Blocks: {summary['blocks_computed']} "
+        f"computed, {summary['blocks_resumed']} resumed.",
+    ]
+    if summary["retries"] or summary["blocks_lost"]:
+        lines.append(
+            f"Retries: {summary['retries']} after errors, {summary['blocks_lost']} after lost workers."
+        )
+    if summary["missing_traces"]:
+        lines.append(f"{summary['missing_traces']:,} traces are missing, and are NaN in the output.")
+    if summary["nonfinite_samples"]:
+        lines.append(
+            f"{summary['nonfinite_samples']:,} samples were NaN or infinite. They counted as 0, and are NaN."
+        )
+    for name in SECTIONS:
+        if name in summary:
+            lines += [
+                f"{name}: {summary[name]['store']}",
+                *(f"  {line}" for line in _findings(summary[name])),
+            ]
+    return "\n".join(lines)
+
+
+def _findings(summary: Data) -> list[str]:
+    lines = [summary["finding"]] if "finding" in summary else []
+    return [*lines, f"Q averages {summary['average_q']:g}."] if summary.get("average_q") else lines
+
+
+def estimate(plan: Data) -> str:
+    rows, columns = plan["block"]
+    hours, workers = plan["core_hours"], plan["workers"]["max"]
+    facts = {
+        "Traces": f"{plan['traces']:,}",
+        "Blocks": f"{plan['blocks_total']:,} of {rows} × {columns} traces, {plan['blocks_resumed']:,} done already",
+        "Output": f"{_size(plan['output_bytes'])}, about {_size(plan['stored_bytes'])} as stored",
+        "Memory": f"at most {plan['memory_mb']} MiB for each worker",
+        "Core-hours": f"{hours:.3g} ({hours * 3600:,.0f} s of one core like this machine's), without start-up",
+        "Workers": f"up to {workers}" if workers else "none: it runs in this process",
+        "Source chunks": f"each is read {plan['source_reads']:g} times in a pass",
+    }
+    return "\n".join([*plan["notes"], _table(facts), "This was a dry run: nothing was written."])
+
+
+def info(described: Data) -> str:
+    facts = {"Source": described["source"], "Kind": described["kind"]}
+    for name, unit in (("inline", ""), ("crossline", ""), ("time", " ms")):
+        axis = described[name]
+        step = f" in steps of {axis['step']:g}{unit}" if axis["step"] else ", uneven"
+        ends = f"{axis['first']:.10g}" + (
+            f" to {axis['last']:.10g}{unit}{step}" if axis["count"] > 1 else unit
+        )
+        facts[name.capitalize()] = f"{ends} ({axis['count']})"
+    facts["Nyquist"] = f"{described['nyquist_hz']:.5g} Hz"
+    facts["Coordinates"] = (
+        f"yes, unit: {described['coordinate_units']}" if described["coordinate_units"] else "none"
+    )
+    if "job" in described:
+        job = described["job"]
+        settings = next(job[name] for name in SECTIONS if name in job)
+        facts["State"] = (
+            "complete" if described["complete"] else "unfinished: repeat the command that began it"
+        )
+        facts["Made from"] = job["source"]
+        facts |= {key: _brief(value) for key, value in settings.items() if key != "store"}
+    return "\n".join([_table(facts), *described["notes"], *_findings(described.get("summary", {}))])
+
+
+def status(state: Data) -> str:
+    count = f"{state['blocks_done']} of {state['blocks_total']} blocks done"
+    if state["complete"]:
+        return "\n".join([f"{state['store']} is complete: {count}.", *_findings(state["summary"])])
+    advice = "A run is writing to it." if state["running"] else "Repeat the command that began it, to resume."
+    return f"{state['store']} is unfinished: {count}. {advice}"
+
+
+def verification(found: Data) -> str:
+    damage = found["damage"]
+    lines = damage[:_MOST_LINES] + [f"... and {len(damage) - _MOST_LINES} more."] * (
+        len(damage) > _MOST_LINES
+    )
+    if not damage:
+        verdict = "All match their checksums."
+    elif found["ok"]:
+        verdict = "The damage is repaired."
+    else:
+        verdict = "The store is damaged. Mend it with --repair."
+    unfinished = "" if found["complete"] else " The store is unfinished."
+    return "\n".join([*lines, f"{found['blocks_checked']} blocks checked. {verdict}{unfinished}"])
+
+
+def methods(listed: Data, default: str) -> str:
+    lines = []
+    for name, method in listed.items():
+        settings = ", ".join(
+            f"{key}={'auto' if v is None else f'{v:g}'}" for key, v in method["settings"].items()
+        )
+        lines += [
+            f"{name:<10}{method['purpose']}{' (the default)' * (name == default)}",
+            f"{'':<10}{settings or 'no settings'}",
+        ]
+    return "\n".join(lines)
+
+
+def _table(facts: dict[str, str]) -> str:
+    width = max(map(len, facts)) + 2
+    return "\n".join(f"{name:<{width}}{text}" for name, text in facts.items())
+
+
+def _brief(value: Any) -> str:
+    text = (
+        ", ".join(map(_brief, value))
+        if isinstance(value, list)
+        else f"{value:g}"
+        if isinstance(value, float)
+        else str(value)
+    )
+    return text if len(text) <= 90 else f"{text[:87]}..."
+
+
+def _size(count: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:.4g} TB"

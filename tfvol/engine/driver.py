@@ -1,0 +1,239 @@
+"""Takes a plan through its stages: check the source, measure, write, finish.
+
+All state is in the output stores, so a run that is stopped at any point is resumed by running it again.
+"""
+
+import pickle
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+from tfvol.engine.job import Job
+from tfvol.engine.operation import Pooled, lattice_in
+from tfvol.engine.plan import Output, Plan
+from tfvol.engine.pool import Pool, ThreadPool
+from tfvol.engine.progress import Progress
+from tfvol.engine.rehearsal import warm_up
+from tfvol.engine.scheduler import Scheduler, StopError
+from tfvol.engine.tasks import CELLS, Failure, Task, pool_stage
+from tfvol.engine.worker import Worker
+from tfvol.engine.workers import worker_range
+from tfvol.errors import InputError, RunError
+from tfvol.lattice import ENOUGH_TRACES
+from tfvol.storage.lease import Lease
+from tfvol.storage.ledger import BLOCKS, LABELS, STAMP, Record
+from tfvol.storage.store import examine
+
+_RESUME = "What is done is kept: repeat the command to resume."
+_SAMPLES_CHECKED_HERE = 2**26  # of a source that may have changed; workers check the rest
+_TOTALS = ("retries", "blocks_lost", "bytes_read", "bytes_written")
+
+
+def pending_blocks(plan: Plan) -> tuple[list[Task], int]:
+    """The tasks that write what is missing, and the count of all blocks. Equal blocks share a pass."""
+    passes: dict[tuple[int, int], dict[int, set[int]]] = defaultdict(dict)
+    for place, output in enumerate(plan.outputs):
+        with output.store.location.explaining("read"):
+            passes[output.blocks.shape][place] = output.store.ledger.done(BLOCKS) if output.found else set()
+    tasks, total = [], 0
+    for done in passes.values():
+        blocks = range(len(plan.outputs[next(iter(done))].blocks))
+        wanted = ((block, tuple(place for place in done if block not in done[place])) for block in blocks)
+        tasks += [Task(BLOCKS, block, places) for block, places in wanted if places]
+        total += len(blocks)
+    return tasks, total
+
+
+class Driver:
+    def __init__(self, job: Job, plan: Plan, *, overwrite: bool, progress: bool) -> None:
+        self._job, self._plan, self._overwrite, self._shown = job, plan, overwrite, progress
+        self._stack, self._leases = ExitStack(), list[Lease]()
+
+    def run(self) -> dict[str, Any]:
+        began, plan = time.monotonic(), self._plan
+        stamp = plan.source.stamp()
+        tasks, total = pending_blocks(plan)
+        busy = {place for task in tasks for place in task.outputs}
+        busy |= {
+            place for place, output in enumerate(plan.outputs) if not (output.found and output.found.complete)
+        }
+        doubtful = [p for p, output in enumerate(plan.outputs) if output.found and _stamp_of(output) != stamp]
+        unchecked = self._recheck_some(self._rechecks(doubtful))
+        summaries = {p: output.found.summary for p, output in enumerate(plan.outputs) if output.found}
+
+        with self._stack:
+            self._claim([plan.outputs[place] for place in sorted(busy)])
+            self._recheck(unchecked, InputError)
+            for place in sorted(busy):
+                self._begin(plan.outputs[place], stamp)
+            for place in set(doubtful) - busy:
+                with suppress(
+                    Exception
+                ):  # it only saves the next run a check, and the store may be read-only
+                    plan.outputs[place].store.ledger.write(STAMP, 0, {"stamp": stamp})
+            if busy:
+                pooled = {place: self._measure(place, len(tasks)) for place in sorted(busy)}
+                self._run("Writing", tasks, total, pickle.dumps(pooled))
+                if plan.source.stamp() != stamp:
+                    self._recheck(self._rechecks(sorted(busy)), RunError)
+                summaries |= {
+                    place: self._finish(plan.outputs[place], pooled[place]) for place in sorted(busy)
+                }
+
+        totals = self._scheduler.totals if "_scheduler" in vars(self) else Counter[str]()
+        return {
+            "complete": True,
+            "blocks_total": total,
+            "blocks_computed": len(tasks),
+            "blocks_resumed": total - len(tasks),
+            "traces": plan.outputs[0].operation.region.traces,
+            **{name: summaries[0][name] for name in ("missing_traces", "nonfinite_samples")},
+            **{name: totals[name] for name in _TOTALS},
+            "seconds": round(time.monotonic() - began, 2),
+            "notes": plan.source.notes,
+            "warnings": plan.source.warnings,
+            **{
+                output.store.manifest.operation: {"store": str(output.store.location), **summaries[place]}
+                for place, output in enumerate(plan.outputs)
+            },
+        }
+
+    @cached_property
+    def _scheduler(self) -> Scheduler:
+        """Ray starts here, when there is first a task for it."""
+        limits = worker_range(self._job, self._plan)
+        if limits.max == 0:
+            pool: Pool = ThreadPool(self._plan)
+        else:
+            warm_up(self._plan)
+            from tfvol.engine.ray_pool import RayPool  # importing Ray takes a second
+
+            pool = RayPool(self._plan, limits)
+        self._stack.callback(pool.close)
+        return Scheduler(pool, self._job.block_timeout_s, self._check_leases, self._name)
+
+    def _claim(self, outputs: Sequence[Output]) -> None:
+        for output in outputs:
+            store = output.store
+            self._leases.append(self._stack.enter_context(Lease(store.location)))
+            found = examine(store.location, None if self._overwrite else store.manifest.identity)
+            if (found and found.layout) != (output.found and output.found.layout):
+                raise InputError(f"Another run changed {store.location} just now. Repeat the command.")
+
+    def _check_leases(self) -> None:
+        for lease in self._leases:
+            lease.check()
+
+    def _begin(self, output: Output, stamp: str) -> None:
+        with output.store.location.explaining("write to", RunError):
+            if not output.found:
+                output.store.discard()
+            output.store.begin()
+            output.store.ledger.write(STAMP, 0, {"stamp": stamp})
+
+    def _measure(self, place: int, later: int) -> Pooled:
+        output = self._plan.outputs[place]
+        operation, ledger = output.operation, output.store.ledger
+
+        def complete(stage: str, blocks: Sequence[int]) -> None:
+            done = ledger.done(stage)
+            self._run(
+                "Measuring",
+                [Task(stage, b, (place,)) for b in blocks if b not in done],
+                len(blocks),
+                later=later,
+            )
+
+        with output.store.location.explaining("read", RunError):
+            if operation.measures_blocks:
+                complete(CELLS, range(len(output.blocks)))
+            if operation.pool is None:
+                return Pooled()
+            for level in count():
+                lattice = lattice_in(operation.pool, level)
+                assert lattice
+                blocks = output.pool_blocks.holding(*lattice)
+                complete(pool_stage(level), blocks)
+                live, statistics = 0, 0
+                for record in ledger.read_all(pool_stage(level), blocks):
+                    live, statistics = live + record["live_traces"], statistics + record["statistics"]
+                if live >= ENOUGH_TRACES or lattice_in(operation.pool, level + 1) is None:
+                    break
+        return Pooled(operation.fit(statistics), level)  # type: ignore[arg-type]
+
+    def _run(
+        self, label: str, tasks: Sequence[Task], total: int, pooled: bytes = b"", later: int = 0
+    ) -> None:
+        if not tasks:
+            return
+        with Progress(label, total, total - len(tasks), shown=self._shown) as progress:
+            try:
+                failed = self._scheduler.run(tasks, pooled, progress, later)
+            except StopError as error:
+                raise error if error.kind == "changed" else RunError(f"{error} {_RESUME}") from None
+        if failed:
+            lines = "".join(
+                f"\n  {self._name(task)}: {failure.message}" for task, failure in sorted(failed.items())[:20]
+            )
+            raise RunError(f"{len(failed)} of {total} blocks kept failing:{lines}\nMend the cause. {_RESUME}")
+
+    def _name(self, task: Task) -> str:
+        output = self._plan.outputs[task.outputs[0]]
+        blocks = output.blocks if task.stage in (BLOCKS, CELLS) else output.pool_blocks
+        return self._plan.source.geometry.name(blocks[task.block])
+
+    def _rechecks(self, places: Sequence[int]) -> list[Task]:
+        """A source with a new stamp may only have been copied. The records' checksums tell."""
+        tasks = []
+        for place in places:
+            store = self._plan.outputs[place].store
+            with store.location.explaining("read"):
+                for stage in sorted(set(store.ledger.stages()) - {LABELS, STAMP}):
+                    tasks += [
+                        Task(stage, block, (place,), recheck=True)
+                        for block in sorted(store.ledger.done(stage))
+                    ]
+        return tasks
+
+    def _recheck_some(self, tasks: list[Task]) -> list[Task]:
+        """Refuses another source before Ray starts. Returns the tasks that are left."""
+        samples = self._plan.outputs[0].blocks[0].traces * self._plan.source.geometry.samples
+        stride, worker = len(tasks) * samples // _SAMPLES_CHECKED_HERE + 1, Worker(self._plan)
+        for task in tasks[::stride]:
+            if isinstance(outcome := worker.run(task, b""), Failure):
+                prefix = "" if outcome.kind == "changed" else f"Cannot check {self._name(task)}: "
+                raise InputError(f"{prefix}{outcome.message}")
+        return [task for number, task in enumerate(tasks) if number % stride]
+
+    def _recheck(self, tasks: list[Task], kind: type[Exception]) -> None:
+        try:
+            self._run("Checking the source", tasks, len(tasks))
+        except StopError as error:
+            raise kind(str(error)) from None
+
+    def _finish(self, output: Output, pooled: Pooled) -> dict[str, Any]:
+        counts = {"missing_traces": 0, "nonfinite_samples": 0}
+
+        def counted() -> Iterator[Record]:
+            for record in output.store.ledger.read_all(BLOCKS, range(len(output.blocks))):
+                for name in counts:
+                    counts[name] += record[name]
+                yield record
+
+        with output.store.location.explaining("finish", RunError):
+            records = counted()
+            extras, findings = output.operation.conclude(pooled, records)
+            for _ in records:  # those that the operation had no use for
+                pass
+            self._check_leases()
+            output.store.finish(extras, counts | findings)
+        return counts | findings
+
+
+def _stamp_of(output: Output) -> str | None:
+    with output.store.location.explaining("read"):
+        return (output.store.ledger.read(STAMP, 0) or {}).get("stamp")

@@ -1,0 +1,42 @@
+"""What a job would take."""
+
+from typing import Any
+
+from tfvol.engine.driver import pending_blocks
+from tfvol.engine.job import Job
+from tfvol.engine.plan import Plan
+from tfvol.engine.rehearsal import estimate
+from tfvol.engine.sizing import MIB, chunk_reads, output_bytes_per_trace
+from tfvol.engine.workers import worker_range
+
+
+def dry_run(job: Job, plan: Plan) -> dict[str, Any]:
+    """Core-hours are for the blocks still to do, at this machine's speed, as if no trace were missing."""
+    tasks, total = pending_blocks(plan)
+    first, costs = plan.outputs[0], estimate(plan)
+    traces = first.operation.region.traces
+    seconds, sections = 0.0, {}
+    for place, (output, (each, stored)) in enumerate(zip(plan.outputs, costs, strict=True)):
+        seconds += each * traces * sum(place in task.outputs for task in tasks) / len(output.blocks)
+        sections[output.store.manifest.operation] = {
+            "store": str(output.store.location),
+            "output_bytes": traces * output_bytes_per_trace(output.operation),
+            "stored_bytes": round(traces * stored),
+        }
+    return {
+        "dry_run": True,
+        "blocks_total": total,
+        "blocks_computed": 0,
+        "blocks_resumed": total - len(tasks),
+        "block": list(first.blocks.shape),
+        "traces": traces,
+        "output_bytes": sum(section["output_bytes"] for section in sections.values()),
+        "stored_bytes": sum(section["stored_bytes"] for section in sections.values()),
+        "memory_mb": -(-plan.peak_bytes // MIB),
+        "core_hours": seconds / 3600,
+        "workers": worker_range(job, plan).as_json(),
+        "source_reads": round(chunk_reads(plan.source, first.operation, first.blocks.shape), 2),
+        "notes": plan.source.notes,
+        "warnings": plan.source.warnings,
+        **sections,
+    }

@@ -1,0 +1,115 @@
+"""Computes a block a column at a time, and sends each tile's shards while the next is computed."""
+
+import math
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+
+from tfvol.engine.operation import Fill
+from tfvol.engine.plan import Output
+from tfvol.engine.sizing import output_bytes_per_trace
+from tfvol.storage import shards
+from tfvol.storage.geometry import Tiling, Window
+from tfvol.storage.ledger import Record
+from tfvol.storage.location import Location
+from tfvol.storage.tiles import TileEncoder, encode_map
+
+_SENDERS = 16
+
+
+class StoppedError(Exception):
+    """The run is ending, so the block is given up."""
+
+
+class Sent:
+    """The objects of one block on their way to the store."""
+
+    def __init__(self) -> None:
+        self.checksums: dict[str, int] = {}
+        self.size = 0
+        self.transfers: list[Future[None]] = []
+
+    def wait(self) -> None:
+        for transfer in self.transfers:
+            transfer.result()
+
+
+class BlockWriter:
+    """For one thread at a time."""
+
+    def __init__(self) -> None:
+        self.stopping = threading.Event()
+        self._senders = ThreadPoolExecutor(_SENDERS)
+        self._room, self._in_transit = threading.Condition(), 0
+        self._buffer = np.empty(0, np.float32)
+
+    def close(self) -> None:
+        self._senders.shutdown(cancel_futures=True)
+
+    def write(
+        self, output: Output, window: Window, cube: np.ndarray, coordinates: dict[str, np.ndarray], fill: Fill
+    ) -> tuple[Sent, Record]:
+        """Returns when the block is computed, which is before all of it has arrived."""
+        operation, location, layout = output.operation, output.store.location, output.store.manifest.layout
+        limit = math.prod(layout.tile) * output_bytes_per_trace(operation)
+        sent, counts = Sent(), {"missing_traces": 0, "nonfinite_samples": 0}
+        position = output.blocks.position(output.blocks.holding(*zip(window.origin))[0])
+        for name, values in coordinates.items():
+            self._send(location, *encode_map(name, values, layout, position), sent, limit)
+
+        encoder = TileEncoder(operation.volumes, layout, output.store.schema.geometry.samples)
+        tiles = Tiling(operation.region, layout.tile)
+        for number in tiles.holding(*window):
+            columns = Tiling(tiles[number].overlap(window), layout.chunk[:2])
+            for place, column in enumerate(columns):
+                if self.stopping.is_set():
+                    raise StoppedError
+                if results := self._compute(output, cube, column.within(window), fill, counts):
+                    encoder.add(columns.position(place), results)
+            for key, data in encoder.take(tiles.position(number)):
+                self._send(location, key, data, sent, limit)
+        return sent, counts
+
+    def _compute(
+        self, output: Output, cube: np.ndarray, part: tuple[slice, slice], fill: Fill, counts: dict[str, int]
+    ) -> dict[str, np.ndarray]:
+        """Each volume as (layer, inline, crossline, time), NaN where the source is not finite."""
+        finite = np.isfinite(cube[part])
+        blank = None
+        if not finite.all():
+            missing, blank = ~finite.any(axis=2), ~finite[:, :, output.operation.span]
+            counts["missing_traces"] += int(missing.sum())
+            counts["nonfinite_samples"] += int(blank[~missing].sum())
+            if missing.all():
+                return {}
+
+        volumes, shape = output.operation.volumes, finite[:, :, output.operation.span].shape
+        ends = np.cumsum([volume.layers for volume in volumes])
+        if self._buffer.size < ends[-1] * math.prod(shape):
+            self._buffer = np.empty(ends[-1] * math.prod(shape), np.float32)
+        layers = self._buffer[: ends[-1] * math.prod(shape)].reshape(-1, *shape)
+        results = dict(zip((volume.name for volume in volumes), np.split(layers, ends[:-1]), strict=True))
+        fill(part, {name: values.reshape(len(values), -1, shape[2]) for name, values in results.items()})
+        if blank is not None:
+            np.copyto(layers, np.nan, where=blank)
+        return results
+
+    def _send(self, location: Location, key: str, data: bytes, sent: Sent, limit: int) -> None:
+        """Waits while more than `limit` bytes are in transit."""
+        size = len(data)
+        with self._room:
+            self._room.wait_for(lambda: self._in_transit == 0 or self._in_transit + size <= limit)
+            self._in_transit += size
+
+        def arrived(_: Future[None]) -> None:
+            with self._room:
+                self._in_transit -= size
+                self._room.notify_all()
+
+        sent.checksums[key] = shards.checksum(data)
+        sent.size += size
+        sent.transfers.append(self._senders.submit(location.put, key, data))
+        sent.transfers[-1].add_done_callback(arrived)
+        if failed := next((t for t in sent.transfers[-4 * _SENDERS :] if t.done() and t.exception()), None):
+            failed.result()

@@ -1,0 +1,255 @@
+"""A file or a tree of objects, on local disk or behind fsspec. Every write replaces an object whole."""
+
+import os
+import random
+import shutil
+import time
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from itertools import islice
+from typing import Any, TypeVar
+
+import fsspec
+from zarr.abc.store import Store
+from zarr.storage import FsspecStore, LocalStore
+
+from tfvol.errors import InputError, TfvolError
+from tfvol.storage import faults, urls
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+STAGING = "_tfvol/partial"  # where a local file is written before it gets its name
+_EXTRAS = {"gs": "gcs", "gcs": "gcs", "az": "azure", "abfs": "azure", "abfss": "azure"}
+_ATTEMPTS = 4
+_REQUESTS = 32  # in flight at once
+
+
+class Location(ABC):
+    """Keys are relative, with "/" between their parts. The key "" is the location itself."""
+
+    def __init__(self, url: str, options: Mapping[str, Any] | None) -> None:
+        self.url, self.options = url, dict(options or {})
+
+    def __str__(self) -> str:
+        return urls.without_login(self.url)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.url, self.options)
+
+    @abstractmethod
+    def get(self, key: str, start: int | None = None, stop: int | None = None) -> bytes | None:
+        """The object's bytes, or None if there is no such object."""
+
+    @abstractmethod
+    def put(self, key: str, data: bytes) -> None:
+        """Returns once the object is durable."""
+
+    @abstractmethod
+    def delete(self, key: str) -> None:
+        """Remove one object, if it is there."""
+
+    @abstractmethod
+    def delete_tree(self, key: str) -> None: ...
+
+    @abstractmethod
+    def names(self, key: str = "") -> list[str]:
+        """What lies directly under `key`."""
+
+    @abstractmethod
+    def file_size(self) -> int | None:
+        """None unless the location is a single file."""
+
+    @abstractmethod
+    def versions(self, key: str = "") -> Iterator[str]:
+        """A line for each object at or under `key`, which changes when the object is replaced."""
+
+    @abstractmethod
+    def zarr_store(self) -> Store:
+        """For reading."""
+
+    def each(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """`map`, with requests overlapped where they are slow."""
+        return map(function, items)
+
+    @contextmanager
+    def explaining(self, action: str, kind: type[TfvolError] = InputError) -> Iterator[None]:
+        """Turn any failure into "Cannot <action> <location>", with its cause and remedy."""
+        try:
+            yield
+        except TfvolError:
+            raise
+        except Exception as error:
+            remedy = faults.remedy_if_lasting(error) or (
+                "Check the endpoint and the network, and try again."
+                if faults.is_passing(error)
+                else "Check the path and any storage_options, and that the data are whole."
+            )
+            message = f"Cannot {action} {self}: {faults.explain(error)}. {remedy}"
+            raise kind(urls.redact(message, self.options)) from None
+
+
+def locate(url: str | os.PathLike[str], options: Mapping[str, Any] | None = None) -> Location:
+    url = urls.absolute(url)
+    return _Local(url, None) if urls.is_local(url) else _Remote(url, options)
+
+
+class _Local(Location):
+    def _path(self, key: str) -> str:
+        return os.path.join(self.url, key) if key else self.url
+
+    def get(self, key: str, start: int | None = None, stop: int | None = None) -> bytes | None:
+        try:
+            with open(self._path(key), "rb") as file:
+                file.seek(start or 0)
+                return file.read(-1 if stop is None else stop - (start or 0))
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def put(self, key: str, data: bytes) -> None:
+        path, staged = self._path(key), self._path(f"{STAGING}/{uuid.uuid4().hex}")
+        for folder in (os.path.dirname(staged), os.path.dirname(path)):
+            _make_folder(folder)
+        try:
+            with open(staged, "wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(staged, path)
+        except BaseException:
+            with suppress(OSError):
+                os.remove(staged)
+            raise
+        _sync_folder(os.path.dirname(path))
+
+    def delete(self, key: str) -> None:
+        with suppress(FileNotFoundError):
+            os.remove(self._path(key))
+
+    def delete_tree(self, key: str) -> None:
+        if os.path.islink(self._path(key)):
+            self.delete(key)
+        with suppress(FileNotFoundError):
+            shutil.rmtree(self._path(key))
+
+    def names(self, key: str = "") -> list[str]:
+        try:
+            return os.listdir(self._path(key))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+
+    def file_size(self) -> int | None:
+        return os.path.getsize(self.url) if os.path.isfile(self.url) else None
+
+    def versions(self, key: str = "") -> Iterator[str]:
+        top = self._path(key)
+        paths = (os.path.join(folder, name) for folder, _, names in os.walk(top) for name in names)
+        for path in [top] if os.path.isfile(top) else paths:
+            status = os.stat(path)
+            yield f"{path} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+
+    def zarr_store(self) -> Store:
+        return LocalStore(self.url, read_only=True)
+
+
+def _make_folder(path: str) -> None:
+    if not os.path.isdir(path):
+        parent = os.path.dirname(path)
+        _make_folder(parent)
+        with suppress(FileExistsError):
+            os.mkdir(path)
+        _sync_folder(parent)
+
+
+def _sync_folder(path: str) -> None:
+    with suppress(OSError):  # not every file system can
+        handle = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
+class _Remote(Location):
+    @property
+    def _fresh_options(self) -> dict[str, Any]:
+        # A cached listing would miss what other processes write.
+        return {"use_listings_cache": False, "skip_instance_cache": True, **self.options}
+
+    @cached_property
+    def _opened(self) -> tuple[Any, str]:
+        protocol = self.url.split("://")[0]
+        try:
+            return fsspec.core.url_to_fs(self.url, **self._fresh_options)
+        except ImportError as error:
+            extra = _EXTRAS.get(protocol)
+            remedy = f"Install the '{extra}' extra: pip install 'tfvol[{extra}]'." if extra else f"{error}."
+            raise InputError(f"{protocol}:// needs a package that is not installed. {remedy}") from None
+
+    def _call(self, method: str, key: str, *arguments: Any, **keywords: Any) -> Any:
+        filesystem, root = self._opened
+        for attempt in range(1, _ATTEMPTS + 1):
+            try:
+                result = getattr(filesystem, method)(f"{root}/{key}" if key else root, *arguments, **keywords)
+            except Exception as error:
+                self._answered = self._answered or not faults.is_passing(error)
+                # An endpoint that has never answered is more likely misspelt than busy.
+                if attempt == _ATTEMPTS or not faults.is_passing(error) or not self._answered:
+                    raise
+                time.sleep(random.uniform(0.25, 0.5) * 2**attempt)
+            else:
+                self._answered = True
+                return result
+
+    _answered = False
+
+    def get(self, key: str, start: int | None = None, stop: int | None = None) -> bytes | None:
+        try:
+            return self._call("cat_file", key, start=start, end=stop)
+        except FileNotFoundError:
+            return None
+
+    def put(self, key: str, data: bytes) -> None:
+        self._call("pipe_file", key, data)
+
+    def delete(self, key: str) -> None:
+        with suppress(FileNotFoundError):
+            self._call("rm_file", key)
+
+    def delete_tree(self, key: str) -> None:
+        # By name, because fsspec's own recursive removal reads brackets and stars as patterns.
+        keys = [path.removeprefix(f"{self._opened[1]}/") for path in self._call("find", key)]
+        list(self.each(self.delete, keys))
+
+    def names(self, key: str = "") -> list[str]:
+        try:
+            paths = self._call("ls", key, detail=False)
+        except FileNotFoundError:
+            return []
+        folder = f"{self._opened[1]}/{key}".rstrip("/")
+        return [path.rstrip("/").rsplit("/", 1)[-1] for path in paths if path.rstrip("/") != folder]
+
+    def file_size(self) -> int | None:
+        try:
+            details = self._call("info", "")
+        except FileNotFoundError:
+            return None
+        return details["size"] if details["type"] == "file" else None
+
+    def versions(self, key: str = "") -> Iterator[str]:
+        marks = ("size", "ETag", "etag", "generation", "mtime", "created")
+        for path, details in self._call("find", key, detail=True).items():
+            yield " ".join([path, *(str(details.get(mark)) for mark in marks)])
+
+    def zarr_store(self) -> Store:
+        return FsspecStore.from_url(self.url, storage_options=self._fresh_options, read_only=True)
+
+    def each(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        items = iter(items)
+        with ThreadPoolExecutor(_REQUESTS) as threads:
+            while batch := list(islice(items, 8 * _REQUESTS)):
+                yield from threads.map(function, batch)

@@ -1,0 +1,75 @@
+"""The root attribute `tfvol`, which says what a store holds and whether it is whole."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from tfvol.errors import InputError
+from tfvol.storage.location import Location
+
+FORMAT_VERSION = 1
+LEDGER = "_tfvol"  # a Zarr group with no arrays, so that readers pass over what is in it
+ROOT = "zarr.json"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Sizes in traces, each dividing the one before unless it spans the axis."""
+
+    block: tuple[int, int]  # read, computed and recorded as one
+    tile: tuple[int, int]  # one shard: whole traces at one frequency
+    chunk: tuple[int, int, int]  # the least that a reader fetches; the last size is in samples
+
+
+class Manifest(BaseModel, frozen=True):
+    format_version: int = FORMAT_VERSION
+    complete: bool = False
+    version: str
+    operation: str
+    job: dict[str, Any]
+    fingerprint: str  # empty while the store is being replaced
+    identity: dict[str, Any]  # what the fingerprint covers
+    axes: dict[str, dict[str, Any]]
+    coordinate_units: str | None
+    layout: Layout
+    blocks_total: int
+    arrays: list[str]
+    summary: dict[str, Any] = {}
+
+
+def read_manifest(location: Location) -> Manifest | None:
+    """None unless tfvol wrote the store. A copy that xarray made has the attribute, but no ledger."""
+    if location.get(f"{LEDGER}/{ROOT}") is None or (root := location.get(ROOT)) is None:
+        return None
+    try:
+        values = json.loads(root)["attributes"]["tfvol"]
+        if values["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{location} has format version {values['format_version']}, and this tfvol knows up to "
+                f"{FORMAT_VERSION}. Upgrade tfvol."
+            )
+        return Manifest.model_validate(values)
+    except (ValueError, KeyError, TypeError, ValidationError):
+        raise InputError(
+            f"The tfvol attribute in {location}/{ROOT} is damaged or gone. Restore that file, or remove the "
+            "store and run its job again."
+        ) from None
+
+
+def require_manifest(location: Location) -> Manifest:
+    with location.explaining("read"):
+        if manifest := read_manifest(location):
+            return manifest
+        exists = location.names() or location.file_size() is not None
+    cause = "is not a store that tfvol wrote" if exists else "does not exist"
+    raise InputError(f"{location} {cause}. Give the output store of a tfvol job.")
+
+
+def refuse_unfinished(location: Location, manifest: Manifest) -> None:
+    if not manifest.complete:
+        raise InputError(
+            f"{location} is unfinished, so some of its traces are still blank. Repeat the command that began "
+            "it, which resumes. `tfvol status` shows how far it is."
+        )

@@ -1,0 +1,76 @@
+"""Zarr 3 shards of Blosc chunks, packed and unpacked directly.
+
+zarr-python reads these stores. It is not used to write them, because it needs a whole shard's
+samples in memory and spends longer on its bookkeeping than on compression.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import google_crc32c
+import numpy as np
+from numcodecs import blosc
+from zarr.codecs import BloscCodec
+
+_LEVEL = 1
+_ABSENT = 2**64 - 1
+_PLAIN_BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
+
+
+def compressor(dtype: str) -> BloscCodec:
+    """What `compress` does, for an array's metadata."""
+    return BloscCodec(typesize=np.dtype(dtype).itemsize, cname="lz4", clevel=_LEVEL, shuffle="bitshuffle")
+
+
+def compress(chunk: np.ndarray) -> bytes:
+    return blosc.compress(np.ascontiguousarray(chunk), b"lz4", _LEVEL, blosc.BITSHUFFLE)
+
+
+def checksum(data: bytes) -> int:
+    return google_crc32c.value(data)
+
+
+def pack(chunks: Mapping[int, bytes], slots: int) -> bytes:
+    """A shard from compressed chunks, each under its row-major place among the shard's `slots`."""
+    index = np.full((slots, 2), _ABSENT, "<u8")
+    sizes = np.array([len(chunk) for chunk in chunks.values()], "<u8")
+    index[list(chunks)] = np.stack([np.cumsum(sizes) - sizes, sizes], axis=1)
+    table = index.tobytes()
+    return b"".join([*chunks.values(), table, checksum(table).to_bytes(4, "little")])
+
+
+class Shard:
+    """A shard's bytes, with chunks on the row-major `grid`."""
+
+    def __init__(self, data: bytes, grid: tuple[int, ...]) -> None:
+        table = data[-16 * math.prod(grid) - 4 : -4]
+        if checksum(table) != int.from_bytes(data[-4:], "little") or len(table) != 16 * math.prod(grid):
+            raise ValueError("a shard is damaged")
+        self._data, self._index = memoryview(data), np.frombuffer(table, "<u8").reshape(*grid, 2)
+
+    def read_into(self, place: tuple[int, ...], chunk: np.ndarray) -> None:
+        start, size = self._index[place].tolist()
+        if start == _ABSENT:
+            chunk.fill(np.nan)
+            return
+        compressed = self._data[start : start + size]
+        claimed = np.frombuffer(compressed[:16], "<u4")  # Blosc trusts its header, so check it first
+        if claimed.size != 4 or claimed[1] != chunk.nbytes or claimed[3] != len(compressed):
+            raise ValueError("a shard is damaged")
+        blosc.decompress(compressed, chunk)
+
+
+def is_packed_here(metadata: Mapping[str, Any]) -> bool:
+    """Whether an array's metadata describe float32 shards that `Shard` can read."""
+    codecs = metadata.get("codecs", ())
+    if len(codecs) != 1 or codecs[0]["name"] != "sharding_indexed":
+        return False
+    sharding = codecs[0]["configuration"]
+    inner, index = list(sharding["codecs"]), list(sharding["index_codecs"])
+    return (
+        (metadata["data_type"], metadata["fill_value"]) == ("float32", "NaN")
+        and sharding.get("index_location", "end") == "end"
+        and [codec["name"] for codec in inner + index] == ["bytes", "blosc", "bytes", "crc32c"]
+        and inner[0] == index[0] == _PLAIN_BYTES
+    )
