@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from tfvol.engine.remote import attach, submit
     from tfvol.engine.verification import verify
     from tfvol.storage.api import info, open, status
-    from tfvol.transforms.api import transform
+    from tfvol.transforms.analysis import inverse, modes, renyi_entropy, ridges, sparsity
+    from tfvol.transforms.api import local_frequency, transform
 
 __all__ = [
     "Job",
@@ -28,8 +29,14 @@ __all__ = [
     "deconvolve",
     "info",
     "ingest",
+    "inverse",
+    "local_frequency",
+    "modes",
     "open",
+    "renyi_entropy",
+    "ridges",
     "run",
+    "sparsity",
     "status",
     "submit",
     "transform",
@@ -40,11 +47,12 @@ __all__ = [
 _HOMES = {
     "Job": "engine.job",
     "deconvolve": "compensation.api",
-    "transform": "transforms.api",
     "verify": "engine.verification",
     **dict.fromkeys(["compensate", "decompose", "ingest", "run"], "engine.api"),
     **dict.fromkeys(["attach", "submit"], "engine.remote"),
     **dict.fromkeys(["info", "open", "status"], "storage.api"),
+    **dict.fromkeys(["local_frequency", "transform"], "transforms.api"),
+    **dict.fromkeys(["inverse", "modes", "renyi_entropy", "ridges", "sparsity"], "transforms.analysis"),
 }
 
 

@@ -1,16 +1,31 @@
-"""The public functions on arrays."""
+"""The public functions that take traces."""
 
+import math
+from collections import defaultdict
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
+from pydantic import Field
 
 from tfvol.errors import InputError
+from tfvol.settings import Settings
 from tfvol.transforms.arrays import Traces
-from tfvol.transforms.settings import TransformSettings
+from tfvol.transforms.cascade import WindowChooser
+from tfvol.transforms.dominant import adaptive_frequency, unit_scaled
+from tfvol.transforms.grids import Grid
+from tfvol.transforms.laws import AdaptiveLaw, window_law
+from tfvol.transforms.methods import METHODS
+from tfvol.transforms.planes import DOMINANT, RECIPE, recipe
+from tfvol.transforms.settings import WINDOWS, TransformSettings
 from tfvol.transforms.transformer import Transformer
 
 _DEFAULT_STEP_HZ = 0.5
+
+
+class _Smoothing(Settings):
+    smooth_ms: float = Field(gt=0, le=10_000)
 
 
 def transform(
@@ -23,7 +38,7 @@ def transform(
     """The time-frequency transform of traces (..., time), as complex (..., frequency, time).
 
     A unit cosine reads 1 at its own frequency, whatever the method. A sample that is not finite
-    counts as 0, and is NaN in the result.
+    counts as 0, and is NaN in the result. No trace affects another.
 
     Parameters
     ----------
@@ -36,19 +51,83 @@ def transform(
     frequencies
         Chosen frequencies in Hz, as a list or "first:last:step". They give the values of a volume.
     step_hz
-        Without `frequencies` the result is the full plane: a row every `step_hz` (0.5) from 0 to Nyquist.
+        Without `frequencies` the result is the full plane: a row every `step_hz` from 0 to Nyquist.
+        The default is 0.5; for tsst, a fraction of that if its inverse needs one.
     """
     chosen = TransformSettings.parse(settings)
     data = Traces.of(traces, dt_ms, start_ms)
-    step = None if chosen.frequencies else chosen.step_hz or _DEFAULT_STEP_HZ
-    nyquist = 500 / data.dt_ms
-    if step is not None and not 2 <= nyquist / step <= 100_000:
+    chosen.check_sampling(data.dt_ms)
+    if chosen.frequencies is None:
+        chosen = chosen.model_copy(update={"step_hz": _plane_step(chosen, data)})
+    result = _with_own_windows(chosen, data) if chosen.open_windows else _transformed(chosen, data)
+    line = recipe(chosen, data.dt_ms)
+    result.coords[RECIPE] = line
+    result.attrs.update(chosen.model_dump(exclude_none=True, exclude={"frequencies"}), dt_ms=data.dt_ms)
+    result.attrs[RECIPE] = line
+    return result
+
+
+def local_frequency(
+    traces: ArrayLike | xr.DataArray,
+    *,
+    dt_ms: float | None = None,
+    start_ms: float | None = None,
+    smooth_ms: float = 10.0,
+) -> xr.DataArray:
+    """The adaptive local frequency (..., time) of traces, in Hz: a stable instantaneous frequency.
+
+    It is smoothed over about `smooth_ms` where the trace is of average strength, over less where it is
+    stronger, and over more where it is quiet. A zero trace gives zeros.
+    """
+    smoothing = _Smoothing.parse({"smooth_ms": smooth_ms}).smooth_ms / 1000
+    data = Traces.of(traces, dt_ms, start_ms)
+    dt = data.dt_ms / 1000
+    frequency = np.clip(adaptive_frequency(unit_scaled(data.values), dt, smoothing), 0, 0.5 / dt)
+    return data.label(frequency).assign_attrs(units="Hz")
+
+
+def _plane_step(settings: TransformSettings, data: Traces) -> float:
+    step, nyquist = settings.step_hz or _DEFAULT_STEP_HZ, 500 / data.dt_ms
+    if settings.step_hz is None and METHODS[settings.method].sharpening == "time":
+        step /= math.ceil(step * data.values.shape[1] * data.dt_ms / 1000 - 1e-9)
+    if not 2 <= nyquist / step <= 100_000:
         raise InputError(
             f"A row every {step:g} Hz does not suit a Nyquist frequency of {nyquist:g} Hz. "
             f"Check that dt_ms ({data.dt_ms:g}) is in milliseconds, or change step_hz."
         )
-    transformer = Transformer(chosen, data.dt_ms, data.values.shape[1], step)
+    return step
+
+
+def _transformed(settings: TransformSettings, data: Traces) -> xr.DataArray:
+    transformer = Transformer(settings, data.dt_ms, data.values.shape[1], settings.step_hz)
     result = data.label(transformer(data.values), frequency=(transformer.frequencies, "Hz"))
-    return result.assign_attrs(
-        chosen.model_dump(exclude_none=True, exclude={"frequencies"}), dt_ms=data.dt_ms
-    )
+    law = window_law(settings)
+    if isinstance(law, AdaptiveLaw) and settings.step_hz and METHODS[settings.method].sharpening == "none":
+        f0 = law.dominant(unit_scaled(data.values), data.dt_ms / 1000)  # the inverse needs the same windows
+        shape = (*data.leading.values(), f0.shape[1])
+        result.coords[DOMINANT] = ((*data.leading, "time"), f0.reshape(shape), {"units": "Hz"})
+    return result
+
+
+def _with_own_windows(settings: TransformSettings, data: Traces) -> xr.DataArray:
+    """The cascade, with the windows that suit each trace. They become coordinates."""
+    count, samples = data.values.shape
+    choose, groups = WindowChooser(settings, data.dt_ms, samples), defaultdict(list)
+    for index in range(count):
+        groups[tuple(choose(data.values[index : index + 1]).values())].append(index)
+    rows = Grid.of(settings, data.dt_ms, samples, settings.step_hz).frequencies
+    values, widths = np.empty((count, len(rows), samples), np.complex64), np.empty((2, count))
+    for pair, members in groups.items():
+        complete = settings.model_copy(update=dict(zip(WINDOWS, pair, strict=True)))
+        values[members] = Transformer(complete, data.dt_ms, samples, settings.step_hz)(data.values[members])
+        widths[:, members] = np.array(pair)[:, None]
+    result = data.label(values, frequency=(rows, "Hz"))
+    for name, chosen in zip(WINDOWS, widths, strict=True):
+        result.coords[name] = (
+            tuple(data.leading),
+            chosen.reshape(tuple(data.leading.values())),
+            {"units": "ms"},
+        )
+        if np.unique(chosen).size == 1:
+            result.attrs[name] = float(chosen[0])
+    return result

@@ -8,10 +8,17 @@ about unit size; `smoothing` and `dt` are in seconds.
 import numpy as np
 from scipy import fft
 
-from tfvol.transforms.kernels.traces import smooth, solve_shaping
+from tfvol.transforms.kernels.traces import scale_to_unit, smooth, solve_shaping
 
 _QUIET = 1e-8  # share of the mean energy below which a zone takes the trace's mean frequency
 _FFT_LANES = 16
+
+
+def unit_scaled(traces: np.ndarray) -> np.ndarray:
+    """Each trace over its peak, with 0 for samples that are not finite."""
+    scaled = np.empty_like(traces)
+    scale_to_unit(traces, 0, scaled, np.empty(len(traces), np.float32))
+    return scaled
 
 
 def smoothed_frequency(traces: np.ndarray, dt: float, smoothing: float) -> np.ndarray:

@@ -1,16 +1,40 @@
-"""The frequencies at which a transform is analysed."""
+"""The times and frequencies at which a transform is given, and those at which it is analysed."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from tfvol.transforms.laws import Law
+from tfvol.transforms.settings import MethodSettings
 
 # Row spacing times σ. Above the coarse limit the rows no longer add up to the trace;
 # below the fine one, more rows change nothing that shows.
 _FINE, _COARSE = 0.075, 0.2
 
 
-def plane_rows(step: float, nyquist: float) -> np.ndarray:
-    return np.arange(int(nyquist / step + 1e-9) + 1) * step
+@dataclass(frozen=True)
+class Grid:
+    """The output: chosen `frequencies` if `step` is 0, else the full plane with a row every `step` Hz."""
+
+    frequencies: np.ndarray
+    step: float
+    dt: float  # in seconds
+    samples: int
+    hop: int = 1  # only for methods that move nothing in time
+
+    @classmethod
+    def plane(cls, step: float, dt: float, samples: int, hop: int = 1) -> "Grid":
+        return cls(np.arange(int(0.5 / dt / step + 1e-9) + 1) * step, step, dt, samples, hop)
+
+    @classmethod
+    def of(cls, settings: MethodSettings, dt_ms: float, samples: int, step_hz: float | None) -> "Grid":
+        if step_hz:
+            return cls.plane(step_hz, dt_ms / 1000, samples)
+        return cls(np.array(settings.frequencies), 0.0, dt_ms / 1000, samples)
+
+    @property
+    def nyquist(self) -> float:
+        return 0.5 / self.dt
 
 
 def analysis_rows(law: Law, nyquist: float, wanted_step: float, *, thin: bool = True) -> np.ndarray:
@@ -20,21 +44,25 @@ def analysis_rows(law: Law, nyquist: float, wanted_step: float, *, thin: bool = 
     They do not depend on the frequencies asked for, so neither does the value at any one of them.
     """
     f = np.linspace(0, nyquist, 4097)
-    sigma = law.sigma(f, f)
-    density = 1 / np.clip(wanted_step, _FINE / sigma if thin else 0, _COARSE / sigma)
+    extent = _extent(law, f)
+    density = 1 / np.clip(wanted_step, _FINE / extent if thin else 0, _COARSE / extent)
     rows_below = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(f))])
     intervals = max(int(np.ceil(rows_below[-1] - 1e-6)), 2)
     return np.interp(np.linspace(0, rows_below[-1], intervals + 1), rows_below, f)
 
 
-def plane_analysis_rows(law: Law, nyquist: float, step: float) -> np.ndarray:
+def plane_analysis_rows(law: Law, grid: Grid) -> np.ndarray:
     """The plane's own rows where they resolve the window, so that cells can land on every row."""
-    rows = plane_rows(step, nyquist)
-    if step * law.sigma(rows, rows).max() <= 1.25 * _COARSE:
-        return rows
-    return analysis_rows(law, nyquist, step, thin=False)
+    if grid.step * _extent(law, grid.frequencies).max() <= 1.25 * _COARSE:
+        return grid.frequencies
+    return analysis_rows(law, grid.nyquist, grid.step, thin=False)
 
 
 def row_widths(rows: np.ndarray, nyquist: float) -> np.ndarray:
     """The band of frequencies that each row stands for. Rows at 0 and Nyquist get half a band."""
     return np.diff(np.concatenate([[0], (rows[1:] + rows[:-1]) / 2, [nyquist]]))
+
+
+def _extent(law: Law, f: np.ndarray) -> np.ndarray:
+    """σ, lengthened for a window that lies off centre."""
+    return law.sigma(f, f) * (1 + 0.4 * abs(law.delay))

@@ -14,12 +14,24 @@ LOWEST_HZ = 2.0  # windows stop growing below this frequency
 
 @dataclass(frozen=True)
 class FixedLaw:
-    """A width that is the same for every trace and time."""
+    """A width that is the same for every trace, time and frequency."""
 
     width: float
+    delay = 0.0
 
     def sigma(self, f: np.ndarray, dominant: np.ndarray | float) -> np.ndarray:
         return np.full(np.shape(f), self.width)
+
+
+@dataclass(frozen=True)
+class ScaleLaw:
+    """A width of so many periods, σ = periods / f. The window is centred `delay` widths later."""
+
+    periods: float
+    delay: float = 0.0
+
+    def sigma(self, f: np.ndarray, dominant: np.ndarray | float) -> np.ndarray:
+        return self.periods / np.maximum(f, LOWEST_HZ)
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,7 @@ class AdaptiveLaw:
     p: float
     smoothing: float
     estimate: Callable[[np.ndarray, float, float], np.ndarray]
+    delay = 0.0
 
     def sigma(self, f: np.ndarray, dominant: np.ndarray | float) -> np.ndarray:
         f0 = np.maximum(dominant, LOWEST_HZ)
@@ -41,26 +54,25 @@ class AdaptiveLaw:
         return np.clip(self.estimate(traces, dt, self.smoothing), min(LOWEST_HZ, highest), highest)
 
 
-Law = FixedLaw | AdaptiveLaw
+Law = FixedLaw | ScaleLaw | AdaptiveLaw
 
 _LAWS: dict[str, Callable[[Callable[[str], float]], Law]] = {
     "stft": lambda get: FixedLaw(get("sigma_ms") / 1000),
+    "cwt": lambda get: ScaleLaw(get("omega0") / (2 * np.pi)),
+    "st": lambda get: ScaleLaw(1.0),
+    "gst": lambda get: ScaleLaw(
+        get("carrier") / (2 * get("alpha")) ** 0.5, get("beta") * (2 * get("alpha")) ** 0.5
+    ),
+    "wt": lambda get: AdaptiveLaw(get("k"), get("k"), 1.0, get("smooth_ms") / 1000, smoothed_frequency),
     "tpwt": lambda get: AdaptiveLaw(
         get("k1"), get("k2"), get("p"), get("smooth_ms") / 1000, smoothed_frequency
     ),
     "alfmt": lambda get: AdaptiveLaw(get("k"), get("k"), 1.0, get("smooth_ms") / 1000, adaptive_frequency),
+    "two_windows": lambda get: FixedLaw(
+        get("short_sigma_ms") / 1000
+    ),  # the one that the result is seen through
 }
 
 
 def window_law(settings: MethodSettings) -> Law:
     return _LAWS[METHODS[settings.method].law](settings.number)
-
-
-def tone_sum(law: Law, nyquist: float) -> float:
-    """What the squeezed rows add up to for a unit tone: 1 for a constant σ, a little more otherwise."""
-    if isinstance(law, FixedLaw):
-        return 1.0
-    f = np.linspace(0, nyquist, 8001)
-    tone = nyquist / 4
-    sigma = law.sigma(f, tone)
-    return float(np.trapezoid(np.sqrt(2 * np.pi) * sigma * np.exp(-2 * (np.pi * sigma * (f - tone)) ** 2), f))

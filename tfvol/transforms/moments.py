@@ -1,6 +1,6 @@
 """Windowed moments of traces, a cache-sized tile at a time.
 
-    M_p(t, f) = 2/(σ√2π) · Σ_u x(t+u) · (u/σ)^p · exp(−u²/2σ²) · exp(−i2πfu) · dt
+    M_p(t, f) = 2/(σ√2π) · Σ_u x(t+u) · v^p · exp(−v²/2) · exp(−i2πfu) · dt,   v = u/σ − delay
 
 with x zero beyond its ends. M₀ is the unsharpened transform: a unit cosine reads 1 at its frequency.
 Every trace is cut into the same tiles, so its values do not depend on the batch it came in.
@@ -11,17 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfvol.transforms.kernels.moments import LAGS_PER_PASS, adaptive_moments, adaptive_sigma, fold
+from tfvol.transforms import windows
+from tfvol.transforms.kernels.lanes import LANES
+from tfvol.transforms.kernels.moments import LAGS_PER_PASS, adaptive_moments, adaptive_sigma, fixed_moments
 from tfvol.transforms.kernels.traces import scale_to_unit
-from tfvol.transforms.laws import LOWEST_HZ, AdaptiveLaw, FixedLaw, Law
+from tfvol.transforms.laws import LOWEST_HZ, AdaptiveLaw, Law
+from tfvol.transforms.scratch import Scratch, aligned_empty
 
-_TILE_SAMPLES = 256
-_VECTOR = 32  # tiles are whole vectors long, so that no loop has a scalar tail
-_GROUP_BYTES = 700_000  # about the second-level cache
+_TILE_SAMPLES = 288
+_TILE_BYTES = 600_000  # within the second-level cache
 
 
 class Tile(NamedTuple):
-    """Some traces over some samples. The arrays are reused by the next tile."""
+    """Some traces over some samples. It may overhang their end. The arrays are reused by the next tile."""
 
     traces: slice
     start: int  # in output samples
@@ -31,96 +33,101 @@ class Tile(NamedTuple):
 
 
 class Moments:
-    """Moments 0 to `powers` − 1 at `rows` Hz, at every `hop`-th sample of traces `samples` long."""
+    """Moments 0 to `powers` − 1 at `rows` Hz, at every `hop`-th sample of traces `samples` long.
+
+    `one_sided` is explained in windows.py. Adaptive laws ignore it.
+    """
 
     def __init__(
-        self, law: Law, rows: np.ndarray, powers: int, dt: float, samples: int, hop: int = 1
+        self,
+        law: Law,
+        rows: np.ndarray,
+        powers: int,
+        dt: float,
+        samples: int,
+        hop: int = 1,
+        one_sided: bool = False,
     ) -> None:
         self._law, self._rows, self._dt, self._hop = law, rows.astype(np.float32), dt, hop
-        self._powers, self._samples = powers, samples
-        self._cut = 4.5 + 0.3 * (powers - 1)  # in widths; higher powers weigh the tails more
-        times = -(-samples // hop)
-        self._width = _round_up(-(-times // -(-times // _TILE_SAMPLES)), _VECTOR)
-        self._starts = range(0, times, self._width)
-        if isinstance(law, FixedLaw):
-            sigma = law.sigma(rows, rows)
-            self._lags = self._lags_for(sigma.max())
-            self._sigma = np.repeat(sigma.astype(np.float32)[None, :, None], self._width, axis=2)
-            self._weights = self._fixed_weights(rows, sigma)
-        else:
-            self._lags = self._lags_for(1.002 * law.k1 / min(LOWEST_HZ, 0.5 / dt))
-            self._weights = _carriers(rows, powers, self._lags, dt).astype(np.float32)
-
-    def tiles(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Tile]:
-        """The tiles of float32 `traces` (trace, time) that overlap the output samples in `span`."""
-        count, rows = len(traces), self._rows.size
-        length = len(self._starts) * self._width
-        padded = np.zeros((count, 2 * self._lags + length * self._hop), np.float32)
-        scales = np.empty(count, np.float32)
-        scale_to_unit(traces, self._lags, padded, scales)
-
-        law, typical_lags = self._law, self._lags
+        self._powers, self._samples, self._cut = powers, samples, windows.cut_for(powers)
+        times, bytes_per_time = -(-samples // hop), 4 * rows.size * (2 * powers + 1)
+        self._width = _tile_width(times, _TILE_BYTES // bytes_per_time)
+        self._group = max(_TILE_BYTES // (bytes_per_time * self._width), 1)
+        self.length = _round_up(times, self._width)  # what the tiles cover
         if isinstance(law, AdaptiveLaw):
-            estimate = law.dominant(padded[:, self._lags : self._lags + self._samples], self._dt)[
-                :, :: self._hop
-            ]
-            dominant = np.pad(estimate, ((0, 0), (0, length - estimate.shape[1])), mode="edge")
-            typical_lags //= 8
-        tile_bytes = 4 * self._width * (2 * typical_lags + rows * (2 * self._powers + 1))
-        group = max(min(_GROUP_BYTES // tile_bytes, count), 1)
-        folded = aligned_empty((group, 2, self._lags, self._width))
-        moments = aligned_empty((group, 2, rows, self._powers, self._width))
-        sigma = aligned_empty((group, rows, self._width))
+            widest = max(1.002 * law.k1 / min(LOWEST_HZ, 0.5 / dt), dt)
+            lags = _round_up(min(int(self._cut * widest / dt) + 1, samples), LAGS_PER_PASS)
+            self._weights = windows.carriers(rows, powers, lags, dt)
+        else:
+            self._weights, self._lags = windows.fixed_weights(law, rows, powers, dt, samples, one_sided)
+            lags = int(self._lags.max())
+            self._sigma = aligned_empty((1, rows.size, self._width))
+            self._sigma[:] = windows.widths(law, rows, rows, dt)[:, None]
+        # The padded trace is stored as `hop` interleaved series, so that every lag is a contiguous run.
+        self._margin = _round_up(lags, hop)
+        self._series = self.length + 2 * self._margin // hop
+        places = self._margin + np.array([[1], [-1]]) * np.arange(lags)
+        self._offsets = places % hop * self._series + places // hop
+        self._folded, self._scratch = aligned_empty((2, lags, LANES)), Scratch()
 
-        low, high, _ = span.indices(length)
-        starts = [start for start in self._starts if low - self._width < start < high]
-        for first in range(0, count, group):
-            members, size = slice(first, first + group), min(group, count - first)
-            part, halves, out, part_scales = padded[members], folded[:size], moments[:size], scales[members]
-            for start in starts:
-                centre = self._lags + start * self._hop
-                if isinstance(law, FixedLaw):
-                    fold(part, centre, self._hop, self._lags, halves)
-                    np.matmul(self._weights, halves, out=out.reshape(size, 2, -1, self._width))
+    def tiles(
+        self, traces: np.ndarray, span: slice = slice(None), dominant: np.ndarray | None = None
+    ) -> Iterator[Tile]:
+        """The tiles of float32 `traces` (trace, time) that overlap the output samples in `span`.
+
+        An adaptive law follows `dominant` (trace, time) if that is given, and else each trace's own.
+        """
+        count, rows, law = len(traces), self._rows.size, self._law
+        padded, scales = np.zeros((count, self._series * self._hop), np.float32), np.empty(count, np.float32)
+        scale_to_unit(traces, self._margin, padded, scales)
+        if isinstance(law, AdaptiveLaw):
+            if dominant is None:
+                dominant = law.dominant(padded[:, self._margin : self._margin + self._samples], self._dt)
+            f0 = self._over_tiles(dominant[:, :: self._hop])
+        if self._hop > 1:
+            padded = np.ascontiguousarray(padded.reshape(count, -1, self._hop).swapaxes(1, 2)).reshape(
+                count, -1
+            )
+
+        low, high, _ = span.indices(self.length)
+        starts = range(low - low % self._width, high, self._width)
+        for first in range(0, count, self._group):
+            members = slice(first, min(first + self._group, count))
+            part, part_scales = padded[members], scales[members]
+            out = self._scratch.get("moments", (len(part), 2, rows, self._powers, self._width))
+            if isinstance(law, AdaptiveLaw):
+                sigma = self._scratch.get("sigma", (len(part), rows, self._width))
+                for start in starts:
+                    adaptive_sigma(f0[members], start, self._rows, law.k1, law.k2, law.p, self._dt / 2, sigma)
+                    adaptive_moments(
+                        part,
+                        self._offsets,
+                        start,
+                        self._weights,
+                        sigma,
+                        self._dt,
+                        self._cut,
+                        self._folded,
+                        out,
+                    )
+                    yield Tile(members, start, out, sigma, part_scales)
+            else:
+                sums = out.reshape(len(part), 2, -1, self._width)
+                for start in starts:
+                    fixed_moments(part, self._offsets, start, self._weights, self._lags, self._folded, sums)
                     yield Tile(members, start, out, self._sigma, part_scales)
-                else:
-                    f0 = np.ascontiguousarray(dominant[members, start : start + self._width])
-                    adaptive_sigma(f0, self._rows, law.k1, law.k2, law.p, self._dt / 2, sigma)
-                    fold(part, centre, self._hop, self._lags_for(1.001 * law.k1 / float(f0.min())), halves)
-                    adaptive_moments(halves, self._weights, sigma, self._dt, self._cut, out)
-                    yield Tile(members, start, out, sigma[:size], part_scales)
 
-    def _lags_for(self, sigma: float) -> int:
-        lags = min(int(self._cut * max(sigma, self._dt / 2) / self._dt) + 1, self._samples)
-        return lags if isinstance(self._law, FixedLaw) else _round_up(lags, LAGS_PER_PASS)
-
-    def _fixed_weights(self, rows: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-        """The two matrices (half, row · power, lag) that turn a folded tile into its moments."""
-        step = (self._dt / sigma)[:, None, None]
-        window = (
-            np.exp(-0.5 * (step * np.arange(self._lags)) ** 2)
-            * step ** np.arange(1, self._powers + 1)[:, None]
-        )
-        weights = _carriers(rows, self._powers, self._lags, self._dt) * window
-        return weights.reshape(2, -1, self._lags).astype(np.float32)
+    def _over_tiles(self, values: np.ndarray) -> np.ndarray:
+        out = np.empty((len(values), self.length), np.float32)
+        out[:, : values.shape[1]], out[:, values.shape[1] :] = values, values[:, -1:]
+        return out
 
 
-def _carriers(rows: np.ndarray, powers: int, lags: int, dt: float) -> np.ndarray:
-    """lag^p · exp(−i2πf·lag·dt) · 2/√2π, as (half, row, power, lag)."""
-    lag = np.arange(lags, dtype=float)
-    power = np.arange(powers)[:, None]
-    carrier = np.sqrt(2 / np.pi) * lag**power * np.exp(-2j * np.pi * rows[:, None, None] * lag * dt)
-    carrier[..., 0] /= 2  # folding counts the centre twice
-    even = power % 2 == 0
-    return np.stack([np.where(even, carrier.real, carrier.imag), np.where(even, carrier.imag, carrier.real)])
-
-
-def aligned_empty(shape: tuple[int, ...]) -> np.ndarray:
-    """float32 that starts on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape))
-    buffer = np.empty(size + 16, np.float32)
-    skip = -buffer.ctypes.data % 64 // 4
-    return buffer[skip : skip + size].reshape(shape)
+def _tile_width(times: int, affordable: int) -> int:
+    """Whole vectors: as wide as the cache allows, but with little overhang."""
+    widest = max(min(_TILE_SAMPLES, affordable, _round_up(times, LANES)) // LANES, 1)
+    choices = range(widest * LANES, widest // 2 * LANES, -LANES)
+    return min(choices, key=lambda width: _round_up(times, width))
 
 
 def _round_up(value: int, multiple: int) -> int:

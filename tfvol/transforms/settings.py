@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, model_validator
 
@@ -11,7 +11,10 @@ from tfvol.errors import InputError, suggest
 from tfvol.settings import Settings
 from tfvol.transforms.methods import DEFAULT_METHOD, METHODS
 
+WINDOWS = ("long_sigma_ms", "short_sigma_ms")  # of the cascade
 _MOST_FREQUENCIES = 2000
+_FEWEST_PERIODS = 0.2  # a shorter window takes in nearly as much of −f as of f
+MOST_DELAY = 2.0  # in window widths
 _METHOD_SETTINGS = {name for method in METHODS.values() for name in method.defaults}
 
 
@@ -87,11 +90,24 @@ class MethodSettings(Settings):
     method: str = Field(DEFAULT_METHOD, description=f"The transform: {', '.join(METHODS)}")
     frequencies: Frequencies | None = Field(None, description="In Hz: 15,25,35 or first:last:step")
     sigma_ms: float | None = Field(None, gt=0, le=10_000, description="Width σ of the Gaussian window")
+    omega0: float | None = Field(None, ge=3, le=100, description="Morlet wavelet's width, in radians")
+    alpha: float | None = Field(None, ge=0.001, le=100, description="How fast the window decays")
+    beta: float | None = Field(
+        None, ge=-10, le=10, description="Delay of the window, in units of carrier periods"
+    )
+    carrier: float | None = Field(None, ge=0.1, le=20, description="Periods in the window's unit of time")
     k: float | None = Field(None, ge=0.1, le=20, description="Window width, in dominant periods")
     k1: float | None = Field(None, ge=0.1, le=20, description="Window width at the dominant frequency")
     k2: float | None = Field(None, ge=0.1, le=20, description="Window width far from the dominant frequency")
     p: float | None = Field(None, ge=0.5, le=20, description="How abruptly k1 gives way to k2")
     smooth_ms: float | None = Field(None, gt=0, le=10_000, description="Smoothing of the dominant frequency")
+    long_sigma_ms: float | None = Field(
+        None, gt=0, le=10_000, description="Window that separates the components; else chosen from the data"
+    )
+    short_sigma_ms: float | None = Field(
+        None, gt=0, le=10_000, description="Window that follows each component; else chosen from the data"
+    )
+    components: int | None = Field(None, ge=1, le=16, description="How many components to separate")
     order: int | None = Field(None, ge=1, le=4, description="Order of the frequency estimate, 1 to 4")
     reach_hz: PositiveFloat | None = Field(None, description="How far a cell looks for a maximum")
     gamma: float | None = Field(
@@ -113,8 +129,33 @@ class MethodSettings(Settings):
         defaults = METHODS[name].defaults
         for key in given:
             if key in _METHOD_SETTINGS and key not in defaults:
-                raise ValueError(f"'{key}' is not a setting of {name}, which takes {', '.join(defaults)}.")
+                takes = ", ".join(defaults) or "none"
+                raise ValueError(f"'{key}' is not a setting of {name}, which takes {takes}.")
         return {**defaults, **given, "method": name}
+
+    @model_validator(mode="after")
+    def _windows_make_sense(self) -> Self:
+        if self.alpha is not None:
+            root = math.sqrt(2 * self.alpha)
+            if self.number("carrier") / root < _FEWEST_PERIODS:
+                raise ValueError(
+                    f"The window is carrier / √(2·alpha) = {self.number('carrier') / root:.2g} periods wide, too "
+                    f"short to tell a frequency. Lower alpha or raise carrier, to {_FEWEST_PERIODS} periods or more."
+                )
+            if METHODS[self.method].sharpening != "none" and abs(self.number("beta")) * root > MOST_DELAY:
+                raise ValueError(
+                    f"With beta {self.beta:g} the window hardly covers its own sample, so squeezing cannot "
+                    f"restore the amplitude. Keep beta within ±{MOST_DELAY / root:.3g} at this alpha."
+                )
+        if self.long_sigma_ms and self.short_sigma_ms and self.short_sigma_ms > self.long_sigma_ms:
+            raise ValueError("short_sigma_ms is longer than long_sigma_ms. Swap them.")
+        return self
+
+    @property
+    def open_windows(self) -> list[str]:
+        """The cascade's windows that are left to be chosen from the data."""
+        names = METHODS[self.method].defaults
+        return [name for name in WINDOWS if name in names and getattr(self, name) is None]
 
     def number(self, name: str) -> float:
         """A setting that this method is known to have."""
@@ -127,11 +168,13 @@ class MethodSettings(Settings):
                 f"{self.frequencies[-1]:g} Hz is at or above the Nyquist frequency, {nyquist:g} Hz at "
                 f"{dt_ms:g} ms sampling. Choose frequencies below {nyquist:g} Hz."
             )
-        if self.sigma_ms is not None and self.sigma_ms < dt_ms / 2:
-            raise InputError(
-                f"sigma_ms is {self.sigma_ms:g}, less than half the sample interval of {dt_ms:g} ms. "
-                "Give a longer window, in milliseconds."
-            )
+        for name in ("sigma_ms", *WINDOWS):
+            width = getattr(self, name)
+            if width is not None and width < dt_ms / 2:
+                raise InputError(
+                    f"{name} is {width:g}, less than half the sample interval of {dt_ms:g} ms. "
+                    "Give a longer window, in milliseconds."
+                )
 
 
 class TransformSettings(MethodSettings):

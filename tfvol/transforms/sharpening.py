@@ -1,120 +1,208 @@
-"""Sharpenings: which rows a method needs, and how a tile's cells reach the output."""
+"""Sharpenings: which rows a method needs, and how their cells reach the output."""
 
-from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from tfvol.transforms.grids import analysis_rows, plane_analysis_rows, row_widths
+from tfvol.transforms.grids import Grid, analysis_rows, plane_analysis_rows, row_widths
 from tfvol.transforms.kernels import collect, locate
-from tfvol.transforms.laws import FixedLaw, Law, tone_sum
-from tfvol.transforms.moments import Tile, aligned_empty
+from tfvol.transforms.kernels.lanes import LANES
+from tfvol.transforms.laws import AdaptiveLaw, Law
+from tfvol.transforms.moments import Moments, Tile
+from tfvol.transforms.scratch import Scratch
 from tfvol.transforms.settings import MethodSettings
+from tfvol.transforms.windows import tone_response, widths
+
+# The farthest that a cell moves to a chosen frequency, in lobes 1/2πσ. The full plane sets no limit.
+TONE_LOBES = 4.5  # a tone has fallen to 4e-5 here
+CHIRP_LOBES = 9.0  # for orders 2 to 4, which also gather the wider lobes of a sweep
+REACH_LOBES = 3.0  # the default reach of a local maximum
+
+
+class Piece(NamedTuple):
+    """The transform of some traces from sample `start` on. It may overhang their end, and is reused."""
+
+    traces: slice
+    start: int
+    values: np.ndarray  # (trace, real and imaginary, frequency, time), for traces scaled to a peak of 1
+    scales: np.ndarray
 
 
 class Sharpening:
-    """No sharpening, and the base of the others. `step` is the full plane's row spacing, or None for bands."""
+    """No sharpening, and the base of the others."""
 
-    powers = 1
+    def __init__(self, settings: MethodSettings, law: Law, grid: Grid) -> None:
+        self._settings, self._law, self._grid, self._scratch = settings, law, grid, Scratch()
+        self._centres = grid.frequencies.astype(np.float32)
+        self._prepare()
 
-    def __init__(
-        self, settings: MethodSettings, law: Law, frequencies: np.ndarray, nyquist: float, step: float | None
-    ) -> None:
-        self.rows = frequencies
+    def pieces(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Piece]:
+        """Pieces that cover the samples in `span` of float32 `traces` (trace, time)."""
+        for tile in self._moments.tiles(traces, span):
+            yield Piece(tile.traces, tile.start, self._gather(tile), tile.scales)
 
-    def collect(self, tile: Tile, out: np.ndarray) -> None:
-        """Put the tile into `out`: zeroed complex64 (trace, frequency, time), seen as float32."""
-        collect.keep_in_place(tile.moments, tile.scales, tile.start, out)
+    def _prepare(self) -> None:
+        self._analyse(self._grid.frequencies, 1, one_sided=False)
+
+    def _gather(self, tile: Tile) -> np.ndarray:
+        return tile.moments.reshape(len(tile.moments), 2, self._rows.size, -1)
+
+    def _analyse(self, rows: np.ndarray, powers: int, one_sided: bool) -> None:
+        grid = self._grid
+        self._rows = rows.astype(np.float32)
+        self._moments = Moments(self._law, rows, powers, grid.dt, grid.samples, grid.hop, one_sided)
+
+    def _analyse_in_place(self, powers: int) -> None:
+        """For methods that leave every cell on its row."""
+        rows, chosen = self._grid.frequencies, not self._grid.step
+        self._analyse(rows, powers, one_sided=chosen)
+        self._gains = _pairs(1 / tone_response(self._law, rows, rows, self._grid.dt, chosen))
+
+    def _cells(self, name: str, tile: Tile) -> np.ndarray:
+        count, _, rows, _, width = tile.moments.shape
+        return self._scratch.get(name, (count, rows, width))
+
+    def _values(self, tile: Tile) -> np.ndarray:
+        return self._scratch.get("values", (len(tile.moments), 2, self._centres.size, tile.moments.shape[4]))
+
+    @property
+    def _order(self) -> int:
+        return self._settings.order or 1
+
+    @property
+    def _powers(self) -> int:
+        return max(2 * self._order - 1, 2)
+
+    @property
+    def _lobes(self) -> float:
+        return TONE_LOBES if self._order == 1 else CHIRP_LOBES
+
+    def _locate(self, tile: Tile) -> np.ndarray:
+        """The frequency f̂ that each cell belongs to."""
+        target = self._cells("target", tile)
+        estimate = locate.instantaneous_frequency if self._order == 1 else locate.higher_order_frequency
+        limit = 1e6 if self._grid.step else self._lobes
+        estimate(tile.moments, tile.sigma, self._rows, self._settings.number("gamma"), limit, target)
+        return target
 
 
-class _Squeezing(Sharpening, ABC):
-    """T(t, F) = Σ_k M₀(t, f_k) · σ√2π · Δf_k · w(f̂ − F) / C, where C makes a unit tone read 1.
+class Extraction(Sharpening):
+    """A cell stays where it belongs to its own row, and is dropped elsewhere."""
+
+    def _prepare(self) -> None:
+        self._analyse_in_place(self._powers)
+
+    def _gather(self, tile: Tile) -> np.ndarray:
+        values, half_width = self._values(tile), self._settings.number("bandwidth_hz")
+        collect.extract(
+            tile.moments, self._locate(tile), self._rows, half_width, self._grid.step, self._gains, values
+        )
+        return values
+
+
+class FrequencySqueezing(Sharpening):
+    """T(t, F) = Σ_k M₀(t, f_k) · σ · Δf_k · w(f̂ − F) / C, where C makes a unit tone read 1.
 
     In the full plane w picks the nearest row. For chosen frequencies it is a triangle, because
     one narrow bin is speckle on field data.
     """
 
-    def __init__(
-        self, settings: MethodSettings, law: Law, frequencies: np.ndarray, nyquist: float, step: float | None
-    ) -> None:
-        self._settings, self._step = settings, step
-        self._gamma, self._half_width = settings.number("gamma"), settings.number("bandwidth_hz")
-        if step is None:
-            rows = analysis_rows(law, nyquist, self._half_width / 2)
-        else:
-            rows = plane_analysis_rows(law, nyquist, step)
-        weights = row_widths(rows, nyquist) * np.sqrt(2 * np.pi) / tone_sum(law, nyquist)
-        spans = np.tile([0, rows.size], (frequencies.size, 1))
-        if step is None and isinstance(law, FixedLaw):
-            travel = self._travel(law.sigma(rows, rows)) + self._half_width + np.gradient(rows)
-            reaches = np.abs(rows - frequencies[:, None]) <= travel
-            spans = np.stack([reaches.argmax(axis=1), rows.size - reaches[:, ::-1].argmax(axis=1)], axis=1)
-            needed = self._rows_needed(spans.min(), spans.max(), rows.size)
-            rows, weights, spans = rows[needed], weights[needed], spans - needed.start
-        self.rows, self._spans = rows, spans
-        self._rows, self._weights, self._centres = (
-            a.astype(np.float32) for a in (rows, weights, frequencies)
-        )
-        self._scratch = np.empty((2, 0), np.float32)
+    _exponent = 1  # of the cells that are summed
 
-    @abstractmethod
+    def _prepare(self) -> None:
+        law, grid = self._law, self._grid
+        self._half_width = self._settings.number("bandwidth_hz")
+        rows = (
+            plane_analysis_rows(law, grid)
+            if grid.step
+            else analysis_rows(law, grid.nyquist, self._half_width / 2)
+        )
+        bands = row_widths(rows, grid.nyquist)
+        if grid.step:
+            sums = np.full(grid.frequencies.size, plane_tone_sum(law, grid.dt, self._exponent))
+        else:
+            sums = tone_sums(law, rows, grid.frequencies, grid.dt, self._exponent, one_sided=True)
+        spans, needed = np.tile([0, rows.size], (grid.frequencies.size, 1)), slice(0, rows.size)
+        if not grid.step and not isinstance(law, AdaptiveLaw):
+            travel = self._travel(widths(law, rows, rows, grid.dt))
+            spans = _spans(
+                np.abs(rows - grid.frequencies[:, None]) <= travel + self._half_width + np.gradient(rows)
+            )
+            needed = self._rows_needed(rows, travel, slice(spans.min(), spans.max()))
+        self._analyse(rows[needed], self._powers, one_sided=not grid.step)
+        self._widths, self._spans, self._gains = (
+            bands[needed].astype(np.float32),
+            spans - needed.start,
+            _pairs(1 / sums),
+        )
+
     def _travel(self, sigma: np.ndarray) -> np.ndarray:
         """The farthest, in Hz, that a cell moves on its way to a chosen frequency."""
+        return self._lobes / (2 * np.pi * sigma)
 
-    @abstractmethod
-    def _locate(self, tile: Tile, target: np.ndarray, spare: np.ndarray) -> None:
-        """Fill `target` with f̂."""
+    def _rows_needed(self, rows: np.ndarray, travel: np.ndarray, sources: slice) -> slice:
+        return sources
 
-    def _rows_needed(self, first: int, stop: int, count: int) -> slice:
-        return slice(first, stop)
-
-    def collect(self, tile: Tile, out: np.ndarray) -> None:
-        count, _, rows, _, width = tile.moments.shape
-        if self._scratch.shape[1] < count:
-            self._scratch = aligned_empty((2, count, rows, width))
-        target = self._scratch[0, :count]
-        self._locate(tile, target, self._scratch[1, :count])
-        cells = tile.moments, tile.sigma, self._weights, target
-        if self._step is None:
-            bands = self._centres, self._spans, self._half_width
-            collect.squeeze_into_bands(*cells, *bands, tile.scales, tile.start, out)
+    def _gather(self, tile: Tile) -> np.ndarray:
+        values, cells = self._values(tile), (tile.moments, tile.sigma, self._widths, self._locate(tile))
+        if self._grid.step:
+            values.fill(0)
+            collect.squeeze_into_rows(*cells, self._grid.step, self._gains, values)
         else:
-            collect.squeeze_into_rows(*cells, self._step, tile.scales, tile.start, out)
+            collect.squeeze_into_bands(
+                *cells, self._centres, self._spans, self._half_width, self._gains, values
+            )
+        return values
 
 
-class FrequencySqueezing(_Squeezing):
-    """Each cell moves to its instantaneous frequency."""
-
-    powers = 2
-    _LOBES = 4.5  # a tone's lobe has fallen to 4e-5 this many widths 1/2πσ away
-
-    def _travel(self, sigma: np.ndarray) -> np.ndarray:
-        return self._LOBES / (2 * np.pi * sigma)
-
-    def _locate(self, tile: Tile, target: np.ndarray, spare: np.ndarray) -> None:
-        limit = (
-            self._LOBES if self._step is None else 1e6
-        )  # the full plane keeps all, and so stays invertible
-        locate.instantaneous_frequency(tile.moments, tile.sigma, self._rows, self._gamma, limit, target)
-
-
-class LocalMaximumSqueezing(_Squeezing):
+class LocalMaximumSqueezing(FrequencySqueezing):
     """Each cell moves to the largest magnitude within reach: by default 3/2πσ, the window's lobe."""
 
+    _powers = 1
+
+    @property
+    def _reach(self) -> tuple[float, float]:
+        """In Hz, and in lobes. One of them is 0."""
+        return (0.0, REACH_LOBES) if self._settings.reach_hz is None else (self._settings.reach_hz, 0.0)
+
     def _travel(self, sigma: np.ndarray) -> np.ndarray:
-        reach = self._settings.reach_hz
-        return np.float32(3 / (2 * np.pi)) / sigma if reach is None else np.full_like(sigma, reach)
+        return self._reach[0] + self._reach[1] / (2 * np.pi * sigma)
 
-    def _rows_needed(self, first: int, stop: int, count: int) -> slice:
-        return slice(0, count)  # rows that cannot reach a band may still draw cells away from it
+    def _rows_needed(self, rows: np.ndarray, travel: np.ndarray, sources: slice) -> slice:
+        # Rows that cannot reach a band may still draw cells away from it.
+        low, high = np.searchsorted(rows, [(rows - travel)[sources].min(), (rows + travel)[sources].max()])
+        return slice(max(low - 2, 0), high + 2)
 
-    def _locate(self, tile: Tile, target: np.ndarray, spare: np.ndarray) -> None:
-        reach = self._travel(tile.sigma)
-        locate.log_power(tile.moments, self._gamma, spare)
-        locate.local_maximum(spare, reach, reach.max(axis=2), self._rows, target)
+    def _locate(self, tile: Tile) -> np.ndarray:
+        target, spare = self._cells("target", tile), self._scratch.get("spare", (2, self._rows.size, LANES))
+        gamma = self._settings.number("gamma")
+        locate.local_maximum(tile.moments, tile.sigma, self._rows, gamma, *self._reach, spare, target)
+        return target
 
 
-SHARPENINGS: dict[str, type[Sharpening]] = {
-    "none": Sharpening,
-    "frequency": FrequencySqueezing,
-    "local_maximum": LocalMaximumSqueezing,
-}
+def tone_sums(
+    law: Law, rows: np.ndarray, tones: np.ndarray, dt: float, exponent: int, one_sided: bool
+) -> np.ndarray:
+    """Σ M₀^exponent · σ · Δf over `rows`, for a unit tone at each of `tones`."""
+    cells = tone_response(law, rows, tones[:, None], dt, one_sided) ** exponent
+    return (cells * widths(law, rows, tones[:, None], dt) * row_widths(rows, 0.5 / dt)).sum(axis=1)
+
+
+def plane_tone_sum(law: Law, dt: float, exponent: int = 1) -> complex:
+    """The same sum for a tone far from both ends: 1/√2π for a constant σ, and a little more otherwise."""
+    nyquist = 0.5 / dt
+    if law.sigma(np.array([nyquist]), nyquist / 4) == law.sigma(np.array([nyquist / 4]), nyquist / 4):
+        return 1 / np.sqrt(2 * np.pi * exponent)
+    return tone_sums(
+        law, np.linspace(0, nyquist, 4097), np.array([nyquist / 4]), dt, exponent, one_sided=False
+    )[0]
+
+
+def _spans(reaches: np.ndarray) -> np.ndarray:
+    """The first True of each line, and the place after its last."""
+    return np.stack([reaches.argmax(axis=1), reaches.shape[1] - reaches[:, ::-1].argmax(axis=1)], axis=1)
+
+
+def _pairs(gains: np.ndarray) -> np.ndarray:
+    return np.stack([gains.real, gains.imag], axis=1, dtype=np.float32)

@@ -1,15 +1,35 @@
 """A window law and a sharpening, set up once for traces of one length."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from tfvol.transforms.grids import plane_rows
+from tfvol.transforms.cascade import Cascade
+from tfvol.transforms.grids import Grid
+from tfvol.transforms.kernels.attributes import interleave
 from tfvol.transforms.laws import window_law
 from tfvol.transforms.methods import METHODS
-from tfvol.transforms.moments import Moments
+from tfvol.transforms.reassignment import Reassignment, TimeSqueezing
 from tfvol.transforms.settings import MethodSettings
-from tfvol.transforms.sharpening import SHARPENINGS
+from tfvol.transforms.sharpening import (
+    Extraction,
+    FrequencySqueezing,
+    LocalMaximumSqueezing,
+    Piece,
+    Sharpening,
+)
 
-BATCH = 64  # traces prepared at once
+BATCH = 32  # traces prepared at once
+
+SHARPENINGS: dict[str, type[Sharpening]] = {
+    "none": Sharpening,
+    "frequency": FrequencySqueezing,
+    "local_maximum": LocalMaximumSqueezing,
+    "extraction": Extraction,
+    "time": TimeSqueezing,
+    "reassignment": Reassignment,
+    "cascade": Cascade,
+}
 
 
 class Transformer:
@@ -19,19 +39,23 @@ class Transformer:
         self, settings: MethodSettings, dt_ms: float, samples: int, step_hz: float | None = None
     ) -> None:
         settings.check_sampling(dt_ms)
-        nyquist = 500 / dt_ms
-        self.frequencies = np.array(settings.frequencies) if step_hz is None else plane_rows(step_hz, nyquist)
-        law = window_law(settings)
-        sharpening = SHARPENINGS[METHODS[settings.method].sharpening]
-        self._sharpening = sharpening(settings, law, self.frequencies, nyquist, step_hz)
-        self._moments = Moments(law, self._sharpening.rows, self._sharpening.powers, dt_ms / 1000, samples)
+        grid = Grid.of(settings, dt_ms, samples, step_hz)
+        self.frequencies = grid.frequencies
+        self._sharpening = SHARPENINGS[METHODS[settings.method].sharpening](
+            settings, window_law(settings), grid
+        )
+
+    def pieces(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Piece]:
+        """Pieces that cover the samples in `span` of `traces` (trace, time). Non-finite samples count as 0."""
+        for first in range(0, len(traces), BATCH):
+            batch = np.require(traces[first : first + BATCH], np.float32, ["C", "W"])
+            for members, start, values, scales in self._sharpening.pieces(batch, span):
+                yield Piece(slice(first + members.start, first + members.stop), start, values, scales)
 
     def __call__(self, traces: np.ndarray, span: slice = slice(None)) -> np.ndarray:
-        """complex64 (trace, frequency, time) over the samples in `span`. Non-finite samples count as 0."""
-        traces = np.require(traces, np.float32, ["C", "W"])
-        out = np.zeros((len(traces), self.frequencies.size, traces.shape[1]), np.complex64)
-        for first in range(0, len(traces), BATCH):
-            pairs = out[first : first + BATCH].view(np.float32)
-            for tile in self._moments.tiles(traces[first : first + BATCH], span):
-                self._sharpening.collect(tile, pairs[tile.traces])
+        """complex64 (trace, frequency, time) over the samples in `span`."""
+        out = np.empty((len(traces), self.frequencies.size, traces.shape[1]), np.complex64)
+        pairs = out.view(np.float32)
+        for members, start, values, scales in self.pieces(traces, span):
+            interleave(values, scales, start, pairs[members])
         return out[:, :, span]

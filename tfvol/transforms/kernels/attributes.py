@@ -1,15 +1,83 @@
-"""Volume outputs from the complex values at the chosen frequencies."""
+"""Results from `values` (trace, 2, frequency, time), which belong to traces scaled to a peak of 1.
+
+`scales` (trace) restores the input's unit, and `gains` (frequency) balances the spectrum.
+"""
 
 import numpy as np
 
-from tfvol.transforms.kernels.compile import kernel
+from tfvol.transforms.kernels.compile import inlined, kernel
+from tfvol.transforms.kernels.functions import maximum, minimum, norm
+from tfvol.transforms.kernels.lanes import LANES, Lanes, full, load, sqrt, store, where
+
+SUMMARIES = ("peak_frequency", "peak_amplitude", "mean_frequency", "bandwidth")
 
 
 @kernel
-def magnitude(pairs: np.ndarray, out: np.ndarray) -> None:
-    """|z| of complex64 (trace, frequency, time), seen as float32."""
-    for trace in range(out.shape[0]):
-        for row in range(out.shape[1]):
-            source, line = pairs[trace, row], out[trace, row]
-            for t in range(line.size):
-                line[t] = np.sqrt(np.float64(source[2 * t]) ** 2 + np.float64(source[2 * t + 1]) ** 2)
+def interleave(values: np.ndarray, scales: np.ndarray, start: int, pairs: np.ndarray) -> None:
+    """Write from sample `start` on to complex64 (trace, frequency, time), seen as float32."""
+    for trace in range(values.shape[0]):
+        scale = scales[trace]
+        for row in range(values.shape[2]):
+            real, imag, out = values[trace, 0, row], values[trace, 1, row], pairs[trace, row, 2 * start :]
+            for t in range(min(real.size, out.size // 2)):
+                out[2 * t] = real[t] * scale
+                out[2 * t + 1] = imag[t] * scale
+
+
+@inlined
+def _size(values: np.ndarray, gains: np.ndarray, trace: int, row: int, t: int) -> Lanes:
+    return sqrt(norm((load(values, (trace, 0, row, t)), load(values, (trace, 1, row, t))))) * gains[row]
+
+
+@kernel
+def amplitude(values: np.ndarray, gains: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` (frequency, trace, time)."""
+    for trace in range(values.shape[0]):
+        for row in range(values.shape[2]):
+            for t in range(0, values.shape[3], LANES):
+                store(out, (row, trace, t), _size(values, gains, trace, row, t) * scales[trace])
+
+
+@kernel
+def summarise(
+    values: np.ndarray,
+    gains: np.ndarray,
+    scales: np.ndarray,
+    rows: np.ndarray,
+    widths: np.ndarray,
+    sizes: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill `out` (SUMMARIES, trace, time). `sizes` (frequency, LANES) is scratch.
+
+    The peak's frequency is the vertex of the parabola through the largest amplitude and its neighbours.
+    The mean and the bandwidth are the mean and the standard deviation of frequency, weighted by power.
+    """
+    last = rows.size - 1
+    for trace in range(values.shape[0]):
+        for t in range(0, values.shape[3], LANES):
+            peak = place = total = weighted = spread = full(0.0)
+            for row in range(rows.size):
+                store(sizes, (row, 0), _size(values, gains, trace, row, t))
+            for row in range(rows.size):
+                lower, upper = max(row - 1, 0), min(row + 1, last)
+                here, down, up = load(sizes, (row, 0)), rows[row] - rows[lower], rows[upper] - rows[row]
+                rise, fall = (here - load(sizes, (lower, 0))) * up, (here - load(sizes, (upper, 0))) * down
+                shift = where(rise + fall > 0.0, 0.5 * (rise * up - fall * down) / (rise + fall), 0.0)
+                place = where(here > peak, rows[row] + shift, place)
+                peak = maximum(here, peak)
+            per_peak = 1.0 / maximum(peak, 1e-30)  # so that the squares of quiet zones do not vanish
+            for row in range(rows.size):
+                share = minimum(load(sizes, (row, 0)) * per_peak, 1.0)
+                power = share * share * widths[row]
+                store(sizes, (row, 0), power)
+                total += power
+                weighted += power * rows[row]
+            per_total = 1.0 / maximum(total, 1e-30)
+            mean = weighted * per_total
+            for row in range(rows.size):
+                spread += load(sizes, (row, 0)) * (mean - rows[row]) * (mean - rows[row])
+            store(out, (0, trace, t), place)
+            store(out, (1, trace, t), peak * scales[trace])
+            store(out, (2, trace, t), mean)
+            store(out, (3, trace, t), sqrt(spread * per_total))

@@ -1,94 +1,199 @@
-"""Gather a tile's cells into the output, which is complex64 (trace, frequency, time) seen as float32.
+"""Gather a tile's cells into `values` (trace, 2, frequency, time): real parts, then imaginary parts.
 
-A tile starts at sample `start` and may overhang the end of the trace. `scales` (trace) restores
-the input's unit. The other shapes are those of `moments.py`.
+`target` and `when` come from `locate.py`. The other shapes are those of `moments.py`.
+`gains` (frequency, 2) is the complex factor that makes a unit tone read 1.
 """
 
 import numpy as np
 
-from tfvol.transforms.kernels.compile import kernel
-
-_ZERO = np.float32(0)
-_ONE = np.float32(1)
-
-
-@kernel
-def _store(real: np.ndarray, imag: np.ndarray, scale: np.float32, start: int, row: np.ndarray) -> None:
-    out = row[2 * start :]
-    for t in range(min(real.size, out.size // 2)):
-        out[2 * t] = real[t] * scale
-        out[2 * t + 1] = imag[t] * scale
+from tfvol.transforms.kernels.compile import inlined, kernel
+from tfvol.transforms.kernels.functions import Complex, norm, product, scaled, triangle
+from tfvol.transforms.kernels.lanes import LANES, Lanes, floor, full, largest, load, store, where
+from tfvol.transforms.kernels.locate import DROPPED, nearest_row
+from tfvol.transforms.kernels.moments import moment
 
 
-@kernel
-def keep_in_place(moments: np.ndarray, scales: np.ndarray, start: int, out: np.ndarray) -> None:
-    """The unsharpened transform: M₀ of each row."""
-    for trace in range(moments.shape[0]):
-        for row in range(moments.shape[2]):
-            real, imag = moments[trace, 0, row, 0], moments[trace, 1, row, 0]
-            _store(real, imag, scales[trace], start, out[trace, row])
+@inlined
+def _gain(gains: np.ndarray, row: int) -> Complex:
+    return full(gains[row, 0]), full(gains[row, 1])
+
+
+@inlined
+def _put(values: np.ndarray, trace: int, row: int, t: int, value: Complex) -> None:
+    store(values, (trace, 0, row, t), value[0])
+    store(values, (trace, 1, row, t), value[1])
 
 
 @kernel
 def squeeze_into_bands(
     moments: np.ndarray,
     sigma: np.ndarray,
-    weights: np.ndarray,
+    widths: np.ndarray,
     target: np.ndarray,
     centres: np.ndarray,
     row_spans: np.ndarray,
     half_width: float,
-    scales: np.ndarray,
-    start: int,
-    out: np.ndarray,
+    gains: np.ndarray,
+    values: np.ndarray,
 ) -> None:
-    """Σ M₀ · σ · weight · triangle(target − centre), over the rows in each centre's span."""
-    width = moments.shape[4]
-    sum_real, sum_imag = np.empty(width, np.float32), np.empty(width, np.float32)
+    """Σ M₀ · σ · width · triangle(target − centre), over the rows in each centre's span."""
     slope = np.float32(1 / half_width)
     for trace in range(moments.shape[0]):
-        for band in range(centres.size):
-            centre = centres[band]
-            for t in range(width):
-                sum_real[t] = sum_imag[t] = 0
-            for row in range(row_spans[band, 0], row_spans[band, 1]):
-                real, imag = moments[trace, 0, row, 0], moments[trace, 1, row, 0]
-                widths, moved, weight = sigma[trace % sigma.shape[0], row], target[trace, row], weights[row]
-                for t in range(width):
-                    share = max(_ONE - abs(moved[t] - centre) * slope, _ZERO) * widths[t] * weight
-                    sum_real[t] += share * real[t]
-                    sum_imag[t] += share * imag[t]
-            _store(sum_real, sum_imag, scales[trace], start, out[trace, band])
+        shared = trace % sigma.shape[0]
+        for t in range(0, moments.shape[4], LANES):
+            for band in range(centres.size):
+                real = imag = full(0.0)
+                for row in range(row_spans[band, 0], row_spans[band, 1]):
+                    share = triangle(load(target, (trace, row, t)) - centres[band], slope)
+                    share *= load(sigma, (shared, row, t)) * widths[row]
+                    cell = moment(moments, trace, row, 0, t)
+                    real += share * cell[0]
+                    imag += share * cell[1]
+                _put(values, trace, band, t, product((real, imag), _gain(gains, band)))
 
 
 @kernel
 def squeeze_into_rows(
     moments: np.ndarray,
     sigma: np.ndarray,
-    weights: np.ndarray,
+    widths: np.ndarray,
     target: np.ndarray,
     step: float,
-    scales: np.ndarray,
-    start: int,
-    out: np.ndarray,
+    gains: np.ndarray,
+    values: np.ndarray,
 ) -> None:
-    """Add M₀ · σ · weight to the output row nearest its target. Rows lie every `step` Hz from 0.
-
-    A target beyond either end stays on the end row, so the sum over rows is kept.
-    """
-    width = min(moments.shape[4], out.shape[2] // 2 - start)
-    per_step, last = np.float32(1 / step), np.float32(out.shape[1] - 1)
-    nearest, share = np.empty(width, np.uint32), np.empty(width, np.float32)
+    """Add M₀ · σ · width to the row of `values` nearest its target. All rows share one gain."""
+    width, last = moments.shape[4], values.shape[2] - 1.0
+    cells = np.empty((3, width), np.float32)
     for trace in range(moments.shape[0]):
-        plane = out[trace]
+        shared, real, imag = trace % sigma.shape[0], values[trace, 0], values[trace, 1]
         for row in range(moments.shape[2]):
-            real, imag = moments[trace, 0, row, 0], moments[trace, 1, row, 0]
-            widths, moved = sigma[trace % sigma.shape[0], row], target[trace, row]
-            weight = weights[row] * scales[trace]
+            for t in range(0, width, LANES):
+                moved = load(target, (trace, row, t))
+                share = where(moved > DROPPED, load(sigma, (shared, row, t)) * widths[row], 0.0)
+                cell = scaled(product(moment(moments, trace, row, 0, t), _gain(gains, 0)), share)
+                store(cells, (0, t), cell[0])
+                store(cells, (1, t), cell[1])
+                store(cells, (2, t), nearest_row(moved, 1 / step, last))
             for t in range(width):
-                nearest[t] = np.int32(min(max(moved[t] * per_step + np.float32(0.5), _ZERO), last))
-                share[t] = widths[t] * weight if moved[t] > np.float32(-1e8) else _ZERO
-            for t in range(width):
-                column = np.uint64(2 * (start + t))
-                plane[nearest[t], column] += share[t] * real[t]
-                plane[nearest[t], column + np.uint64(1)] += share[t] * imag[t]
+                nearest = np.uint32(cells[2, t])
+                real[nearest, t] += cells[0, t]
+                imag[nearest, t] += cells[1, t]
+
+
+@kernel
+def extract(
+    moments: np.ndarray,
+    target: np.ndarray,
+    rows: np.ndarray,
+    half_width: float,
+    step: float,
+    gains: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    """M₀ · triangle(target − f); or, with rows every `step` Hz, M₀ where the target is nearest its own row."""
+    for trace in range(moments.shape[0]):
+        for row in range(rows.size):
+            for t in range(0, moments.shape[4], LANES):
+                moved = load(target, (trace, row, t))
+                if step:
+                    share = where(abs(floor(moved * (1 / step) + 0.5) - row) < 0.5, 1.0, 0.0)
+                else:
+                    share = triangle(moved - rows[row], 1 / half_width)
+                cell = product(moment(moments, trace, row, 0, t), _gain(gains, row))
+                _put(values, trace, row, t, scaled(cell, share))
+
+
+@inlined
+def _between(when: Lanes, split: bool) -> tuple[Lanes, Lanes]:
+    """The sample at or before `when`, and the share of the one after it; or the nearest sample and 0."""
+    when = where(when > DROPPED, when, 0.0)
+    if split:
+        return floor(when), when - floor(when)
+    return floor(when + 0.5), full(0.0)
+
+
+@inlined
+def _scatter(
+    amounts: Lanes, before: Lanes, after: Lanes, rows: Lanes, cells: np.ndarray, plane: np.ndarray
+) -> None:
+    """Add `amounts` to plane[rows, before], but for the share `after`, which goes to the next sample."""
+    store(cells, (0, 0), rows)
+    store(cells, (1, 0), before)
+    store(cells, (2, 0), amounts - amounts * after)
+    store(cells, (3, 0), amounts * after)
+    for lane in range(LANES):
+        row, t = np.uint32(cells[0, lane]), np.uint32(cells[1, lane])
+        plane[row, t] += cells[2, lane]
+        plane[row, t + np.uint32(1)] += cells[3, lane]
+
+
+@kernel
+def squeeze_in_time(
+    moments: np.ndarray, when: np.ndarray, carrier: np.ndarray, start: int, split: bool, values: np.ndarray
+) -> None:
+    """Add M₀ · conj(carrier) to whole traces at `when`. `carrier` (2, row, time) is exp(i2πft).
+
+    `values` is at least one sample longer than the trace.
+    """
+    cells = np.empty((4, LANES), np.float32)
+    for trace in range(moments.shape[0]):
+        real, imag = values[trace, 0], values[trace, 1]
+        for row in range(moments.shape[2]):
+            for t in range(0, moments.shape[4], LANES):
+                moved = load(when, (trace, row, t))
+                turn = load(carrier, (0, row, start + t)), 0.0 - load(carrier, (1, row, start + t))
+                cell = product(moment(moments, trace, row, 0, t), turn)
+                cell = scaled(cell, where(moved > DROPPED, 1.0, 0.0))
+                before, after = _between(moved, split)
+                _scatter(cell[0], before, after, full(row), cells, real)
+                _scatter(cell[1], before, after, full(row), cells, imag)
+
+
+@kernel
+def modulate(carrier: np.ndarray, gains: np.ndarray, values: np.ndarray) -> None:
+    """Multiply `values` by the carrier and the gains."""
+    for trace in range(values.shape[0]):
+        for row in range(values.shape[2]):
+            for t in range(0, values.shape[3], LANES):
+                value = load(values, (trace, 0, row, t)), load(values, (trace, 1, row, t))
+                turn = load(carrier, (0, row, t)), load(carrier, (1, row, t))
+                _put(values, trace, row, t, product(product(value, turn), _gain(gains, row)))
+
+
+@kernel
+def reassign(
+    moments: np.ndarray,
+    sigma: np.ndarray,
+    widths: np.ndarray,
+    target: np.ndarray,
+    when: np.ndarray,
+    centres: np.ndarray,
+    row_spans: np.ndarray,
+    half_width: float,
+    step: float,
+    values: np.ndarray,
+) -> None:
+    """Add the energy |M₀|² · σ · width to the real part of whole traces, at `target` and `when`.
+
+    It goes to the nearest of rows every `step` Hz; or, if that is 0, to the triangles around `centres`.
+    """
+    cells = np.empty((4, LANES), np.float32)
+    for trace in range(moments.shape[0]):
+        shared, plane = trace % sigma.shape[0], values[trace, 0]
+        for row in range(moments.shape[2]):
+            for t in range(0, moments.shape[4], LANES):
+                moved, instant = load(target, (trace, row, t)), load(when, (trace, row, t))
+                energy = norm(moment(moments, trace, row, 0, t)) * load(sigma, (shared, row, t)) * widths[row]
+                energy = where((moved > DROPPED) & (instant > DROPPED), energy, 0.0)
+                before, after = _between(instant, step == 0)
+                if step:
+                    _scatter(
+                        energy, before, after, nearest_row(moved, 1 / step, centres.size - 1.0), cells, plane
+                    )
+                    continue
+                for band in range(centres.size):
+                    if row_spans[band, 0] <= row < row_spans[band, 1]:
+                        share = energy * triangle(moved - centres[band], 1 / half_width)
+                        if largest(share) > 0:
+                            _scatter(share, before, after, full(band), cells, plane)

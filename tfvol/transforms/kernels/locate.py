@@ -1,15 +1,35 @@
-"""Where each cell belongs in frequency. Shapes are those of `moments.py`; targets are in Hz.
+"""Where each cell belongs. Shapes are those of `moments.py`; results are shaped like `sigma`.
 
 `sigma` may hold one trace that stands for all.
 """
 
+import math
+
 import numpy as np
 
-from tfvol.transforms.kernels.compile import kernel
+from tfvol.transforms.kernels.compile import inlined, kernel
+from tfvol.transforms.kernels.functions import (
+    Complex,
+    less_product,
+    log2,
+    maximum,
+    minimum,
+    norm,
+    product,
+    reciprocal,
+    scaled,
+)
+from tfvol.transforms.kernels.lanes import LANES, Lanes, floor, full, largest, load, store, where
+from tfvol.transforms.kernels.moments import moment
 
-DROPPED = np.float32(-1e9)  # the target of a cell that goes nowhere
-_ZERO = np.float32(0)
-_PER_TURN = np.float32(1 / (2 * np.pi))
+DROPPED = -1e9  # the target of a cell that goes nowhere
+PIVOT = 1e-3  # a pivot below this counts as vanished. A tone's are 1, 2 and 6.
+_PER_TURN = 1 / (2 * math.pi)
+
+
+@inlined
+def _weakest(gamma: float) -> float:
+    return max(gamma * gamma, 1e-30)
 
 
 @kernel
@@ -17,83 +37,154 @@ def instantaneous_frequency(
     moments: np.ndarray, sigma: np.ndarray, rows: np.ndarray, gamma: float, limit: float, target: np.ndarray
 ) -> None:
     """f̂ = f + Im(M₁/M₀) / 2πσ. Drops cells weaker than `gamma`, or that move over `limit` / 2πσ."""
-    weakest, farthest = np.float32(gamma * gamma), np.float32(limit)
+    weakest = _weakest(gamma)
     for trace in range(moments.shape[0]):
+        shared = trace % sigma.shape[0]
         for row in range(rows.size):
-            real0, imag0 = moments[trace, 0, row, 0], moments[trace, 1, row, 0]
-            real1, imag1 = moments[trace, 1, row, 1], moments[trace, 0, row, 1]
-            widths, out, f = sigma[trace % sigma.shape[0], row], target[trace, row], rows[row]
-            for t in range(out.size):
-                power = real0[t] * real0[t] + imag0[t] * imag0[t]
-                cross = imag1[t] * real0[t] - real1[t] * imag0[t]
-                moved = f + cross * _PER_TURN / (power * widths[t])
-                out[t] = moved if (power > weakest) & (abs(cross) <= farthest * power) else DROPPED
+            for t in range(0, moments.shape[4], LANES):
+                m0, m1 = moment(moments, trace, row, 0, t), moment(moments, trace, row, 1, t)
+                power, cross = norm(m0), m1[1] * m0[0] - m1[0] * m0[1]
+                moved = rows[row] + cross * _PER_TURN / (power * load(sigma, (shared, row, t)))
+                kept = (power > weakest) & (abs(cross) <= limit * power)
+                store(target, (trace, row, t), where(kept, moved, DROPPED))
+
+
+@inlined
+def _add_order(total: Lanes, u: Complex, v: Complex, pivot: Complex) -> tuple[Lanes, Complex]:
+    """total + Im(u·v / pivot), and 1 / pivot. Both are NaN where the pivot vanishes, as is all that follows."""
+    inverse = scaled(reciprocal(pivot), where(norm(pivot) > PIVOT * PIVOT, 1.0, math.nan))
+    return total + product(product(u, v), inverse)[1], inverse
 
 
 @kernel
-def log_power(moments: np.ndarray, gamma: float, level: np.ndarray) -> None:
-    """log₂|M₀|², or DROPPED where |M₀| is below `gamma`. Written out, because log does not vectorise."""
-    weakest = np.float32(max(gamma * gamma, 1e-36))
+def higher_order_frequency(
+    moments: np.ndarray, sigma: np.ndarray, rows: np.ndarray, gamma: float, limit: float, target: np.ndarray
+) -> None:
+    """f̂ = f + Im(c₀) / 2πσ of order N = 2 to 4, from moments 0 to 2N − 2.
+
+    c solves Σ_k c_k·M_{j+k} = M_{j+1} − j·M_{j−1}. The M_{j+1} are a column of the matrix and add only to c₁.
+    With m = M/M₀ that leaves c₀ = uᵀA⁻¹v, where A_jk = m_{j+k} − m_j·m_k, u_j = m_j and v_j = j·m_{j−1}
+    for j, k ≥ 1. Each step of the elimination gives the next order. A cell takes the highest order whose
+    pivots hold and that moves it no more than `limit` / 2πσ.
+    """
+    weakest, powers = _weakest(gamma), moments.shape[3]
     for trace in range(moments.shape[0]):
-        for row in range(moments.shape[2]):
-            real, imag, out = moments[trace, 0, row, 0], moments[trace, 1, row, 0], level[trace, row]
-            for t in range(out.size):
-                power = real[t] * real[t] + imag[t] * imag[t]
-                bits = np.float32(power).view(np.int32)
-                exponent = np.int32((bits - 0x3F3504F3) >> 23)  # leaves a mantissa between √½ and √2
-                mantissa = np.int32(bits - (exponent << 23)).view(np.float32)
-                z = (mantissa - np.float32(1)) / (mantissa + np.float32(1))
-                zz = z * z
-                series = np.float32(1 / 3) + zz * (np.float32(1 / 5) + zz * np.float32(1 / 7))
-                fraction = np.float32(2 / np.log(2)) * z * (np.float32(1) + zz * series)
-                out[t] = np.float32(exponent) + fraction if power > weakest else DROPPED
+        shared = trace % sigma.shape[0]
+        for row in range(rows.size):
+            for t in range(0, moments.shape[4], LANES):
+                m0 = moment(moments, trace, row, 0, t)
+                unit, one = reciprocal(m0), (full(1.0), full(0.0))
+                m1 = product(moment(moments, trace, row, 1, t), unit)
+                m2 = product(moment(moments, trace, row, 2, t), unit)
+                shift, per_a11 = _add_order(full(0.0), m1, one, less_product(m2, m1, m1))
+                best = where(abs(shift) <= limit, shift, m1[1])
+                if powers > 3:
+                    m3 = product(moment(moments, trace, row, 3, t), unit)
+                    m4 = product(moment(moments, trace, row, 4, t), unit)
+                    a12 = less_product(m3, m1, m2)
+                    l2 = product(a12, per_a11)
+                    u2, v2 = less_product(m2, l2, m1), less_product(scaled(m1, 2.0), l2, one)
+                    a22 = less_product(less_product(m4, m2, m2), l2, a12)
+                    shift, per_a22 = _add_order(shift, u2, v2, a22)
+                    best = where(abs(shift) <= limit, shift, best)
+                    if powers > 5:
+                        m5 = product(moment(moments, trace, row, 5, t), unit)
+                        m6 = product(moment(moments, trace, row, 6, t), unit)
+                        a13 = less_product(m4, m1, m3)
+                        a23 = less_product(less_product(m5, m2, m3), l2, a13)
+                        l3, k3 = product(a13, per_a11), product(a23, per_a22)
+                        u3 = less_product(less_product(m3, l3, m1), k3, u2)
+                        v3 = less_product(less_product(scaled(m2, 3.0), l3, one), k3, v2)
+                        a33 = less_product(less_product(less_product(m6, m3, m3), l3, a13), k3, a23)
+                        shift, _ = _add_order(shift, u3, v3, a33)
+                        best = where(abs(shift) <= limit, shift, best)
+                moved = rows[row] + best * _PER_TURN / load(sigma, (shared, row, t))
+                kept = (norm(m0) > weakest) & (abs(best) <= limit)
+                store(target, (trace, row, t), where(kept, moved, DROPPED))
 
 
 @kernel
-def _summits(level: np.ndarray, rows: np.ndarray, summit: np.ndarray) -> None:
+def group_delay(
+    moments: np.ndarray,
+    sigma: np.ndarray,
+    start: int,
+    samples: int,
+    dt: float,
+    gamma: float,
+    when: np.ndarray,
+) -> None:
+    """t̂ = t + σ·Re(M₁/M₀), in samples and held within the trace. Drops cells weaker than `gamma`."""
+    weakest, lane = _weakest(gamma), load(np.arange(LANES, dtype=np.float32), (0,))
+    for trace in range(moments.shape[0]):
+        shared = trace % sigma.shape[0]
+        for row in range(moments.shape[2]):
+            for t in range(0, moments.shape[4], LANES):
+                m0, m1 = moment(moments, trace, row, 0, t), moment(moments, trace, row, 1, t)
+                power, now = norm(m0), lane + (start + t)
+                delay = (m1[0] * m0[0] + m1[1] * m0[1]) * load(sigma, (shared, row, t)) / (power * dt)
+                moved = minimum(maximum(now + delay, 0.0), samples - 1.0)
+                store(when, (trace, row, t), where((power > weakest) & (now < samples), moved, DROPPED))
+
+
+@inlined
+def nearest_row(target: Lanes, per_step: float, last: float) -> Lanes:
+    """Among rows 0 to `last`, evenly spaced from 0 Hz. A target beyond either end stays on the end row."""
+    return minimum(maximum(floor(target * per_step + 0.5), 0.0), last)
+
+
+@inlined
+def _summit(level: np.ndarray, rows: np.ndarray, row: int) -> Lanes:
     """For a row that tops both neighbours, the vertex of the parabola through the three.
 
     Any other row points to its higher neighbour.
     """
-    last = rows.size - 1
-    for row in range(rows.size):
-        lower, upper = max(row - 1, 0), min(row + 1, last)
-        below, here, above, out = level[lower], level[row], level[upper], summit[row]
-        f, down, up = rows[row], rows[row] - rows[lower], rows[upper] - rows[row]
-        for t in range(out.size):
-            rise, fall = (here[t] - below[t]) * up, (here[t] - above[t]) * down
-            vertex = f + np.float32(0.5) * (rise * up - fall * down) / (rise + fall)
-            top = vertex if rise + fall > _ZERO else f
-            uphill = f + up if above[t] > below[t] else f - down
-            out[t] = top if here[t] >= max(below[t], above[t]) else uphill
+    lower, upper = max(row - 1, 0), min(row + 1, rows.size - 1)
+    below, here, above = load(level, (lower, 0)), load(level, (row, 0)), load(level, (upper, 0))
+    f, down, up = rows[row], rows[row] - rows[lower], rows[upper] - rows[row]
+    rise, fall = (here - below) * up, (here - above) * down
+    vertex = where(rise + fall > 0.0, f + 0.5 * (rise * up - fall * down) / (rise + fall), f)
+    return where(here >= maximum(below, above), vertex, where(above > below, f + up, f - down))
 
 
 @kernel
 def local_maximum(
-    level: np.ndarray, reach: np.ndarray, farthest: np.ndarray, rows: np.ndarray, target: np.ndarray
+    moments: np.ndarray,
+    sigma: np.ndarray,
+    rows: np.ndarray,
+    gamma: float,
+    reach_hz: float,
+    reach_lobes: float,
+    scratch: np.ndarray,
+    target: np.ndarray,
 ) -> None:
-    """The frequency of the highest `level` within `reach` Hz of each cell, refined between rows.
+    """The frequency of the largest |M₀| within reach of each cell, refined between rows.
 
-    `reach` is shaped like `sigma`, and `farthest` is its maximum over time.
+    The reach is `reach_hz` + `reach_lobes` / 2πσ. `scratch` is (2, row, LANES).
     """
-    summit, best = np.empty_like(level[0]), np.empty_like(level[0, 0])
-    for trace in range(level.shape[0]):
-        _summits(level[trace], rows, summit)
-        shared = trace % reach.shape[0]
-        for row in range(rows.size):
-            f, own, near, out = rows[row], level[trace, row], reach[shared, row], target[trace, row]
-            for t in range(out.size):
-                best[t], out[t] = DROPPED, f
-            for other in range(rows.size):
-                distance = abs(rows[other] - f)
-                if distance > farthest[shared, row]:
-                    continue
-                rival, place = level[trace, other], summit[other]
-                for t in range(out.size):
-                    height, leader, found, offered = rival[t], best[t], out[t], place[t]
-                    height = height if distance <= near[t] else DROPPED
-                    out[t] = offered if height > leader else found
-                    best[t] = max(height, leader)
-            for t in range(out.size):
-                within = min(max(out[t], f - near[t]), f + near[t])
-                out[t] = within if own[t] > DROPPED else DROPPED
+    weakest, level, summit = _weakest(gamma), scratch[0], scratch[1]
+    for trace in range(moments.shape[0]):
+        shared = trace % sigma.shape[0]
+        for t in range(0, moments.shape[4], LANES):
+            for row in range(rows.size):
+                power = norm(moment(moments, trace, row, 0, t))
+                store(level, (row, 0), where(power > weakest, log2(power), DROPPED))
+            for row in range(rows.size):
+                store(summit, (row, 0), _summit(level, rows, row))
+            first = 0
+            for row in range(rows.size):
+                f, reach = rows[row], reach_hz + reach_lobes * _PER_TURN / load(sigma, (shared, row, t))
+                farthest = largest(reach)
+                while first > 0 and f - rows[first - 1] <= farthest:
+                    first -= 1
+                while f - rows[first] > farthest:
+                    first += 1
+                best, found = full(DROPPED), full(f)
+                for other in range(first, rows.size):
+                    distance = abs(rows[other] - f)
+                    if distance > farthest:
+                        break
+                    height = where(distance <= reach, load(level, (other, 0)), DROPPED)
+                    found = where(height > best, load(summit, (other, 0)), found)
+                    best = maximum(height, best)
+                found = minimum(maximum(found, f - reach), f + reach)
+                store(target, (trace, row, t), where(load(level, (row, 0)) > DROPPED, found, DROPPED))

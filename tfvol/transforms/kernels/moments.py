@@ -2,7 +2,8 @@
 
 Shapes, for a group of traces:
 
-    folded   (trace, 2, lag, time)          x(t+u) + x(t−u), then x(t+u) − x(t−u)
+    padded   (trace, position)              x(t+u) lies at offsets[0, u] + t, and x(t−u) at offsets[1, u] + t
+    folded   (2, lag, LANES)                scratch: x(t+u) + x(t−u), then x(t+u) − x(t−u)
     moments  (trace, 2, row, power, time)   what each half of `folded` gives
     sigma    (trace, row, time)             the window's width in seconds
 
@@ -12,142 +13,155 @@ One of odd power has them the other way round.
 
 import numpy as np
 
-from tfvol.transforms.kernels.compile import kernel
+from tfvol.transforms.kernels.compile import inlined, kernel
+from tfvol.transforms.kernels.functions import Complex, decay, exp2, log2, maximum, minimum
+from tfvol.transforms.kernels.lanes import LANES, Lanes, full, largest, load, sqrt, store, where
 
+SUMS_AT_ONCE = 4
 LAGS_PER_PASS = 4
-_LANES = 128  # samples that share one window length; their state stays in the first-level cache
-_ONE = np.float32(1)
-_TWO = np.float32(2)
+
+
+@inlined
+def moment(moments: np.ndarray, trace: int, row: int, power: int, t: int) -> Complex:
+    half = power & 1
+    return load(moments, (trace, half, row, power, t)), load(moments, (trace, 1 - half, row, power, t))
+
+
+@inlined
+def _fold(padded: np.ndarray, offsets: np.ndarray, trace: int, t: int, lags: int, folded: np.ndarray) -> None:
+    for lag in range(lags):
+        later, earlier = (
+            load(padded, (trace, offsets[0, lag] + t)),
+            load(padded, (trace, offsets[1, lag] + t)),
+        )
+        store(folded, (0, lag, 0), later + earlier)
+        store(folded, (1, lag, 0), later - earlier)
 
 
 @kernel
-def fold(padded: np.ndarray, first: int, hop: int, lags: int, folded: np.ndarray) -> None:
-    """Fill the first `lags` lags for windows centred on samples first, first + hop, ... of `padded`."""
-    width = folded.shape[3]
-    for trace in range(padded.shape[0]):
-        for lag in range(lags):
-            later, earlier = padded[trace, first + lag :], padded[trace, first - lag :]
-            even, odd = folded[trace, 0, lag], folded[trace, 1, lag]
-            if hop == 1:  # apart, so that it compiles to contiguous loads
-                for t in range(width):
-                    even[t] = later[t] + earlier[t]
-                    odd[t] = later[t] - earlier[t]
-            else:
-                for t in range(width):
-                    even[t] = later[t * hop] + earlier[t * hop]
-                    odd[t] = later[t * hop] - earlier[t * hop]
+def fixed_moments(
+    padded: np.ndarray,
+    offsets: np.ndarray,
+    start: int,
+    weights: np.ndarray,
+    lags: np.ndarray,
+    folded: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Moments under windows that are the same at all times. `sums` has row and power on one axis.
+
+    That axis is taken in blocks, each over its own number of `lags`. `weights` is (source, half, block,
+    lag, SUMS_AT_ONCE). Source 1 weighs the other half of `folded`; only off-centre windows have it.
+    """
+    traces, _, count, width = sums.shape
+    for trace in range(traces):
+        for t in range(0, width, LANES):
+            _fold(padded, offsets, trace, start + t, folded.shape[1], folded)
+            for half in range(2):
+                for block in range(lags.size):
+                    a = b = c = d = full(0.0)
+                    for source in range(weights.shape[0]):
+                        for lag in range(lags[block]):
+                            x = load(folded, (half ^ source, lag, 0))
+                            a += x * weights[source, half, block, lag, 0]
+                            b += x * weights[source, half, block, lag, 1]
+                            c += x * weights[source, half, block, lag, 2]
+                            d += x * weights[source, half, block, lag, 3]
+                    # Backwards, so that the spare sums of the last block are written over.
+                    first, last = SUMS_AT_ONCE * block, count - 1
+                    store(sums, (trace, half, min(first + 3, last), t), d)
+                    store(sums, (trace, half, min(first + 2, last), t), c)
+                    store(sums, (trace, half, min(first + 1, last), t), b)
+                    store(sums, (trace, half, first, t), a)
+
+
+@inlined
+def _p_norm(a: Lanes, b: Lanes, p: float) -> Lanes:
+    if p == 1:
+        return a + b
+    if p == 2:
+        return sqrt(a * a + b * b)
+    larger = maximum(a, b)
+    ratio = maximum(minimum(a, b) / larger, 1e-20)
+    return larger * exp2(log2(1.0 + exp2(p * log2(ratio))) * (1 / p))
 
 
 @kernel
 def adaptive_sigma(
-    dominant: np.ndarray, rows: np.ndarray, k1: float, k2: float, p: float, least: float, sigma: np.ndarray
+    dominant: np.ndarray,
+    start: int,
+    rows: np.ndarray,
+    k1: float,
+    k2: float,
+    p: float,
+    least: float,
+    sigma: np.ndarray,
 ) -> None:
     """σ = ((f₀/k₁)^p + (|f₀ − f|/k₂)^p)^(−1/p), and no less than `least`."""
-    per_k1, per_k2, floor = np.float32(1 / k1), np.float32(1 / k2), np.float32(least)
+    per_k1, per_k2 = 1 / k1, 1 / k2
     for trace in range(dominant.shape[0]):
-        f0 = dominant[trace]
         for row in range(rows.size):
-            f, out = rows[row], sigma[trace, row]
-            # The usual powers have their own loops, because a general power does not vectorise.
-            if p == 1:
-                for t in range(out.size):
-                    out[t] = max(_ONE / (f0[t] * per_k1 + abs(f0[t] - f) * per_k2), floor)
-            elif p == 2:
-                for t in range(out.size):
-                    near, far = f0[t] * per_k1, (f0[t] - f) * per_k2
-                    out[t] = max(_ONE / np.sqrt(near * near + far * far), floor)
-            else:
-                for t in range(out.size):
-                    out[t] = max(((f0[t] / k1) ** p + (abs(f0[t] - f) / k2) ** p) ** (-1 / p), least)
+            for t in range(0, sigma.shape[2], LANES):
+                f0 = load(dominant, (trace, start + t))
+                rate = _p_norm(f0 * per_k1, abs(f0 - rows[row]) * per_k2, p)
+                store(sigma, (trace, row, t), maximum(1.0 / rate, least))
 
 
-@kernel
-def largest(positive: np.ndarray) -> float:
-    """The maximum of positive float32 values. They sort as their bits do, and integers vectorise."""
-    bits = positive.view(np.int32)
-    top = np.int32(0)
-    for index in range(bits.size):
-        top = max(top, bits[index])
-    return np.int32(top).view(np.float32)  # type: ignore[return-value]
-
-
-@kernel
-def _decay(x: np.float32) -> np.float32:
-    """1 − exp(−x) for 0 ≤ x ≤ 2, by a series and doubling, because exp does not vectorise."""
-    x = x * np.float32(1 / 16)
-    y = _ONE - x * np.float32(1 / 4) * (_ONE - x * np.float32(1 / 5))
-    y = x * (_ONE - x * np.float32(1 / 2) * (_ONE - x * np.float32(1 / 3) * y))
-    for _ in range(4):
-        y = y * (_TWO - y)
-    return y
-
-
-@kernel
-def _sum_lags(
-    even: np.ndarray,
-    odd: np.ndarray,
-    on_even: np.ndarray,
-    on_odd: np.ndarray,
-    start: int,
-    lanes: int,
-    lags: int,
-    state: np.ndarray,
-) -> None:
-    """Add `lags` lags to the two sums in `state`, stepping the Gaussian g by recurrence.
-
-    g loses the share `loss` at each lag. Carrying the loss, not the ratio 1 − loss, keeps
-    float32 precision in long windows.
-    """
-    offset = np.uint64(start)  # unsigned, or the index is checked for wrapping at every lane
-    for first in range(0, lags, LAGS_PER_PASS):
-        for lane in range(lanes):
-            t = offset + np.uint64(lane)
-            g, loss, growth = state[lane], state[_LANES + lane], state[2 * _LANES + lane]
-            from_even, from_odd = state[3 * _LANES + lane], state[4 * _LANES + lane]
-            ratio = _ONE - growth
-            for step in range(LAGS_PER_PASS):
-                lag = np.uint64(first + step)
-                from_even += g * even[lag, t] * on_even[lag]
-                from_odd += g * odd[lag, t] * on_odd[lag]
-                g -= g * loss
-                loss = loss * ratio + growth
-            state[lane] = g if g > np.float32(1e-12) else np.float32(0)  # denormals are slow
-            state[_LANES + lane] = loss
-            state[3 * _LANES + lane], state[4 * _LANES + lane] = from_even, from_odd
+@inlined
+def _passes(sigma: Lanes, lags_per_second: float, most: int) -> int:
+    return min(int(largest(sigma) * lags_per_second) // LAGS_PER_PASS + 1, most)
 
 
 @kernel
 def adaptive_moments(
-    folded: np.ndarray, carriers: np.ndarray, sigma: np.ndarray, dt: float, cut: float, moments: np.ndarray
+    padded: np.ndarray,
+    offsets: np.ndarray,
+    start: int,
+    carriers: np.ndarray,
+    sigma: np.ndarray,
+    dt: float,
+    cut: float,
+    folded: np.ndarray,
+    moments: np.ndarray,
 ) -> None:
     """Moments under a Gaussian whose width differs in every cell, cut at `cut` widths or later.
 
-    `carriers` (2, row, power, lag) holds all of each weight but the Gaussian and the powers of σ.
+    `carriers` (row, power, lag, 2) holds all of each weight but the Gaussian and the powers of σ.
+    The Gaussian g is stepped by recurrence: it loses the share `loss` at each lag. Carrying the loss,
+    not the ratio 1 − loss, keeps float32 precision in long windows.
     """
     traces, _, rows, powers, width = moments.shape
-    state = np.empty(5 * _LANES, np.float32)
-    interval = np.float32(dt)
+    most, lags_per_second = folded.shape[1] // LAGS_PER_PASS, cut / dt
     for trace in range(traces):
-        even, odd = folded[trace, 0], folded[trace, 1]
-        for start in range(0, width, _LANES):
-            lanes = min(_LANES, width - start)
+        for t in range(0, width, LANES):
+            widest = full(0.0)
             for row in range(rows):
-                widths = sigma[trace, row, start : start + lanes]
-                lags = min(int(cut * largest(widths) / dt) + 1, carriers.shape[3])
+                widest = maximum(widest, load(sigma, (trace, row, t)))
+            _fold(
+                padded,
+                offsets,
+                trace,
+                start + t,
+                LAGS_PER_PASS * _passes(widest, lags_per_second, most),
+                folded,
+            )
+            for row in range(rows):
+                widths = load(sigma, (trace, row, t))
+                passes = _passes(widths, lags_per_second, most)
+                step = factor = dt / widths
+                first_loss = decay(0.5 * step * step)
+                growth = first_loss * (2.0 - first_loss)
+                ratio = 1.0 - growth
                 for power in range(powers):
-                    for lane in range(lanes):
-                        step = interval / widths[lane]
-                        loss = _decay(np.float32(0.5) * step * step)
-                        state[lane], state[_LANES + lane] = _ONE, loss
-                        state[2 * _LANES + lane] = loss * (_TWO - loss)
-                        state[3 * _LANES + lane] = state[4 * _LANES + lane] = 0
-                    on_even, on_odd = carriers[0, row, power], carriers[1, row, power]
-                    _sum_lags(even, odd, on_even, on_odd, start, lanes, lags, state)
-                    for half in range(2):
-                        out = moments[trace, half, row, power, start : start + lanes]
-                        sums = state[(3 + half) * _LANES :]
-                        for _ in range(power + 1):
-                            for lane in range(lanes):
-                                sums[lane] *= interval / widths[lane]
-                        for lane in range(lanes):
-                            out[lane] = sums[lane]
+                    g, loss, from_even, from_odd = full(1.0), first_loss, full(0.0), full(0.0)
+                    for done in range(passes):
+                        for within in range(LAGS_PER_PASS):
+                            lag = np.uint64(done * LAGS_PER_PASS + within)  # unsigned: no check for wrapping
+                            from_even += g * (load(folded, (0, lag, 0)) * carriers[row, power, lag, 0])
+                            from_odd += g * (load(folded, (1, lag, 0)) * carriers[row, power, lag, 1])
+                            g -= g * loss
+                            loss = loss * ratio + growth
+                        g = where(g > 1e-12, g, 0.0)  # denormals are slow
+                    store(moments, (trace, 0, row, power, t), from_even * factor)
+                    store(moments, (trace, 1, row, power, t), from_odd * factor)
+                    factor *= step

@@ -1,0 +1,220 @@
+"""Speed of the transforms on one core, beside their peers: `python -m benchmarks.transforms`.
+
+All go through `tfvol.transform`, on traces of 1,000 samples at 4 ms, for 8 frequencies from 10 to 45 Hz.
+"""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.signal import fftconvolve, oaconvolve
+from threadpoolctl import threadpool_limits
+
+import tfvol
+from benchmarks.common import best_seconds, field_traces, table
+from tfvol.transforms.grids import analysis_rows
+from tfvol.transforms.kernels.lanes import LANES
+from tfvol.transforms.laws import window_law
+from tfvol.transforms.methods import METHODS
+from tfvol.transforms.moments import Moments
+from tfvol.transforms.settings import MethodSettings
+from tfvol.transforms.windows import cut_for
+
+DT_MS = 4
+FREQUENCIES = np.arange(10, 46, 5)
+TRACES, PEER_TRACES = 512, 32
+CASCADE = {"long_sigma_ms": 70, "short_sigma_ms": 25}  # a volume job chooses them once
+Task = tuple[Callable[[], object], int]  # and the number of traces in it
+
+
+def ours(traces: np.ndarray, method: str, **settings: object) -> Task:
+    rows = {} if "step_hz" in settings else {"frequencies": FREQUENCIES}
+    return partial(tfvol.transform, traces, dt_ms=DT_MS, method=method, **rows, **settings), len(traces)
+
+
+def peers(traces: np.ndarray) -> dict[str, list[Task]]:
+    """Each peer in its looped and its batched forms. The fastest counts."""
+    os.environ["SSQ_PARALLEL"] = "0"
+    from ssqueezepy import Wavelet, ssq_cwt, ssq_stft
+
+    few, rate = traces[:PEER_TRACES], 1000 / DT_MS
+    window = np.exp(-0.5 * ((np.arange(128) - 64) * DT_MS / 30) ** 2)
+    stft = partial(ssq_stft, window=window, n_fft=128, fs=rate, dtype="float32", preserve_transform=False)
+    wavelet = Wavelet(("morlet", {"mu": 6, "dtype": "float32"}))
+    scales = 2.0 * 2 ** (np.arange(65) / 12)  # 119 Hz down to 3 Hz
+    cwt = partial(
+        ssq_cwt, wavelet=wavelet, scales=scales, fs=rate, preserve_transform=False, cache_wavelet=True
+    )
+    lags = np.arange(-34, 35) * DT_MS / 1000
+    filters = np.exp(-0.5 * (lags / 0.03) ** 2 + 2j * np.pi * FREQUENCIES[:, None] * lags).astype(
+        np.complex64
+    )
+
+    def convolve(function: Callable[..., np.ndarray], batch: int) -> Task:
+        batches = traces.reshape(-1, batch, 1, traces.shape[1])
+        return lambda: [function(part, filters[None], axes=2)[..., 34:-34] for part in batches], len(traces)
+
+    def forms(function: Callable[[np.ndarray], object]) -> list[Task]:
+        def looped() -> None:
+            for trace in few:
+                function(trace)
+
+        return [(looped, len(few)), (partial(function, few), len(few))]
+
+    return {
+        "ssqueezepy `ssq_stft`": forms(stft),
+        "ssqueezepy `ssq_cwt`": forms(cwt),
+        "SciPy `fftconvolve`": [convolve(f, batch) for f in (fftconvolve, oaconvolve) for batch in (8, 64)],
+    }
+
+
+def rates(tasks: dict[str, list[Task]], repeats: int = 7) -> dict[str, float]:
+    """Traces a second, for the fastest form of each task."""
+    seconds = best_seconds(
+        {f"{name}/{index}": run for name, forms in tasks.items() for index, (run, _) in enumerate(forms)},
+        repeats,
+    )
+    return {
+        name: max(count / seconds[f"{name}/{index}"] for index, (_, count) in enumerate(forms))
+        for name, forms in tasks.items()
+    }
+
+
+def beside_peers(traces: np.ndarray) -> str:
+    cases = {
+        "`fsst`": (ours(traces, "fsst"), "ssqueezepy `ssq_stft`"),
+        "`fsst`, full plane of 65 rows": (
+            ours(traces[:128], "fsst", step_hz=125 / 64),
+            "ssqueezepy `ssq_stft`",
+        ),
+        "`fsst`, order 4": (ours(traces, "fsst", order=4), "ssqueezepy `ssq_stft`"),
+        "`lmsswt`": (ours(traces, "lmsswt"), "ssqueezepy `ssq_stft`"),
+        "`sscwt`": (ours(traces, "sscwt"), "ssqueezepy `ssq_cwt`"),
+        "`stft`": (ours(traces, "stft"), "SciPy `fftconvolve`"),
+    }
+    rate = rates({name: [task] for name, (task, _) in cases.items()} | peers(traces))
+    rows = [
+        (name, f"{rate[name]:,.0f}", peer, f"{rate[peer]:,.0f}", f"{rate[name] / rate[peer]:.1f}x")
+        for name, (_, peer) in cases.items()
+    ]
+    return table(["Ours", "Traces/s", "Peer", "Traces/s", "Ratio"], rows)
+
+
+def every_method(traces: np.ndarray) -> str:
+    tasks = {name: [ours(traces, name)] for name in METHODS}
+    rate = rates(tasks | {"cascaded": [ours(traces[:64], "cascaded", **CASCADE)]}, repeats=3)
+    rows = [(f"`{name}`", f"{rate[name]:,.0f}", f"{rate['stft'] / rate[name]:.1f}") for name in METHODS]
+    return table(["Method", "Traces/s", "Time over that of `stft`"], rows)
+
+
+def share_of_matmul(traces: np.ndarray) -> str:
+    """The kernels that take most of the time. Only the work within each cell's own window counts."""
+    traces, dt = traces[:64], DT_MS / 1000
+    matrix = np.ones((1024, 1024), np.float32)
+    tasks, operations = {"matmul": partial(np.matmul, matrix, matrix)}, {"matmul": 2.0 * 1024**3}
+    # For each lag and moment: two multiply-adds; under an adaptive law, two more and two products.
+    for kernel, method, powers, per_lag in [
+        ("`fixed_moments`", "fsst", 2, 4),
+        ("`fixed_moments`, order 4", "fsst", 7, 4),
+        ("`fixed_moments`", "sscwt", 2, 4),
+        ("`adaptive_moments`", "lmsswt", 1, 10),
+    ]:
+        law = window_law(MethodSettings(method=method))
+        rows = analysis_rows(law, 0.5 / dt, 2.5)
+        f0 = (
+            law.dominant(traces / np.abs(traces).max(), dt)
+            if hasattr(law, "dominant")
+            else np.zeros_like(traces)
+        )
+        lags = np.floor(cut_for(powers) * law.sigma(rows[:, None, None] + 0 * f0, f0) / dt) + 1
+        moments = Moments(law, rows, powers, dt, traces.shape[1])
+        tasks[f"{kernel} for `{method}`"] = lambda m=moments, f0=f0: sum(
+            1 for _ in m.tiles(traces, dominant=f0)
+        )
+        operations[f"{kernel} for `{method}`"] = per_lag * powers * lags.sum()
+    rate = {name: operations[name] / seconds / 1e9 for name, seconds in best_seconds(tasks).items()}
+    rows = [(name, f"{value:.0f}", f"{value / rate['matmul']:.0%}") for name, value in rate.items()]
+    return table(["Kernel", "float32 GFLOP/s", "Share of `matmul`"], rows)
+
+
+_FIRST_CALL = """
+import sys, time
+import numpy as np
+from tfvol.transforms.decomposer import Decomposer
+from tfvol.transforms.settings import DecompositionSettings
+start = time.process_time()
+settings = DecompositionSettings.parse({settings})
+out = {{"amplitude": np.empty((1, 1, 99), np.float32)}}
+Decomposer(settings, 4, 99).fill(np.ones((1, 99), np.float32), slice(None), out)
+print(time.process_time() - start)
+"""
+
+
+def compile_times() -> str:
+    rows = []
+    for settings in [{"method": name} for name in ("stft", "fsst", "lmsswt", "rm")] + [
+        {"method": "cascaded", **CASCADE}
+    ]:
+        with tempfile.TemporaryDirectory() as cache:
+            code = _FIRST_CALL.format(settings=settings | {"frequencies": [25]})
+            seconds = [float(python(code, NUMBA_CACHE_DIR=cache)) for _ in ("cold", "warm")]
+        rows.append((f"`{settings['method']}`", *(f"{value:.1f}" for value in seconds)))
+    return table(["First block of", "Cold cache, s", "Warm cache, s"], rows)
+
+
+_ASSEMBLY = """
+import numpy as np
+import tfvol
+from tfvol.transforms.kernels import collect, locate, moments
+for settings in [{"order": 1}, {"order": 4}, {"method": "lmsswt"}]:
+    tfvol.transform(np.ones(99), dt_ms=4, frequencies=[25], **settings)
+for kernel in [
+    moments.fixed_moments, moments.adaptive_moments, locate.instantaneous_frequency,
+    locate.higher_order_frequency, locate.local_maximum, collect.squeeze_into_bands,
+]:
+    print("KERNEL", kernel.__name__)
+    print(*kernel.inspect_asm().values())
+"""
+_ARITHMETIC = re.compile(
+    r"^\s+(v?(?:add|sub|mul|div|fn?m(?:add|sub)\d+)[sp]s|f(?:add|sub|mul|div|mla|mls|madd|msub))\b(.*)", re.M
+)
+_REGISTER_BITS = {"zmm": 512, "ymm": 256, "xmm": 128, ".4s": 128}
+
+
+def vector_instructions() -> str:
+    """Float32 arithmetic in the machine code of each main kernel, compiled afresh so that it can be read."""
+    with tempfile.TemporaryDirectory() as cache:
+        listings = python(_ASSEMBLY, NUMBA_CACHE_DIR=cache).split("KERNEL ")[1:]
+    rows = []
+    for listing in listings:
+        found = _ARITHMETIC.findall(listing)
+        vector = [operands for name, operands in found if name.endswith("ps") or ".4s" in operands]
+        bits = max((bits for mark, bits in _REGISTER_BITS.items() if mark in "".join(vector)), default=0)
+        rows.append((f"`{listing.split()[0]}`", len(vector), len(found) - len(vector), bits))
+    return table(["Kernel", "Vector instructions", "Scalar instructions", "Register bits"], rows)
+
+
+def python(code: str, **environment: str) -> str:
+    command = [sys.executable, "-c", code]
+    return subprocess.run(
+        command, env=os.environ | environment, capture_output=True, text=True, check=True
+    ).stdout
+
+
+def main() -> None:
+    traces, origin = field_traces(TRACES)
+    print(f"Transforms on one core, {LANES} lanes: {origin}, 1,000 samples at 4 ms, 8 frequencies.\n")
+    with threadpool_limits(1):
+        for section in (beside_peers, every_method, share_of_matmul):
+            print(section(traces), flush=True)
+    print(vector_instructions(), flush=True)
+    print(compile_times())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,96 @@
+"""Ridges: paths that gather the most energy, less penalties on their slope and curvature.
+
+Time is counted in window widths σ and frequency in lobes 1/2πσ, so the penalties suit any window and grid.
+The path is searched on a coarse time axis under the slope penalty, then moved to the peak at every
+sample and smoothed under the curvature penalty.
+"""
+
+import numpy as np
+from scipy.linalg import solveh_banded
+from scipy.ndimage import uniform_filter1d
+
+from tfvol.transforms.kernels.ridges import best_path, highest_rows, peel
+
+_STEP = 1 / 3  # of the search, in σ
+_FLOOR = 1e-5  # share of the strongest energy at its time below which all cells score alike
+_SLOPE_COST = 0.1  # for each σ of time at a slope of one lobe in a σ
+_STEEPEST = 15.0  # lobes in a σ
+_CROSSING_COST = 20.0  # keeps a ridge that has nothing to follow from wandering across a real one
+_PEELED_LOBES = 1.5
+
+
+def track(
+    plane: np.ndarray, rows: np.ndarray, dt: float, sigma: np.ndarray, count: int, smoothing: float
+) -> np.ndarray:
+    """`count` ridges (mode, time) in Hz, lowest first, of a real or complex `plane` (row, time).
+
+    `sigma` (row) is the window's width, and `smoothing` the share of it over which a ridge stays straight.
+    """
+    size = np.abs(plane)
+    size = np.ascontiguousarray(size / max(size.max(), np.finfo(np.float32).tiny), np.float32)
+    power, samples, lobes = size * size, size.shape[1], 1 / (2 * np.pi * sigma)
+    typical = float(np.exp(np.average(np.log(sigma), weights=power.sum(axis=1) + 1e-30)))
+    hop = max(round(_STEP * typical / dt), 1)
+    starts = np.arange(0, samples, hop)
+    energy = np.ascontiguousarray(np.add.reduceat(power, starts, axis=1).T)
+    centres = (starts + np.minimum(starts + hop, samples) - 1) / 2
+
+    ridges = []
+    for path in _paths(energy, rows, lobes, hop * dt / typical, 1 / (2 * np.pi * typical), count):
+        coarse = np.interp(np.arange(samples), centres, rows[path])
+        reach = np.interp(coarse, rows, lobes) + np.abs(np.diff(coarse, append=coarse[-1])) * hop / 2
+        place, height = _peaks(plane, size, rows, dt, coarse, reach)
+        ridges.append(_smoothed(place, height**2, smoothing * typical / dt))
+    return np.sort(np.clip(ridges, rows[0], rows[-1]), axis=0)
+
+
+def _paths(
+    energy: np.ndarray, rows: np.ndarray, lobes: np.ndarray, step: float, lobe: float, count: int
+) -> list[np.ndarray]:
+    """The best path through `energy` (step, row); then the best through what it leaves; and so on."""
+    level = energy.max(axis=1, keepdims=True) + np.float32(1e-12)
+    side = np.zeros(energy.shape, np.int16)  # how many of the earlier paths lie below each cell
+    paths = []
+    for _ in range(count):
+        score = np.float32(step) * np.log(energy / level + np.float32(_FLOOR))
+        path = best_path(
+            score, side, rows, _SLOPE_COST / (step * lobe**2), _STEEPEST * step * lobe, _CROSSING_COST
+        )
+        peel(energy, rows, path, _PEELED_LOBES * lobes)
+        side += np.arange(rows.size) > path[:, None]
+        paths.append(path)
+    return paths
+
+
+def _peaks(
+    plane: np.ndarray, size: np.ndarray, rows: np.ndarray, dt: float, coarse: np.ndarray, reach: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The frequency and size of the peak within `reach` of the `coarse` path, at every time."""
+    times, top = np.arange(coarse.size), np.empty(coarse.size, np.int64)
+    low = np.minimum(np.searchsorted(rows, coarse - reach), rows.size - 1)
+    highest_rows(size, low, np.searchsorted(rows, coarse + reach, "right"), top)
+    around = np.clip(top + np.array([[-1], [0], [1]]), 0, rows.size - 1)
+    sizes = size[around, times].astype(float)
+    place = np.divide(
+        (sizes * rows[around]).sum(axis=0), sizes.sum(axis=0), out=coarse.copy(), where=sizes[1] > 0
+    )
+    value = plane[around, times].sum(axis=0, dtype=complex)
+    if value.imag.any():
+        # The rate at which the phase turns places the peak within its row.
+        turn = value[2:] * value[:-2].conj()
+        offset = np.angle(turn * np.exp(-4j * np.pi * dt * place[1:-1])) / (4 * np.pi * dt)
+        half_row = (rows[around[2]] - rows[around[0]])[1:-1] / 4
+        place[1:-1] += np.where(turn != 0, np.clip(offset, -half_row, half_row), 0)
+    return place, sizes[1]
+
+
+def _smoothed(place: np.ndarray, energy: np.ndarray, length: float) -> np.ndarray:
+    """The curve r that minimises Σ weight · (r − place)² + length⁴ · r″², with `length` in samples."""
+    if place.size < 3:
+        return place
+    weight = energy / (np.abs(uniform_filter1d(energy, 2 * int(3 * length) + 1)) + 1e-12) + 1e-3
+    bends = np.full(place.size - 2, min(length, 200) ** 4)  # longer is too ill-conditioned to solve
+    bands = np.zeros((3, place.size))
+    bands[0] = weight + np.convolve(bends, [1, 4, 1])
+    bands[1, :-1], bands[2, :-2] = np.convolve(bends, [-2, -2]), bends
+    return solveh_banded(bands, weight * place, lower=True)
