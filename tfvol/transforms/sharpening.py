@@ -17,7 +17,7 @@ from tfvol.transforms.windows import tone_response, widths
 # The farthest that a cell moves to a chosen frequency, in lobes 1/2πσ. The full plane sets no limit.
 TONE_LOBES = 4.5  # a tone has fallen to 4e-5 here
 CHIRP_LOBES = 9.0  # for orders 2 to 4, which also gather the wider lobes of a sweep
-REACH_LOBES = 3.0  # the default reach of a local maximum
+REACH_LOBES = 2.5  # the default reach of a local maximum; it takes in 99 % of a tone
 
 
 class Piece(NamedTuple):
@@ -157,7 +157,7 @@ class FrequencySqueezing(Sharpening):
 
 
 class LocalMaximumSqueezing(FrequencySqueezing):
-    """Each cell moves to the largest magnitude within reach: by default 3/2πσ, the window's lobe."""
+    """Each cell moves to the largest spectral peak within reach."""
 
     _powers = 1
 
@@ -175,7 +175,7 @@ class LocalMaximumSqueezing(FrequencySqueezing):
         return slice(max(low - 2, 0), high + 2)
 
     def _locate(self, tile: Tile) -> np.ndarray:
-        target, spare = self._cells("target", tile), self._scratch.get("spare", (2, self._rows.size, LANES))
+        target, spare = self._cells("target", tile), self._scratch.get("spare", (3, self._rows.size, LANES))
         gamma = self._settings.number("gamma")
         locate.local_maximum(tile.moments, tile.sigma, self._rows, gamma, *self._reach, spare, target)
         return target

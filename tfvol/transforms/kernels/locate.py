@@ -24,6 +24,7 @@ from tfvol.transforms.kernels.moments import moment
 
 DROPPED = -1e9  # the target of a cell that goes nowhere
 PIVOT = 1e-3  # a pivot below this counts as vanished. A tone's are 1, 2 and 6.
+_LEVELS = 128.0  # more than the range of log₂|M₀|²
 _PER_TURN = 1 / (2 * math.pi)
 
 
@@ -133,17 +134,19 @@ def nearest_row(target: Lanes, per_step: float, last: float) -> Lanes:
 
 
 @inlined
-def _summit(level: np.ndarray, rows: np.ndarray, row: int) -> Lanes:
-    """For a row that tops both neighbours, the vertex of the parabola through the three.
+def _summit(level: np.ndarray, rows: np.ndarray, row: int) -> tuple[Lanes, Lanes]:
+    """A row's rank, and the frequency that it offers.
 
-    Any other row points to its higher neighbour.
+    A row that tops both neighbours outranks every flank, and offers the vertex of the parabola through
+    the three. Any other row points to its higher neighbour.
     """
     lower, upper = max(row - 1, 0), min(row + 1, rows.size - 1)
     below, here, above = load(level, (lower, 0)), load(level, (row, 0)), load(level, (upper, 0))
     f, down, up = rows[row], rows[row] - rows[lower], rows[upper] - rows[row]
     rise, fall = (here - below) * up, (here - above) * down
     vertex = where(rise + fall > 0.0, f + 0.5 * (rise * up - fall * down) / (rise + fall), f)
-    return where(here >= maximum(below, above), vertex, where(above > below, f + up, f - down))
+    top = (here >= maximum(below, above)) & (here > DROPPED)
+    return where(top, here + _LEVELS, here), where(top, vertex, where(above > below, f + up, f - down))
 
 
 @kernel
@@ -157,11 +160,13 @@ def local_maximum(
     scratch: np.ndarray,
     target: np.ndarray,
 ) -> None:
-    """The frequency of the largest |M₀| within reach of each cell, refined between rows.
+    """The frequency of the largest peak of |M₀| within reach of each cell, refined between rows.
 
-    The reach is `reach_hz` + `reach_lobes` / 2πσ. `scratch` is (2, row, LANES).
+    Only where there is no peak does the largest cell count: the flank of a strong component would
+    otherwise take the cells of a weak one. The reach is `reach_hz` + `reach_lobes` / 2πσ.
+    `scratch` is (3, row, LANES).
     """
-    weakest, level, summit = _weakest(gamma), scratch[0], scratch[1]
+    weakest, level, ranks, places = _weakest(gamma), scratch[0], scratch[1], scratch[2]
     for trace in range(moments.shape[0]):
         shared = trace % sigma.shape[0]
         for t in range(0, moments.shape[4], LANES):
@@ -169,7 +174,9 @@ def local_maximum(
                 power = norm(moment(moments, trace, row, 0, t))
                 store(level, (row, 0), where(power > weakest, log2(power), DROPPED))
             for row in range(rows.size):
-                store(summit, (row, 0), _summit(level, rows, row))
+                rank, place = _summit(level, rows, row)
+                store(ranks, (row, 0), rank)
+                store(places, (row, 0), place)
             first = 0
             for row in range(rows.size):
                 f, reach = rows[row], reach_hz + reach_lobes * _PER_TURN / load(sigma, (shared, row, t))
@@ -183,8 +190,8 @@ def local_maximum(
                     distance = abs(rows[other] - f)
                     if distance > farthest:
                         break
-                    height = where(distance <= reach, load(level, (other, 0)), DROPPED)
-                    found = where(height > best, load(summit, (other, 0)), found)
+                    height = where(distance <= reach, load(ranks, (other, 0)), DROPPED)
+                    found = where(height > best, load(places, (other, 0)), found)
                     best = maximum(height, best)
                 found = minimum(maximum(found, f - reach), f + reach)
                 store(target, (trace, row, t), where(load(level, (row, 0)) > DROPPED, found, DROPPED))
