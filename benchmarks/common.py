@@ -24,7 +24,7 @@ def read_traces(path: Path) -> np.ndarray:
 
 
 def field_traces(count: int, samples: int = 1000) -> tuple[np.ndarray, str]:
-    """float32 (count, samples) at 4 ms, and what they are. Synthetic traces stand in without the test data."""
+    """float32 (count, samples) at 4 ms, and what they are. Synthetic without the test data."""
     path = survey_path("penobscot_xl1155.sgy")
     if path is None:
         noise = np.random.default_rng(0).standard_normal((count, samples))

@@ -33,7 +33,8 @@ class Traces:
         array = traces if isinstance(traces, xr.DataArray) else _labelled(traces)
         if array.dtype.kind not in "iuf" or array.ndim == 0 or array.shape[-1] == 0:
             raise InputError(
-                f"Traces must be real numbers with time as the last axis, not {array.dtype} of shape {array.shape}."
+                "Traces must be real numbers with time as the last axis, "
+                f"not {array.dtype} of shape {array.shape}."
             )
         time = next((dim for dim in array.dims if str(dim).lower() in TIME_NAMES), array.dims[-1])
         array = array.transpose(..., time)

@@ -1,4 +1,4 @@
-"""The cascade of Wang et al. (2024): split a trace with a long window, and follow each part with a short one."""
+"""The cascade of Wang et al. (2024): split with a long window, and follow each part with a short one."""
 
 import math
 from collections.abc import Iterator
@@ -64,7 +64,7 @@ class Cascade(Sharpening):
 def summed_plane(
     sharpening: Sharpening, traces: np.ndarray, grid: Grid, *, restore_scale: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The sum (real and imaginary, frequency, time) of the traces' transforms, in whole vectors; and their peaks."""
+    """The sum (2, frequency, time) of the traces' transforms, in whole vectors; and their peaks."""
     length = -(-grid.samples // (grid.hop * LANES)) * LANES
     total, peaks = np.zeros((2, grid.frequencies.size, length), np.float32), np.empty(len(traces), np.float32)
     for members, start, values, scales in sharpening.pieces(traces):

@@ -32,7 +32,7 @@ class Inverter:
         self._kind = METHODS[settings.method].sharpening
         if self._kind == "reassignment":
             raise InputError(
-                f"{settings.method} has no inverse: it moves energy, and so loses the phase. Use fsst or tsst."
+                f"{settings.method} has no inverse: it moves energy and loses the phase. Use fsst or tsst."
             )
         if settings.step_hz is None:
             raise InputError(
@@ -94,8 +94,8 @@ class _RowSum:
         top = 2 * (grid.nyquist - grid.frequencies[-1]) * sigma[-1].max()
         if max(grid.step * sigma.max(), top) > _WIDEST_GAP:
             raise InputError(
-                f"Rows {grid.step:g} Hz apart miss part of the signal under a window of {1000 * sigma.max():.0f} "
-                f"ms. Transform again with step_hz at most {0.5 / sigma.max():.2g}."
+                f"Rows {grid.step:g} Hz apart miss part of the signal under a window of "
+                f"{1000 * sigma.max():.0f} ms. Transform again with step_hz at most {0.5 / sigma.max():.2g}."
             )
         weights = np.zeros((grid.frequencies.size, self._moments.length), complex)
         weights[:, : grid.samples] = sigma * self._bands

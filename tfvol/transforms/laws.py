@@ -68,9 +68,8 @@ _LAWS: dict[str, Callable[[Callable[[str], float]], Law]] = {
         get("k1"), get("k2"), get("p"), get("smooth_ms") / 1000, smoothed_frequency
     ),
     "alfmt": lambda get: AdaptiveLaw(get("k"), get("k"), 1.0, get("smooth_ms") / 1000, adaptive_frequency),
-    "two_windows": lambda get: FixedLaw(
-        get("short_sigma_ms") / 1000
-    ),  # the one that the result is seen through
+    # The result is seen through the short one.
+    "two_windows": lambda get: FixedLaw(get("short_sigma_ms") / 1000),
 }
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-# The settings of each law and sharpening, with their defaults. None is worked out from the window or the data.
+# The settings of each law and sharpening, with their defaults. None follows the window or the data.
 LAW_SETTINGS: dict[str, dict[str, float | None]] = {
     "stft": {"sigma_ms": 30.0},
     "cwt": {"omega0": 6.0},

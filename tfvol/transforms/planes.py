@@ -44,8 +44,9 @@ class Plane:
         line = plane.coords[RECIPE].values if RECIPE in plane.coords else plane.attrs.get(RECIPE)
         if line is None or np.ndim(line):
             raise InputError(
-                f"The plane has lost its `{RECIPE}` coordinate, which says how it was made; planes of different "
-                "settings lose it when they are combined. Mask with plane.where(mask), or with a NumPy array."
+                f"The plane has lost its `{RECIPE}` coordinate, which says how it was made; planes of "
+                "different settings lose it when they are combined. Mask with plane.where(mask), or with "
+                "a NumPy array."
             )
         method, *pairs = str(line).split()
         values = dict(pair.split("=") for pair in pairs)

@@ -139,8 +139,9 @@ class MethodSettings(Settings):
             root = math.sqrt(2 * self.alpha)
             if self.number("carrier") / root < _FEWEST_PERIODS:
                 raise ValueError(
-                    f"The window is carrier / √(2·alpha) = {self.number('carrier') / root:.2g} periods wide, too "
-                    f"short to tell a frequency. Lower alpha or raise carrier, to {_FEWEST_PERIODS} periods or more."
+                    f"The window is carrier / √(2·alpha) = {self.number('carrier') / root:.2g} periods "
+                    "wide, too short to tell a frequency. Lower alpha or raise carrier, "
+                    f"to {_FEWEST_PERIODS} periods or more."
                 )
             if METHODS[self.method].sharpening != "none" and abs(self.number("beta")) * root > MOST_DELAY:
                 raise ValueError(

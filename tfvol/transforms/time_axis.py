@@ -42,7 +42,10 @@ def sampling(
 
     doubt = None
     if in_depth:
-        doubt = "is in depth, and tfvol works in two-way time. Convert the data to time. If it is in time already,"
+        doubt = (
+            "is in depth, and tfvol works in two-way time. Convert the data to time. "
+            "If it is in time already,"
+        )
     elif values is None or values.size < 2:
         doubt = "has no coordinate that gives its interval. To go on,"
     elif unit and unit not in _MS_PER_UNIT:

@@ -46,7 +46,7 @@ class Transformer:
         )
 
     def pieces(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Piece]:
-        """Pieces that cover the samples in `span` of `traces` (trace, time). Non-finite samples count as 0."""
+        """Pieces that cover the samples in `span` of `traces` (trace, time). NaN counts as 0."""
         for first in range(0, len(traces), BATCH):
             batch = np.require(traces[first : first + BATCH], np.float32, ["C", "W"])
             for members, start, values, scales in self._sharpening.pieces(batch, span):

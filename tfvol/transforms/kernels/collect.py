@@ -91,7 +91,7 @@ def extract(
     gains: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """M₀ · triangle(target − f); or, with rows every `step` Hz, M₀ where the target is nearest its own row."""
+    """M₀ · triangle(target − f); or, with rows every `step` Hz, M₀ where the target is nearest its row."""
     for trace in range(moments.shape[0]):
         for row in range(rows.size):
             for t in range(0, moments.shape[4], LANES):

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from tfvol.transforms.kernels.compile import inlined
 from tfvol.transforms.kernels.lanes import Lanes, exponent, floor, power_of_two, where
 
@@ -21,7 +23,7 @@ def minimum(a: Lanes, b: Lanes) -> Lanes:
 
 
 @inlined
-def triangle(offset: Lanes, slope: float) -> Lanes:
+def triangle(offset: Lanes, slope: float | np.float32) -> Lanes:
     return maximum(1.0 - abs(offset) * slope, 0.0)
 
 

@@ -14,10 +14,10 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 _FEATURES = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
 # Two registers' worth on x86, so that four sums at once keep both multipliers busy and still fit.
@@ -26,6 +26,8 @@ LANES = 32 if "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _
 Lanes = Any  # for annotations; the values exist only inside kernels
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
 _FLAGS = ("contract", "nsz")
+# Kernels call an intrinsic without its first parameter, which Numba's own annotations do not say.
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 
 class _Vector(types.Type):

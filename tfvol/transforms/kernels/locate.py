@@ -52,7 +52,7 @@ def instantaneous_frequency(
 
 @inlined
 def _add_order(total: Lanes, u: Complex, v: Complex, pivot: Complex) -> tuple[Lanes, Complex]:
-    """total + Im(u·v / pivot), and 1 / pivot. Both are NaN where the pivot vanishes, as is all that follows."""
+    """total + Im(u·v / pivot), and 1 / pivot. A vanished pivot makes both NaN, and all that follows."""
     inverse = scaled(reciprocal(pivot), where(norm(pivot) > PIVOT * PIVOT, 1.0, math.nan))
     return total + product(product(u, v), inverse)[1], inverse
 
