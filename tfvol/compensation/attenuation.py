@@ -5,31 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from tfvol.compensation.models import Hyperbolas, Intervals, Model, smoothing_prior
-from tfvol.compensation.noise import blur, gaussian_matrix
+from tfvol.compensation.observed import Observed, centroids, gaussian_matrix
 from tfvol.compensation.whittle import Cells, Solution, fit_rates
 
-_RANGES_DB = (
-    15.0,
-    30.0,
-    55.0,
-)  # below each time's peak; a wider one is used only while the model holds in it
-_WORSE = 1.5  # how much more the cells of a wider range may misfit
-_PRECISE = 0.015  # standard error, as a share of 1/Q, that makes a wider range needless
-_SIGNIFICANT = 2.5  # standard errors
+_RANGES_DB = (15.0, 30.0, 60.0)  # below each time's peak; a wider one is used only if the model holds in it
+_VARIATIONS = (0.03, 0.1, 0.3, 0.6)  # of interval 1/Q about its mean, as a share of it
+_EVIDENCE = 1.0  # the log likelihood that each step to more variation must gain
+_WORSE = 2.0  # how much more the cells of a wider range may misfit
+_WINDOW_MISFIT, _WINDOW_BIAS = 0.04, 0.1  # what the window alone may leave: mean square, and share of 1/Q
+_SIGNIFICANT, _CERTAIN = 2.5, 4.0  # standard errors, for a strong attenuation and for a weak one
 _NEGLIGIBLE = 1 / 2000  # 1/Q
-_DETECTABLE = 1 / 100  # "no attenuation" is said only where this 1/Q would have shown
+_DETECTABLE = 1 / 120  # a strong 1/Q; "no attenuation" is said only where it would have shown
 _FEWEST_CELLS = 30
-
-
-class Observed(NamedTuple):
-    """Spectra at the times that were measured."""
-
-    times: np.ndarray
-    frequencies: np.ndarray
-    row_widths: np.ndarray
-    power: np.ndarray  # (time, frequency)
-    noise: np.ndarray  # (time, 1)
-    traces: np.ndarray  # (time)
 
 
 class Attenuation(NamedTuple):
@@ -49,20 +36,20 @@ class _Trial(NamedTuple):
 
 def trusted_cells(observed: Observed, range_db: float) -> np.ndarray:
     """Weights for the cells that are above the noise and within `range_db` of their time's peak."""
-    level = np.exp(blur(np.log(observed.power), observed.traces[:, None], observed.times))
-    depth = 10 * np.log10(level.max(axis=1, keepdims=True) / level)
-    clear = np.clip(level / observed.noise - 1.2, 0, 1)
-    weight = np.clip((range_db - depth) / 4 + 0.5, 0, 1) * clear
-    # Whatever rises again beyond the end of the band is not signal.
-    above_peak = np.arange(level.shape[1]) >= level.argmax(axis=1)[:, None]
-    weight *= np.minimum.accumulate(np.where(above_peak, depth < range_db + 10, True), axis=1)
+    f, trend = observed.frequencies, observed.trend
+    depth = 10 * np.log10(trend.max(axis=1, keepdims=True) / trend)
+    weight = np.clip((range_db - depth) / 4 + 0.5, 0, 1) * np.clip(trend / observed.noise - 1.5, 0, 1)
+    # A Ricker wavelet D dB down falls as f to the power 6 + D/2; only a high-cut filter is much steeper.
+    mean = np.log(trend.mean(axis=0))
+    falls_gently = -np.gradient(mean, np.log(f)) < 14 + 0.6 * (mean.max() - mean) * 10 / np.log(10)
+    # The band ends at such a filter, at the noise or in a deep trough. What rises again beyond is not signal.
+    goes_on = falls_gently & (trend > 1.5 * observed.noise) & (depth < range_db + 10)
+    weight *= np.minimum.accumulate(goes_on | (f < f[trend.argmax(axis=1), None]), axis=1)
     # Near 0 Hz the window sees mostly its neighbours.
-    energy = level * observed.row_widths
-    centroid = (energy @ observed.frequencies / energy.sum(axis=1))[:, None]
-    weight *= np.clip(observed.frequencies / (0.15 * centroid) - 1, 0, 1)
-    # Geology does not average out over traces, so beyond a few dozen more of them add little.
+    weight *= np.clip(f / (0.15 * centroids(trend * weight + 1e-30, f, observed.row_widths)) - 1, 0, 1)
+    # Geology does not average out over traces, so a time with most of them counts almost fully.
     count = observed.traces / (observed.traces + max(0.1 * observed.traces.max(), 1))
-    return weight * count[:, None] / count.max()
+    return weight * count / count.max()
 
 
 def fit_attenuation(observed: Observed, intervals: Intervals, hyperbolic: bool) -> Attenuation:
@@ -80,12 +67,11 @@ def fit_attenuation(observed: Observed, intervals: Intervals, hyperbolic: bool) 
         if best is not None and not _still_holds(trial, best, wider - weight, core):
             break
         best, weight = trial, wider
-        if trial.error < _PRECISE * trial.mean_rate:
-            break
     none = np.zeros(intervals.edges.size - 1)
     if best is None:
         return Attenuation("too_little_data", intervals, none, 0.0, weight)
-    if best.mean_rate > max(_SIGNIFICANT * best.error, _NEGLIGIBLE):
+    errors = _SIGNIFICANT if best.mean_rate > _DETECTABLE else _CERTAIN
+    if best.mean_rate > max(errors * best.error, _NEGLIGIBLE):
         return Attenuation("attenuated", best.model, best.solution.rates, best.mean_rate, weight)
     would_show = max(best.mean_rate, 0) + 2 * best.error < _DETECTABLE
     return Attenuation("no_attenuation" if would_show else "too_little_data", intervals, none, 0.0, weight)
@@ -93,17 +79,30 @@ def fit_attenuation(observed: Observed, intervals: Intervals, hyperbolic: bool) 
 
 def _try(observed: Observed, weight: np.ndarray, intervals: Intervals, hyperbolic: bool) -> _Trial:
     """Fit one Q, and then let it vary by as much as its size and the scatter make believable."""
-    times, frequencies = np.maximum(observed.times, 0), observed.frequencies
+    times, frequencies = observed.centres, observed.frequencies
     cells = Cells(observed.power, observed.noise, weight)
-    constant = fit_rates(cells, 2 * np.pi * np.outer(times, frequencies)[None])
+    constant = fit_rates(cells, 2 * np.pi * (times * frequencies)[None])
     rate, information = float(constant.rates[0]), max(float(constant.information[0, 0]), 1e-12)
     scatter = _scatter(constant, observed.times)
-    model = Hyperbolas.over(times, frequencies, weight) if hyperbolic and times[-1] > 0 else intervals
-    basis, prior = model.basis(times, frequencies), smoothing_prior(model, max(rate, _NEGLIGIBLE))
-    varying = fit_rates(cells, basis, scatter * prior, constant)
-    scatter = _scatter(varying, observed.times)
-    varying = fit_rates(cells, basis, scatter * prior, varying)
+    model = Hyperbolas.over(times, frequencies, weight) if hyperbolic else intervals
+    basis, prior = model.basis(times, frequencies), smoothing_prior(model) / max(rate, _NEGLIGIBLE) ** 2
+    loose = fit_rates(cells, basis, scatter * prior / _VARIATIONS[-1] ** 2, constant)
+    scatter = _scatter(loose, observed.times)
+    varying = fit_rates(cells, basis, scatter * prior / _variation(loose, scatter, prior) ** 2, loose)
     return _Trial(model, rate, (scatter / information) ** 0.5, varying)
+
+
+def _variation(solution: Solution, scatter: float, prior: np.ndarray) -> float:
+    """The variation of the rates with the best evidence, so that Q stays constant unless the data object."""
+
+    def evidence(step: int) -> float:
+        variance = _VARIATIONS[step] ** 2
+        precision, pull = solution.information / scatter + prior / variance, solution.pull / scatter
+        precision += 1e-9 * np.diag(precision.diagonal()) + 1e-12 * np.eye(pull.size)
+        spread = np.linalg.slogdet(precision)[1] + (pull.size - 1) * np.log(variance)
+        return float(pull @ np.linalg.solve(precision, pull) - spread) / 2 - step * _EVIDENCE
+
+    return _VARIATIONS[max(range(len(_VARIATIONS)), key=evidence)]
 
 
 def _scatter(solution: Solution, times: np.ndarray) -> float:
@@ -120,5 +119,5 @@ def _still_holds(wider: _Trial, narrower: _Trial, added: np.ndarray, core: np.nd
     def mean_square(trial: _Trial, weight: np.ndarray) -> float:
         return float((weight * trial.solution.misfit**2).sum() / (weight.sum() + 1e-9))
 
-    agrees = abs(wider.mean_rate - narrower.mean_rate) < 3 * narrower.error
-    return agrees and mean_square(wider, added) < _WORSE * mean_square(narrower, core)
+    agrees = abs(wider.mean_rate - narrower.mean_rate) < 3 * narrower.error + _WINDOW_BIAS * narrower.mean_rate
+    return agrees and mean_square(wider, added) < _WORSE * mean_square(narrower, core) + _WINDOW_MISFIT

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tfvol.compensation.attenuation import Attenuation, Observed, fit_attenuation, trusted_cells
+from tfvol.compensation.attenuation import Attenuation, fit_attenuation, trusted_cells
 from tfvol.compensation.design import Grid, design_filters
 from tfvol.compensation.filtering import apply_filters
+from tfvol.compensation.level import level_change
 from tfvol.compensation.models import Intervals
-from tfvol.compensation.noise import noise_floor
+from tfvol.compensation.observed import Observed, observe
 from tfvol.compensation.settings import CompensationSettings
 from tfvol.compensation.source import believable_overburden, estimate_source
 from tfvol.compensation.spectra import SpectrumMeter
@@ -26,6 +27,7 @@ MOST_Q = 10_000.0  # stands for no attenuation
 _FEWEST_SAMPLES, _SHORTEST_MS = 48, 100.0
 _Q_INTERVAL, _MOST_Q_INTERVALS = 0.1, 24  # s
 _KNOWN_Q_RANGE_DB = 30.0
+_HIDDEN_TOP = 0.1  # s
 
 
 @dataclass(frozen=True)
@@ -67,15 +69,15 @@ class Compensator:
 
     def measured_traces(self, statistics: np.ndarray) -> float:
         """How many live traces the statistics hold, at the time that has most."""
-        return float(self._meter.means(statistics).traces.max())
+        return float(self._meter.unpack(statistics).traces.max())
 
     def spectra(self, statistics: np.ndarray) -> np.ndarray:
         """Amplitude per √Hz (spectrum time, spectrum frequency); NaN at times where nothing was measured."""
-        means = self._meter.means(statistics)
-        return np.sqrt(means.power * np.where(means.traces > 0, means.variance, np.nan)[:, None])
+        sums = self._meter.unpack(statistics)
+        return (np.sqrt(sums.power * sums.variance) / np.where(sums.traces > 0, sums.traces, np.nan)).T
 
     def fit(self, statistics: np.ndarray) -> Fit:
-        observed = self._observe(statistics)
+        observed = observe(self._meter, statistics)
         if self.settings.q is not None:
             attenuation = self._known(self.settings.q, observed)
         elif observed is None:
@@ -83,25 +85,18 @@ class Compensator:
         else:
             intervals = Intervals(np.unique([0, *self._q_edges]))
             attenuation = fit_attenuation(observed, intervals, self.settings.model == "hyperbolic")
-        return Fit(self._interval_q(attenuation), attenuation.verdict, self._filters(attenuation, observed))
+        filters = self._filters(attenuation, observed)
+        if filters is not None:
+            if self.settings.level == "keep" and observed is not None:
+                filters /= level_change(filters, self._meter, statistics, observed)
+            filters = filters.astype(np.float32)
+        return Fit(self._interval_q(attenuation), attenuation.verdict, filters)
 
     def compensate(self, traces: np.ndarray, fit: Fit) -> np.ndarray:
         """float32 (trace, time), always finite: samples that are not count as 0."""
         if fit.filters is None:
             return np.where(np.isfinite(traces), traces, 0).astype(np.float32, copy=False)
         return apply_filters(traces, fit.filters, self._meter.hop)
-
-    def _observe(self, statistics: np.ndarray) -> Observed | None:
-        meter, means = self._meter, self._meter.means(statistics)
-        # A few traces above the mute of all the others do not stand for their times.
-        live = (means.traces > 0.02 * means.traces.max()) & (means.power.max(axis=1) > 0)
-        if not live.any():
-            return None
-        times, traces = meter.times[live], means.traces[live]
-        power = np.maximum(means.power[live], 1e-14 * means.power.max())
-        return Observed(
-            times, meter.frequencies, meter.row_widths, power, noise_floor(power, traces, times), traces
-        )
 
     def _known(self, q: float | tuple[tuple[float, float], ...], observed: Observed | None) -> Attenuation:
         table = np.array(q if isinstance(q, tuple) else [(0, q)])
@@ -114,7 +109,7 @@ class Compensator:
             return np.full(self.q_times.size, np.nan)
         rates = np.full(self.q_times.size, attenuation.mean_rate)
         if isinstance(attenuation.model, Intervals):
-            t_star = attenuation.model.loss(attenuation.rates, self._q_edges, np.array([0.5 / np.pi]))[:, 0]
+            t_star = attenuation.model.loss(attenuation.rates, self._q_edges, np.array(0.5 / np.pi))
             rates = np.diff(t_star) / np.diff(self._q_edges)
         return 1 / np.maximum(rates, 1 / MOST_Q)
 
@@ -124,13 +119,17 @@ class Compensator:
             return None
         t_star = model.loss(rates, meter.times[-1:], np.array([0.5 / np.pi])).item()
         grid = Grid.of(self.settings, meter.times, meter.dt, t_star)
-        loss = model.loss(rates, grid.times, grid.frequencies)
+        loss = model.loss(rates, grid.times[:, None], grid.frequencies)
         if observed is None:
             return design_filters(self.settings, grid, loss, None)
-        measured_loss = model.loss(rates, observed.times, observed.frequencies)
+        measured_loss = model.loss(rates, observed.centres, observed.frequencies)
         source = estimate_source(observed, measured_loss, attenuation.weight)
         if attenuation.verdict == "attenuated":
-            excess = 1 - believable_overburden(observed, source, measured_loss[0])
-            loss = np.maximum(loss - excess * model.loss(rates, observed.times[:1], grid.frequencies), 0)
-            source = source._replace(log_power=source.log_power - excess * measured_loss[0])
+            cautious = (self.settings.phase, self.settings.level) == ("zero", "keep")
+            # The taper hides the top of any trace. To restore it, only what lies above that is in doubt.
+            top = observed.times[:1, None] - (0 if cautious else _HIDDEN_TOP)
+            top_loss = model.loss(rates, top, observed.frequencies)[0]
+            doubt = 1 - believable_overburden(observed, source, top_loss, cautious)
+            loss = np.maximum(loss - doubt * model.loss(rates, top, grid.frequencies), 0)
+            source = source._replace(log_power=source.log_power - doubt * top_loss)
         return design_filters(self.settings, grid, loss, (observed, source))

@@ -6,15 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from tfvol.compensation.attenuation import Observed
-from tfvol.compensation.noise import gaussian_matrix
+from tfvol.compensation.observed import Observed, interpolation
 from tfvol.compensation.settings import CompensationSettings
 from tfvol.compensation.source import Source
 from tfvol.compensation.wavelets import minimum_phase, wavelet_spectrum
 
 _REACH = 0.128  # s on each side of a filter's centre; twice that when it shapes the wavelet
 _LEAST_REACH, _MOST_REACH = 32, 512  # samples
-_LEVEL_WIDTH = 0.06  # s; σ of the Gaussian under which the level is kept
 _PHASE_FLOOR = 1e-3  # of a shaping filter's typical gain; its phase ignores what is weaker
 
 
@@ -38,16 +36,16 @@ class Grid(NamedTuple):
 def design_filters(
     settings: CompensationSettings, grid: Grid, loss: np.ndarray, seen: tuple[Observed, Source] | None
 ) -> np.ndarray:
-    """float32 (time, lag), with lag 0 in the middle. `loss` is that of log power, on the grid.
+    """Filters (time, lag), with lag 0 in the middle. `loss` is that of log power, on the grid.
 
-    Without anything `seen` only the gain limit holds the filters back, and the level cannot be kept.
+    Without anything `seen` only the gain limit holds the filters back.
     """
     limit = 10 ** (settings.max_gain_db / 20)
     inverse = np.exp(np.minimum(loss / 2, 30))
     # From the whole loss: the delay comes from frequencies far below any floor.
     phase = minimum_phase(loss / 2) if settings.phase == "minimum" else np.zeros_like(loss)
     if seen is None:
-        return _filters(np.minimum(inverse, limit) * np.exp(1j * phase), grid).astype(np.float32)
+        return _filters(np.minimum(inverse, limit) * np.exp(1j * phase), grid)
 
     observed, source = seen
     share = _onto(grid, observed, source.signal_share)
@@ -56,10 +54,7 @@ def design_filters(
     else:
         shaping, shaping_phase = _shaping(settings, grid, observed, source)
         gain, phase = inverse * shaping * share, phase + shaping_phase
-    filters = _filters(np.minimum(gain, limit) * np.exp(1j * phase), grid)
-    if settings.level == "keep":
-        filters /= _rms_gain(filters, grid, observed)[:, None]
-    return filters.astype(np.float32)
+    return _filters(np.minimum(gain, limit) * np.exp(1j * phase), grid)
 
 
 def _shaping(
@@ -94,23 +89,10 @@ def _filters(response: np.ndarray, grid: Grid) -> np.ndarray:
     return np.ascontiguousarray(taps * np.cos(np.pi / 2 * outer_half) ** 2)
 
 
-def _rms_gain(filters: np.ndarray, grid: Grid, observed: Observed) -> np.ndarray:
-    """What each filter does to the level of the data around its time."""
-    response = np.abs(fft.rfft(filters, 2 * (grid.frequencies.size - 1))) ** 2
-    nearby = gaussian_matrix(observed.times, _LEVEL_WIDTH) * observed.traces
-    power = _onto(grid, observed, nearby @ observed.power / nearby.sum(axis=1, keepdims=True))
-    return np.sqrt((response * power).sum(axis=1) / power.sum(axis=1)).clip(min=1e-6)
-
-
 def _onto(grid: Grid, observed: Observed, values: np.ndarray) -> np.ndarray:
     """Interpolate measured cells onto the grid. The nearest holds beyond them."""
     return (
-        _interpolation(grid.times, observed.times)
+        interpolation(grid.times, observed.times)
         @ values
-        @ _interpolation(grid.frequencies, observed.frequencies).T
+        @ interpolation(grid.frequencies, observed.frequencies).T
     )
-
-
-def _interpolation(wanted: np.ndarray, known: np.ndarray) -> np.ndarray:
-    indices = np.arange(known.size)
-    return np.maximum(1 - np.abs(np.interp(wanted, known, indices)[:, None] - indices), 0)

@@ -1,4 +1,7 @@
-"""Models of attenuation. In each, the loss of log power is a sum of rates 1/Q times fixed shapes."""
+"""Models of attenuation. In each, the loss of log power is a sum of rates 1/Q times fixed shapes.
+
+Times are in seconds, as a column or with a value for each cell of (time, frequency).
+"""
 
 from dataclasses import dataclass
 
@@ -12,13 +15,12 @@ class Intervals:
     """Q is constant between `edges` (s): the loss is 2πf·t*(τ), with t* = ∫dτ/Q from time 0."""
 
     edges: np.ndarray
-    variation = 0.5  # of 1/Q about its mean, as a share of it, before the data are seen
 
     def basis(self, times: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-        return 2 * np.pi * _ramps(self.edges, times)[:, :, None] * frequencies
+        return 2 * np.pi * _ramps(self.edges, times) * frequencies
 
     def loss(self, rates: np.ndarray, times: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-        return 2 * np.pi * np.outer(rates @ _ramps(self.edges, times), frequencies)
+        return 2 * np.pi * np.tensordot(rates, _ramps(self.edges, times), 1) * frequencies
 
     def correlation(self) -> np.ndarray:
         """Between the rates. A thick interval, such as all that lies above the traces, follows the mean."""
@@ -36,15 +38,14 @@ class Hyperbolas:
     """
 
     edges: np.ndarray
-    variation = 0.15
 
     @classmethod
     def over(cls, times: np.ndarray, frequencies: np.ndarray, weight: np.ndarray) -> "Hyperbolas":
-        measured = np.outer(times, frequencies)[weight > 0.01 * weight.max()]
+        measured = (times * frequencies)[weight > 0.01 * weight.max()]
         return cls(np.linspace(0, measured.max(), _HYPERBOLAS + 1)[1] * np.arange(_HYPERBOLAS + 2))
 
     def basis(self, times: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-        return 2 * np.pi * _ramps(self.edges, np.outer(times, frequencies))
+        return 2 * np.pi * _ramps(self.edges, times * frequencies)
 
     def loss(self, rates: np.ndarray, times: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
         return np.tensordot(rates, self.basis(times, frequencies), 1)
@@ -58,9 +59,9 @@ class Hyperbolas:
 Model = Intervals | Hyperbolas
 
 
-def smoothing_prior(model: Model, mean_rate: float) -> np.ndarray:
-    """The precision of rates that vary about a mean which is itself free."""
-    precision = np.linalg.inv(model.correlation()) / (model.variation * mean_rate) ** 2
+def smoothing_prior(model: Model) -> np.ndarray:
+    """The precision of rates that vary with unit variance about a mean which is itself free."""
+    precision = np.linalg.inv(model.correlation())
     towards_mean = precision.sum(axis=1)
     return precision - np.outer(towards_mean, towards_mean) / towards_mean.sum()
 

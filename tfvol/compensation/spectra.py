@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfvol.compensation.kernels.power import add_power, taper_zones
+from tfvol.compensation.kernels.power import add_power, add_roughness, add_squares, taper_zones
 from tfvol.compensation.kernels.zones import live_zones
 from tfvol.transforms.dominant import adaptive_frequency
 from tfvol.transforms.kernels.traces import scale_to_unit, smooth
@@ -24,17 +24,28 @@ _ROWS = 56
 _FINEST_ROWS_HZ = 2.0
 _WINDOW_STEP = 0.064  # s, at most, up to _MOST_WINDOWS
 _WINDOW_GROUP, _MOST_WINDOWS = 32, 128  # the transform computes windows in whole groups
-_TAPER = 0.1  # s
-_BALANCE = 0.1  # s; σ of the Gaussian under which the level is evened out
+_TAPER, _LAG = 0.1, 0.004  # s
+_BALANCE = 0.25  # s; σ of the Gaussian under which the level is evened out
 _ONSET = 0.02  # share of the peak below which the top of a trace is water column, not signal
 
 
 class Spectra(NamedTuple):
-    """Means over the measured traces."""
+    """Sums over the measured traces. Each is along time, and `power` is (frequency, time)."""
 
-    power: np.ndarray  # (time, frequency) density of traces balanced to unit variance; 0 where unmeasured
-    traces: np.ndarray  # (time) how many traces that is a mean of
-    variance: np.ndarray  # (time) before balancing
+    traces: np.ndarray  # the weights in the next two; a trace counts as 1 away from its cuts
+    variance: np.ndarray  # before balancing
+    coverage: np.ndarray  # the squared tapers
+    energy: np.ndarray  # the squared samples, tapered and balanced
+    rough: np.ndarray  # squared differences and sums of samples `lag` apart, right up to the cuts
+    smooth: np.ndarray
+    power: np.ndarray  # the density, after balancing to unit variance
+
+    @classmethod
+    def view(cls, rows: np.ndarray) -> "Spectra":
+        return cls._make([*rows[:_PROFILES], rows[_PROFILES:]])
+
+
+_PROFILES = len(Spectra._fields) - 1
 
 
 class SpectrumMeter:
@@ -48,27 +59,26 @@ class SpectrumMeter:
         self.law, self.dt, self.samples = LAWS[method], dt, samples
         groups = math.ceil(samples * dt / (_WINDOW_STEP * _WINDOW_GROUP))
         self.hop = max(math.ceil(samples / min(groups * _WINDOW_GROUP, _MOST_WINDOWS)), 4)
+        self.lag = max(round(_LAG / dt), 1)
         self.times = start + dt * np.arange(0, samples, self.hop)
         edges = _row_edges(0.5 / dt)
         self.frequencies, self.row_widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
 
     def measure(self, traces: np.ndarray) -> np.ndarray:
         """Statistics of traces (trace, time). Those of two sets of traces add up to those of both."""
-        sums = np.zeros((self.frequencies.size + 2, self.times.size))
+        rows = np.zeros((_PROFILES + self.frequencies.size, self.times.size))
         for first in range(0, len(traces), _BATCH):
-            self._add(np.require(traces[first : first + _BATCH], np.float32, ["C", "W"]), sums)
-        return sums.ravel()
+            self._add(np.require(traces[first : first + _BATCH], np.float32, ["C", "W"]), Spectra.view(rows))
+        return rows.ravel()
 
-    def means(self, statistics: np.ndarray) -> Spectra:
-        sums = np.reshape(statistics, (-1, self.times.size))
-        means = sums / np.where(sums[-1] > 0, sums[-1], 1)
-        return Spectra(means[:-2].T, sums[-1], means[-2])
+    def unpack(self, statistics: np.ndarray) -> Spectra:
+        return Spectra.view(np.reshape(statistics, (-1, self.times.size)))
 
     @cached_property
     def _moments(self) -> Moments:
         return Moments(self.law, self.frequencies, 1, self.dt, self.samples, self.hop)
 
-    def _add(self, traces: np.ndarray, sums: np.ndarray) -> None:
+    def _add(self, traces: np.ndarray, sums: Spectra) -> None:
         unit, scales = np.empty_like(traces), np.empty(len(traces), np.float32)
         scale_to_unit(traces, 0, unit, scales)
         taper, room = self._live_parts(unit)
@@ -77,14 +87,21 @@ class SpectrumMeter:
         if not live.any():
             return
         unit, scales, taper, room, weight = (part[live] for part in (unit, scales, taper, room, weight))
+        squares = np.zeros((4, self.samples))
+        add_roughness(unit, self.lag, squares[2], squares[3])
         unit *= taper
         variance = self._smoothed(unit * unit) / (self._smoothed(taper * taper) + np.float32(1e-6))
         unit /= np.sqrt(variance + np.float32(1e-10))
         for tile in self._moments.tiles(unit):
             scaled = weight[tile.traces] * tile.scales[:, None] ** 2
-            add_power(tile.moments, tile.sigma, room[tile.traces], scaled, sums[:-2])
-        sums[-2] += (weight * variance[:, :: self.hop] * scales.astype(float)[:, None] ** 2).sum(axis=0)
-        sums[-1] += weight.sum(axis=0, dtype=float)
+            add_power(tile.moments, tile.sigma, room[tile.traces], scaled, sums.power)
+        sums.traces[:] += weight.sum(axis=0, dtype=float)
+        sums.variance[:] += scales.astype(float) ** 2 @ (weight * variance[:, :: self.hop])
+        add_squares(taper, squares[0])
+        add_squares(unit, squares[1])
+        nearest = np.minimum((np.arange(self.samples) + self.hop // 2) // self.hop, self.times.size - 1)
+        for total, values in zip((sums.coverage, sums.energy, sums.rough, sums.smooth), squares, strict=True):
+            total += np.bincount(nearest, values)
 
     def _live_parts(self, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A taper over what is worth measuring, because a sharp cut leaks power into every frequency."""

@@ -27,6 +27,7 @@ class Cells(NamedTuple):
 class Solution(NamedTuple):
     rates: np.ndarray
     information: np.ndarray  # about the rates, were the cells independent and of unit variance
+    pull: np.ndarray  # information @ rates, for the rates that the data alone ask for
     log_signal: np.ndarray
     misfit: np.ndarray  # power over the model, less 1
     weight: np.ndarray  # the cells' own, lowered where noise is a large part of them
@@ -41,7 +42,7 @@ def fit_rates(
     """
     if start is None:
         rough = np.log(np.maximum(cells.power - cells.noise, 0.1 * cells.power + 1e-30))
-        _, _, log_signal = _regress(rough, cells.weight, basis, prior)
+        log_signal = _regress(rough, cells.weight, basis, prior)[-1]
     else:
         log_signal = start.log_signal
     for _ in range(_MOST_STEPS):
@@ -51,16 +52,16 @@ def fit_rates(
         weight = cells.weight * share**2
         previous = log_signal
         target = previous + np.clip(misfit / share, -2 * _OUTLIER, 2 * _OUTLIER)
-        rates, information, log_signal = _regress(target, weight, basis, prior)
+        rates, information, pull, log_signal = _regress(target, weight, basis, prior)
         if (weight * (log_signal - previous) ** 2).sum() <= _SETTLED**2 * weight.sum():
             break
-    return Solution(rates, information, log_signal, misfit, weight)
+    return Solution(rates, information, pull, log_signal, misfit, weight)
 
 
 def _regress(
     target: np.ndarray, weight: np.ndarray, basis: np.ndarray, prior: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Weighted least squares for target = g(τ) + w(f) − rates · basis: rates, information, fitted values."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Weighted least squares for target = g(τ) + w(f) − rates · basis, ending with the fitted values."""
     planes = np.concatenate([target[None], -basis])
     rest = planes - _separable_part(planes, weight)
     flat = rest.reshape(len(rest), -1)
@@ -72,7 +73,7 @@ def _regress(
     else:
         root = np.linalg.cholesky(information + prior + ridge + 1e-12 * np.diag(prior.diagonal()))
         rates = nnls(root.T, np.linalg.solve(root, pull), maxiter=50 * len(pull))[0]
-    return rates, information, target - rest[0] + np.tensordot(rates, rest[1:], 1)
+    return rates, information, pull, target - rest[0] + np.tensordot(rates, rest[1:], 1)
 
 
 def _separable_part(planes: np.ndarray, weight: np.ndarray) -> np.ndarray:

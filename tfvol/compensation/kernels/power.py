@@ -28,6 +28,26 @@ def taper_zones(zones: np.ndarray, ramp: int, hop: int, taper: np.ndarray, room:
 
 
 @kernel
+def add_squares(traces: np.ndarray, total: np.ndarray) -> None:
+    for index in range(traces.shape[0]):
+        trace = traces[index]
+        for t in range(trace.size):
+            total[t] += trace[t] * trace[t]
+
+
+@kernel
+def add_roughness(traces: np.ndarray, lag: int, rough: np.ndarray, smooth: np.ndarray) -> None:
+    """Add the squared differences, and squared sums, of live samples `lag` apart."""
+    for index in range(traces.shape[0]):
+        earlier, later = traces[index], traces[index, lag:]
+        for t in range(later.size):
+            a, b = earlier[t], later[t]
+            live = _ONE if (a != 0) & (b != 0) else np.float32(0)
+            rough[t] += live * (b - a) * (b - a)
+            smooth[t] += live * (b + a) * (b + a)
+
+
+@kernel
 def _erf(x: np.float32) -> np.float32:
     """Within 0.02 of erf for x ≥ 0, and it vectorises."""
     u = min(x * np.float32(1 / 1.7), _ONE)

@@ -70,9 +70,29 @@ def extend(padded: np.ndarray, margin: int, zones: np.ndarray) -> None:
                     out[lane] += weight[lane] * earlier[lane]
         for lane in range(ends):
             trace, edge, way, _, gap = _end(zones, first + lane, margin)
+            need = _abruptness(series, lane)
             for step in range(gap):
-                share = fade[step] if gap == margin else 1 - (step + 0.5) / gap
+                share = need * (fade[step] if gap == margin else 1 - (step + 0.5) / gap)
                 padded[trace, edge + way * (step + 1)] += share * series[HISTORY + step, lane]
+
+
+@kernel
+def _abruptness(series: np.ndarray, lane: int) -> float:
+    """1 for a sharp cut; 0 for an end that was tapered already, which zeros continue more smoothly.
+
+    A predictor overshoots after a taper, and would draw a line along the mute.
+    """
+    with_zeros, with_prediction = 0.0, 1e-60
+    for t in range(HISTORY, HISTORY + 6):
+        known, predicted = 0.0, 0.0
+        for lag, weight in enumerate((1.0, -2.0, 1.0)):
+            if t - lag < HISTORY:
+                known += weight * series[t - lag, lane]
+            else:
+                predicted += weight * series[t - lag, lane]
+        with_zeros += known**2
+        with_prediction += (known + predicted) ** 2
+    return min(max(10 * with_zeros / with_prediction - 0.3, 0.0), 1.0)
 
 
 @kernel

@@ -1,0 +1,117 @@
+"""The measured spectra made ready for a fit: their noise floor found, and the window's own blur undone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tfvol.compensation.spectra import Spectra, SpectrumMeter
+
+_DEEPEST = 1e-7  # of the peak; below this the window's own leakage is measured
+_PLATEAU_ROWS = 8  # at the top of the band; they are white noise if they are level
+_LEVEL = 1.6  # the most that their two halves may then differ by
+_NEIGHBOURS = 12  # windows on each side that one window overlaps
+
+
+class Observed(NamedTuple):
+    """Spectra at the times (s) that were measured. Planes are (time, frequency)."""
+
+    times: np.ndarray
+    frequencies: np.ndarray
+    row_widths: np.ndarray
+    traces: np.ndarray  # (time, 1)
+    power: np.ndarray
+    trend: np.ndarray  # the power without its scatter
+    noise: np.ndarray  # (time, 1)
+    centres: np.ndarray  # the time that each cell really sees, which near a cut is further inside
+
+
+def observe(meter: SpectrumMeter, statistics: np.ndarray) -> Observed | None:
+    """None if nothing was measured."""
+    sums = meter.unpack(statistics)
+    # A few traces above the mute of all the others do not stand for their times.
+    live = (sums.traces > 0.02 * sums.traces.max()) & (sums.power.max(axis=0) > 0)
+    if not live.any():
+        return None
+    f, times, traces = meter.frequencies, meter.times[live], sums.traces[live, None]
+    power = sums.power.T[live] / traces
+    power = np.maximum(power, 1e-14 * power.max())
+    dominant = centroids(blur(power, traces, times), f, meter.row_widths)
+    sigma = meter.law.sigma(np.broadcast_to(f, power.shape), dominant)
+    centres, unevenness = _along_time(meter, sums, np.flatnonzero(live), sigma)
+    power /= unevenness
+    log_trend = blur(np.log(power), traces, times)
+    leakage = _leakage(log_trend, f, sigma)
+    return Observed(
+        times=times,
+        frequencies=f,
+        row_widths=meter.row_widths,
+        traces=traces,
+        power=power / leakage,
+        trend=np.exp(log_trend) / leakage,
+        noise=_noise_floor(power, traces, times),
+        centres=centres,
+    )
+
+
+def centroids(power: np.ndarray, frequencies: np.ndarray, row_widths: np.ndarray) -> np.ndarray:
+    """The mean frequency of power (..., frequency), as (..., 1)."""
+    return (power @ (frequencies * row_widths) / (power @ row_widths))[..., None]
+
+
+def blur(values: np.ndarray, traces: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """A mean of values (time, frequency) over about ±0.1 s and ±2 rows."""
+    along_rows = gaussian_matrix(np.arange(values.shape[1]), 1.5)
+    return time_mean(values, traces, times, 0.1) @ along_rows / along_rows.sum(axis=0)
+
+
+def time_mean(values: np.ndarray, traces: np.ndarray, times: np.ndarray, width: float) -> np.ndarray:
+    weight = gaussian_matrix(times, width) * traces.T
+    return weight @ values / weight.sum(axis=1, keepdims=True)
+
+
+def interpolation(wanted: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """The matrix that interpolates linearly. The nearest value holds beyond the known positions."""
+    indices = np.arange(known.size)
+    return np.maximum(1 - np.abs(np.interp(wanted, known, indices)[:, None] - indices), 0)
+
+
+def gaussian_matrix(positions: np.ndarray, width: float) -> np.ndarray:
+    return np.exp(-0.5 * np.minimum(((positions[:, None] - positions) / width) ** 2, 200))
+
+
+def _leakage(log_power: np.ndarray, frequencies: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    """The factor by which a window of width `sigma` raises the flanks of a spectrum, to second order.
+
+    Left in, it hides a tenth of the attenuation.
+    """
+    slope = np.gradient(log_power, frequencies, axis=1)
+    curvature = np.gradient(slope, frequencies, axis=1)
+    variance = 1 / (8 * (np.pi * sigma) ** 2)
+    return np.exp(np.clip(variance / 2 * (slope**2 + curvature), -0.3, 3))
+
+
+def _along_time(
+    meter: SpectrumMeter, sums: Spectra, windows: np.ndarray, sigma: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The centre of the energy under each cell's window, and its level relative to the other rows.
+
+    Windows of unequal length see unequal levels wherever the level is uneven. That is no change of spectrum.
+    """
+    steps = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
+    lags, around = steps * meter.hop * meter.dt, windows[:, None] + _NEIGHBOURS + steps
+    window = np.exp(-np.minimum((lags / sigma[:, :, None]) ** 2, 30))
+    energy, coverage = (np.pad(values, _NEIGHBOURS)[around][:, None] for values in (sums.energy, sums.coverage))
+    seen = window * (energy + 1e-9 * coverage)
+    level = seen.sum(axis=2) / (window * coverage).sum(axis=2)
+    centres = np.maximum(meter.times[windows, None] + seen @ lags / seen.sum(axis=2), 0)
+    return centres, level / level[np.arange(len(level)), sigma.argmax(axis=1), None]
+
+
+def _noise_floor(power: np.ndarray, traces: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The white noise at each time, from the level part of the spectrum below Nyquist."""
+    halves = power[:, -_PLATEAU_ROWS:].reshape(len(power), 2, -1).mean(axis=2)
+    lower, upper = np.exp(time_mean(np.log(halves), traces, times, 0.06)).T
+    # Signal or an anti-alias filter that still slopes there hides the noise, which must be well below it.
+    slope = np.maximum(lower / upper / _LEVEL, 1)
+    floor = np.minimum((lower + upper) / 2, _LEVEL * np.minimum(lower, upper)) / slope**2
+    return np.maximum(floor, _DEEPEST * power.max(axis=1))[:, None]
