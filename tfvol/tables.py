@@ -132,7 +132,8 @@ def _row(name: str, line: Line, first: Line) -> tuple[float, ...]:
         raise line_error(
             name,
             line,
-            f"'{line.text[:60]}' has {len(values)} column(s), but line {first.number} has {len(first.fields)}. "
-            "Give every row the same columns. With decimal commas, separate them by semicolons or tabs.",
+            f"'{line.text[:60]}' has {len(values)} column(s), but line {first.number} has "
+            f"{len(first.fields)}. Give every row the same columns. "
+            "With decimal commas, separate them by semicolons or tabs.",
         )
     return tuple(values)

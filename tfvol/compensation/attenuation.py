@@ -119,5 +119,7 @@ def _still_holds(wider: _Trial, narrower: _Trial, added: np.ndarray, core: np.nd
     def mean_square(trial: _Trial, weight: np.ndarray) -> float:
         return float((weight * trial.solution.misfit**2).sum() / (weight.sum() + 1e-9))
 
-    agrees = abs(wider.mean_rate - narrower.mean_rate) < 3 * narrower.error + _WINDOW_BIAS * narrower.mean_rate
+    agrees = (
+        abs(wider.mean_rate - narrower.mean_rate) < 3 * narrower.error + _WINDOW_BIAS * narrower.mean_rate
+    )
     return agrees and mean_square(wider, added) < _WORSE * mean_square(narrower, core) + _WINDOW_MISFIT

@@ -73,7 +73,8 @@ class Cells:
         return out, fits
 
     def _parts(self, block: np.ndarray, origin: Pair) -> Iterator[tuple[Cell, np.ndarray]]:
-        for cell in product(*(self._holding(origin[axis], block.shape[axis]) for axis in (0, 1))):
+        rows, columns = (self._holding(origin[axis], block.shape[axis]) for axis in (0, 1))
+        for cell in product(rows, columns):
             top, left = (cell[axis] * self._size - origin[axis] for axis in (0, 1))
             part = block[max(top, 0) : top + self._size, max(left, 0) : left + self._size]
             yield cell, part.reshape(-1, block.shape[2])

@@ -46,8 +46,9 @@ class Compensator:
         settings.check_sampling(dt_ms)
         if samples < _FEWEST_SAMPLES or samples * dt_ms < _SHORTEST_MS:
             raise InputError(
-                f"Traces of {samples} samples at {dt_ms:g} ms are too short to measure attenuation in. Give at "
-                f"least {_FEWEST_SAMPLES} samples and {_SHORTEST_MS:g} ms, and check that dt_ms is in milliseconds."
+                f"Traces of {samples} samples at {dt_ms:g} ms are too short to measure attenuation in. "
+                f"Give at least {_FEWEST_SAMPLES} samples and {_SHORTEST_MS:g} ms, "
+                "and check that dt_ms is in milliseconds."
             )
         dt, start, end = dt_ms / 1000, max(start_ms / 1000, 0), (start_ms + (samples - 1) * dt_ms) / 1000
         if end <= 0:

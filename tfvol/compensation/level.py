@@ -10,7 +10,9 @@ _WIDTH, _ONE_TRACE_WIDTH = 0.03, 0.15  # s; the level of few traces is taken ove
 _MOST_TILT = 12.0
 
 
-def level_change(filters: np.ndarray, meter: SpectrumMeter, statistics: np.ndarray, observed: Observed) -> np.ndarray:
+def level_change(
+    filters: np.ndarray, meter: SpectrumMeter, statistics: np.ndarray, observed: Observed
+) -> np.ndarray:
     """The ratio of rms after to rms before, as (time, 1).
 
     The spectra are means over long windows that stop short of the cuts. So each is first tilted to the

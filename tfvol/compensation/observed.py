@@ -100,7 +100,9 @@ def _along_time(
     steps = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
     lags, around = steps * meter.hop * meter.dt, windows[:, None] + _NEIGHBOURS + steps
     window = np.exp(-np.minimum((lags / sigma[:, :, None]) ** 2, 30))
-    energy, coverage = (np.pad(values, _NEIGHBOURS)[around][:, None] for values in (sums.energy, sums.coverage))
+    energy, coverage = (
+        np.pad(values, _NEIGHBOURS)[around][:, None] for values in (sums.energy, sums.coverage)
+    )
     seen = window * (energy + 1e-9 * coverage)
     level = seen.sum(axis=2) / (window * coverage).sum(axis=2)
     centres = np.maximum(meter.times[windows, None] + seen @ lags / seen.sum(axis=2), 0)

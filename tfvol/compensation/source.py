@@ -64,7 +64,9 @@ def believable_overburden(observed: Observed, source: Source, top_loss: np.ndarr
 def _excess_over(observed: Observed, model: np.ndarray, weight: np.ndarray, axis: int) -> np.ndarray:
     """The mean ratio of the power less its noise to `model`. It is small, not negative, in pure noise."""
     weight = weight / weight.sum(axis=axis, keepdims=True) / model
-    power, noise = ((weight * part).sum(axis=axis, keepdims=True) for part in (observed.power, observed.noise))
+    power, noise = (
+        (weight * part).sum(axis=axis, keepdims=True) for part in (observed.power, observed.noise)
+    )
     return np.maximum(power - noise, 1e-3 * power)
 
 

@@ -32,8 +32,8 @@ def convolve(padded: np.ndarray, taps: np.ndarray, symmetric: bool, out: np.ndar
     for trace in range(out.shape[0]):
         x, total = padded[trace], out[trace]
         centre, middle = x[reach:], taps[reach]
-        for t in range(samples):
-            total[t] = middle[t] * centre[t]
+        for index in range(samples):
+            total[index] = middle[index] * centre[index]
         for first in range(0, reach, LAGS_PER_PASS):
             # Unsigned, or each index is checked for wrapping.
             near, far = np.uint64(first), np.uint64(2 * reach - first)
