@@ -3,6 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.isolation import isolate
+
+isolate()
+
 
 @pytest.fixture(scope="session")
 def shared_data():
@@ -11,3 +15,13 @@ def shared_data():
     if not folder:
         pytest.skip("TFVOL_TEST_DATA is not set")
     return Path(folder).resolve() / "data"
+
+
+@pytest.fixture(scope="session")
+def s3(tmp_path_factory):
+    """One S3 server for all tests. The AWS variables point to it."""
+    from tests.support.s3 import s3_server
+
+    with s3_server(tmp_path_factory.mktemp("s3")) as server:
+        os.environ["AWS_ENDPOINT_URL"] = server.endpoint
+        yield server

@@ -44,10 +44,10 @@ def estimate(plan: Data) -> str:
     hours, workers = plan["core_hours"], plan["workers"]["max"]
     facts = {
         "Traces": f"{plan['traces']:,}",
-        "Blocks": f"{plan['blocks_total']:,} of {rows} × {columns} traces, {plan['blocks_resumed']:,} done already",
+        "Blocks": f"{plan['blocks_total']:,} of {rows} × {columns} traces, {plan['blocks_resumed']:,} done",
         "Output": f"{_size(plan['output_bytes'])}, about {_size(plan['stored_bytes'])} as stored",
         "Memory": f"at most {plan['memory_mb']} MiB for each worker",
-        "Core-hours": f"{hours:.3g} ({hours * 3600:,.0f} s of one core like this machine's), without start-up",
+        "Core-hours": f"{hours:.3g} ({hours * 3600:,.0f} s of one of these cores), without start-up",
         "Workers": f"up to {workers}" if workers else "none: it runs in this process",
         "Source chunks": f"each is read {plan['source_reads']:g} times in a pass",
     }

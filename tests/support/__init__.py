@@ -1,0 +1,1 @@
+"""Servers, processes and surveys for the tests and the benchmarks."""
