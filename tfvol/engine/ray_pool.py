@@ -62,6 +62,7 @@ class RayPool(Pool):
         self._stack = ExitStack()
         # A fixed count is taken at its word. An elastic one stops where this machine does.
         restored = self._stack.enter_context(ray_session(min(limits.max, max(limits.min, local_limit(plan)))))
+        self._is_private = bool(restored)
         self._environment = restored | {name: os.environ[name] for name in _ACCESS if name in os.environ}
         self._actor_class = ray.remote(BlockActor).options(num_cpus=1, max_concurrency=plan.in_flight)
         self._members: list[_Member] = []
@@ -119,10 +120,12 @@ class RayPool(Pool):
         if self.workers:
             return None
         free, total = ray.available_resources().get("CPU", 0), ray.cluster_resources().get("CPU", 0)
+        if self._is_private:
+            return "Waiting for the workers to start."
         return (
             f"Waiting for a worker: {len(self._members)} asked for, with 1 CPU each. The cluster has "
-            f"{total:g} CPUs, {free:g} of them free. If it does not grow, check the autoscaler's limits and "
-            "your quota."
+            f"{total:g} CPUs, {free:g} of them free. If none starts, check the autoscaler's limits, your "
+            "quota, and the other jobs there."
         )
 
     def count(self, outcome: Outcome) -> None:

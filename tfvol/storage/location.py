@@ -13,20 +13,19 @@ from functools import cached_property
 from itertools import islice
 from typing import Any, TypeVar
 
-import fsspec
 from zarr.abc.store import Store
-from zarr.storage import FsspecStore, LocalStore
+from zarr.storage import LocalStore
 
 from tfvol.errors import InputError, TfvolError
 from tfvol.storage import faults, urls
+from tfvol.storage.filesystems import REQUESTS, filesystem_of
+from tfvol.storage.zarr_store import RemoteStore
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 STAGING = "_tfvol/partial"  # where a local file is written before it gets its name
-_EXTRAS = {"gs": "gcs", "gcs": "gcs", "az": "azure", "abfs": "azure", "abfss": "azure"}
 _ATTEMPTS = 4
-_REQUESTS = 32  # in flight at once
 
 
 class Location(ABC):
@@ -95,10 +94,10 @@ class Location(ABC):
 
 def locate(url: str | os.PathLike[str], options: Mapping[str, Any] | None = None) -> Location:
     url = urls.absolute(url)
-    return _Local(url, None) if urls.is_local(url) else _Remote(url, options)
+    return LocalLocation(url, None) if urls.is_local(url) else RemoteLocation(url, options)
 
 
-class _Local(Location):
+class LocalLocation(Location):
     def _path(self, key: str) -> str:
         return os.path.join(self.url, key) if key else self.url
 
@@ -174,21 +173,12 @@ def _sync_folder(path: str) -> None:
             os.close(handle)
 
 
-class _Remote(Location):
-    @property
-    def _fresh_options(self) -> dict[str, Any]:
-        # A cached listing would miss what other processes write.
-        return {"use_listings_cache": False, "skip_instance_cache": True, **self.options}
+class RemoteLocation(Location):
+    _answered = False
 
     @cached_property
     def _opened(self) -> tuple[Any, str]:
-        protocol = self.url.split("://")[0]
-        try:
-            return fsspec.core.url_to_fs(self.url, **self._fresh_options)
-        except ImportError as error:
-            extra = _EXTRAS.get(protocol)
-            remedy = f"Install the '{extra}' extra: pip install 'tfvol[{extra}]'." if extra else f"{error}."
-            raise InputError(f"{protocol}:// needs a package that is not installed. {remedy}") from None
+        return filesystem_of(self.url, self.options)
 
     def _call(self, method: str, key: str, *arguments: Any, **keywords: Any) -> Any:
         filesystem, root = self._opened
@@ -205,8 +195,6 @@ class _Remote(Location):
                 self._answered = True
                 return result
 
-    _answered = False
-
     def get(self, key: str, start: int | None = None, stop: int | None = None) -> bytes | None:
         try:
             return self._call("cat_file", key, start=start, end=stop)
@@ -222,8 +210,11 @@ class _Remote(Location):
 
     def delete_tree(self, key: str) -> None:
         # By name, because fsspec's own recursive removal reads brackets and stars as patterns.
-        keys = [path.removeprefix(f"{self._opened[1]}/") for path in self._call("find", key)]
-        list(self.each(self.delete, keys))
+        list(self.each(self.delete, self.keys(key)))
+
+    def keys(self, key: str) -> list[str]:
+        """Every object at or under `key`."""
+        return [path.removeprefix(f"{self._opened[1]}/") for path in self._call("find", key)]
 
     def names(self, key: str = "") -> list[str]:
         try:
@@ -246,10 +237,10 @@ class _Remote(Location):
             yield " ".join([path, *(str(details.get(mark)) for mark in marks)])
 
     def zarr_store(self) -> Store:
-        return FsspecStore.from_url(self.url, storage_options=self._fresh_options, read_only=True)
+        return RemoteStore(self)
 
     def each(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         items = iter(items)
-        with ThreadPoolExecutor(_REQUESTS) as threads:
-            while batch := list(islice(items, 8 * _REQUESTS)):
+        with ThreadPoolExecutor(REQUESTS) as threads:
+            while batch := list(islice(items, 8 * REQUESTS)):
                 yield from threads.map(function, batch)
