@@ -1,7 +1,10 @@
 """The run's counters, as Ray metrics. Prometheus sees each as ray_tfvol_<name>."""
 
+import os
 import time
 from collections import deque
+from typing import Any
+from urllib.parse import quote
 
 from ray.util.metrics import Counter, Gauge
 
@@ -11,14 +14,21 @@ _RATE_OVER = 30  # observations, a second apart
 
 
 class Metrics:
-    def __init__(self) -> None:
-        self._blocks = Counter("tfvol_blocks_done", "Blocks recorded, in any stage")
-        self._traces = Counter("tfvol_traces", "Traces processed")
-        self._read = Counter("tfvol_bytes_read", "Source samples read, as float32")
-        self._written = Counter("tfvol_bytes_written", "Compressed bytes stored")
-        self._retries = Counter("tfvol_retries", "Tries of a block that failed", tag_keys=("cause",))
-        self._rate = Gauge("tfvol_traces_per_second", "Traces processed, over the last half minute")
-        self._workers = Gauge("tfvol_workers", "Workers that are ready")
+    """`store` labels every series, which tells the jobs of one cluster apart."""
+
+    def __init__(self, store: str) -> None:
+        store = quote(os.fsencode(store), safe=":/")  # Ray takes only ASCII
+
+        def make(kind: Any, name: str, meaning: str, *labels: str) -> Any:
+            return kind(f"tfvol_{name}", meaning, ("store", *labels)).set_default_tags({"store": store})
+
+        self._blocks = make(Counter, "blocks_done", "Blocks recorded, in any stage")
+        self._traces = make(Counter, "traces", "Traces processed")
+        self._read = make(Counter, "bytes_read", "Source samples read, as float32")
+        self._written = make(Counter, "bytes_written", "Compressed bytes stored")
+        self._retries = make(Counter, "retries", "Tries of a block that failed", "cause")
+        self._rate = make(Gauge, "traces_per_second", "Traces processed, over the last half minute")
+        self._workers = make(Gauge, "workers", "Workers that are ready")
         self._total, self._history = 0, deque[tuple[float, int]](maxlen=_RATE_OVER)
 
     def count(self, outcome: Outcome) -> None:

@@ -69,7 +69,7 @@ class RayPool(Pool):
         self._owners: dict[Future[Any], _Member] = {}
         self._pooled: tuple[bytes, Any] | None = None
         self._failed_starts, self._next_patrol = 0, 0.0
-        self._metrics, self.workers = Metrics(), 0
+        self._metrics, self.workers = Metrics(str(plan.outputs[0].store.location)), 0
 
     def resize(self, backlog: int) -> None:
         wanted = min(max(backlog, self._limits.min), self._limits.max)
