@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import tfvol
 from tfvol.cli import reports
@@ -11,7 +11,7 @@ from tfvol.cli.running import add_job_flags, job_from_file
 from tfvol.errors import RunError
 
 if TYPE_CHECKING:
-    from tfvol.engine.remote import RemoteJob
+    from tfvol.engine.remote_job import RemoteJob
 
 
 def register(commands: Commands) -> None:
@@ -49,12 +49,17 @@ def _attach(arguments: argparse.Namespace) -> Answer:
 def _follow(remote: "RemoteJob", arguments: argparse.Namespace) -> Answer:
     if arguments.no_wait:
         status = remote.status()
-        return Answer(status, f"{remote.id}: {status['state']}. {status['error'] or ''}".rstrip())
+        return Answer(status, _in_words(status))
     print(f"Following {remote.id}. It goes on if you stop this command.", file=sys.stderr)
     try:
         summary = remote.wait(progress=not arguments.quiet)
     except KeyboardInterrupt:
-        raise RunError(
-            f"Stopped following. The job goes on: `tfvol attach {remote.id}` finds it again."
-        ) from None
+        command = f"tfvol attach {remote.id} --address {remote.address}"
+        raise RunError(f"Stopped following. The job goes on: `{command}` finds it again.") from None
     return Answer({"id": remote.id} | summary, reports.run(summary))
+
+
+def _in_words(status: dict[str, Any]) -> str:
+    count = f" {status['stage']}: {status['blocks_done']}/{status['blocks_total']} blocks."
+    lines = [f"{status['id']}: {status['state']}.{count if status['stage'] else ''}"]
+    return "\n".join(lines + [status[key] for key in ("waiting_for", "error") if status[key]])

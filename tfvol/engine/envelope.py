@@ -13,12 +13,19 @@ JOB_FORMAT = 1
 VARIABLE = "TFVOL_JOB"
 ENTRYPOINT = "python -m tfvol.engine.submitted"
 _RESULT = "tfvol-result: "
+_MOST_CHARACTERS = 100_000  # Linux starts no process that has a variable of 128 KiB
 
 
 def seal(job: Job, *, overwrite: bool) -> str:
     """In base64, because Ray expands ${...} in the environment variables of a job."""
     envelope = {"format": JOB_FORMAT, "version": __version__, "job": job.as_json(), "overwrite": overwrite}
-    return base64.b64encode(zlib.compress(json.dumps(envelope).encode())).decode()
+    text = base64.b64encode(zlib.compress(json.dumps(envelope).encode())).decode()
+    if len(text) > _MOST_CHARACTERS:
+        raise InputError(
+            f"The job is too large to submit: {len(text) // 1000} kB, where {_MOST_CHARACTERS // 1000} kB "
+            "can travel. Shorten its Q table or its wavelet."
+        )
+    return text
 
 
 def unseal(text: str) -> tuple[Job, bool]:
@@ -46,7 +53,8 @@ def result_line(result: dict[str, Any] | TfvolError) -> str:
 
 
 def find_result(log: str) -> dict[str, Any] | TfvolError | None:
-    lines = [line for line in log.splitlines() if line.startswith(_RESULT)]
+    *whole, _ = log.split("\n")  # the last line may be half written
+    lines = [line for line in whole if line.startswith(_RESULT)]
     if not lines:
         return None
     result = json.loads(lines[-1].removeprefix(_RESULT))

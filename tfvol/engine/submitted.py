@@ -16,10 +16,11 @@ def main() -> int:
         job, overwrite = envelope.unseal(os.environ[envelope.VARIABLE])
         _check_paths(job)
         with stopping_cleanly():
-            print(envelope.result_line(run(job, overwrite=overwrite)))
+            summary = run(job, overwrite=overwrite)
     except TfvolError as error:
         print(f"error: {error}\n{envelope.result_line(error)}")
         return error.exit_code
+    print(envelope.result_line(summary))
     return 0
 
 
@@ -31,7 +32,7 @@ def _check_paths(job: Job) -> None:
         if urls.is_local(path) and not os.path.exists(path):
             raise InputError(
                 f"{path} is a local path that the cluster cannot see. Use a URL such as s3://, or a folder "
-                "that every node has mounted. `tfvol ingest` copies a survey to a URL."
+                "that exists and that every node has mounted. `tfvol ingest` copies a survey to a URL."
             )
 
 
