@@ -1,0 +1,34 @@
+# From the repository's root:  docker build -f deploy/Dockerfile -t REGISTRY/tfvol:0.1.0 .
+FROM python:3.12-slim
+
+# The chart's rayVersion.
+ARG RAY=2.61.0
+# tfvol's extras: gcs for gs://, azure for az://. s3:// needs none.
+ARG EXTRAS=gcs
+# Every node must be at least this CPU. x86-64-v3 has AVX2 and FMA; on ARM, give generic.
+ARG CPU=x86-64-v3
+
+# Numba files each kernel under the CPU that it was compiled for. With that fixed, every node finds the same ones.
+ENV PATH=/opt/tfvol/bin:$PATH \
+    HOME=/tmp \
+    NUMBA_CACHE_DIR=/var/cache/tfvol \
+    NUMBA_CPU_NAME=$CPU \
+    NUMBA_CPU_FEATURES="" \
+    OMP_NUM_THREADS=1 \
+    PYTHONUNBUFFERED=1 \
+    RAY_USAGE_STATS_ENABLED=0
+
+COPY pyproject.toml README.md deploy/compile_kernels.py /usr/src/tfvol/
+COPY tfvol /usr/src/tfvol/tfvol
+# Numba 0.68 knows a source file by its content, not by its time, which image layers do not keep exactly.
+RUN python -m venv /opt/tfvol \
+    && /opt/tfvol/bin/pip install --no-cache-dir "/usr/src/tfvol[$EXTRAS]" "ray[default]==$RAY" "numba>=0.68"
+
+RUN useradd --uid 1000 --user-group --home-dir /tmp tfvol && install -d -o tfvol -g tfvol /var/cache/tfvol
+USER 1000:1000
+WORKDIR /tmp
+
+# -P keeps the source folder off the import path, so that the installed package is the one compiled.
+RUN python -P /usr/src/tfvol/compile_kernels.py
+
+CMD ["tfvol", "--help"]

@@ -1,0 +1,77 @@
+# cluster: a long-lived RayCluster, for `tfvol submit` and notebooks.
+# job: a RayJob that runs `job` on a cluster of its own, and then removes that cluster.
+mode: cluster
+
+# For mode: job. A job file, as text (--set-file job=job.yaml) or as its keys:
+#
+# job:
+#   source: s3://amzn-s3-demo-bucket/surveys/survey.sgy
+#   decompose: {store: s3://amzn-s3-demo-bucket/results/frequencies.zarr, frequencies: [15, 25, 35]}
+
+# For mode: job. Each retry gets a new cluster, and resumes from the output stores.
+retries: 3
+
+# Built from deploy/Dockerfile, and pushed to a registry of yours.
+image:
+  repository: tfvol
+  tag: ""  # by default the chart's appVersion
+  pullPolicy: IfNotPresent
+  pullSecrets: []  # names of Secrets
+
+# The Ray in the image.
+rayVersion: "2.61.0"
+
+# Ray always asks for a token. KubeRay makes one, unless this names a Secret with the key auth_token.
+auth:
+  existingSecret: ""
+
+# Workload identity: bind this account to a role that can reach the buckets.
+serviceAccount:
+  create: true
+  name: ""  # by default the cluster's name
+  annotations: {}
+
+# Or a Secret whose keys become environment variables, such as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.
+credentials:
+  existingSecret: ""
+
+# For the head and the workers. Credentials are refused here.
+env: {}
+volumes: []
+volumeMounts: []
+
+# The head runs the drivers and takes no blocks. Keep it off spot nodes.
+head:
+  cpu: 2
+  memory: 4Gi
+  labels: {}
+  annotations: {}
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+
+# A worker pod runs one of a job's workers on each CPU.
+# It needs the job's memory_mb (1024 by default) for each, and 512Mi for Ray.
+worker:
+  minReplicas: 0
+  maxReplicas: 25
+  idleSeconds: 60  # before an idle pod is removed
+  cpu: 4
+  memory: 6Gi
+  labels: {}
+  annotations: {}
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+
+# The release's pods reach each other, and `kubectl port-forward` reaches them.
+# Each list holds NetworkPolicy peers that may reach one port as well.
+networkPolicy:
+  enabled: true
+  clients: []  # the Jobs API, port 8265: notebooks in the cluster
+  monitoring: []  # the metrics, port 8080: Prometheus
+  operator:  # the Jobs API, in mode: job: KubeRay asks it for the job's state
+    - namespaceSelector: {}
+      podSelector:
+        matchLabels:
+          app.kubernetes.io/component: kuberay-operator
