@@ -29,7 +29,7 @@ def refused(tmp_path, monkeypatch):
     [
         ({"frequencies": [20, 125]}, "Nyquist"),
         ({"frequencies": []}, "frequenc"),
-        ({"method": "fssst"}, "Did you mean 'fsst'"),
+        ({"method": "lmswt"}, "Did you mean 'lmsswt'"),
         ({"frequncies": [20]}, "Did you mean 'frequencies'"),
         ({"select": {"inlines": [1, 2]}}, "Did you mean 'inline'"),
         ({"select": {"inline": [1, 2]}}, "selection is empty.*100 to 118"),
@@ -47,7 +47,7 @@ def test_bad_settings(refused, source, store, settings, cause):
 
 def test_a_source_that_is_not_there(refused, tmp_path, store):
     refused("does not exist", tmp_path / "nothing.zarr", store)
-    (tmp_path / "folder").mkdir()
+    (tmp_path / "folder/lines").mkdir(parents=True)
     refused("not a Zarr store", tmp_path / "folder", store)
     (tmp_path / "folder/zarr.json").write_text("{")
     refused("Cannot read", tmp_path / "folder", store)

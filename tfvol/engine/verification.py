@@ -57,7 +57,7 @@ def verify(
 
 
 def _check(location: Location, manifest: Manifest, shown: bool) -> dict[tuple[str, int], str | None]:
-    ledger = Ledger(location)
+    ledger = Ledger(location, manifest.fingerprint)
     stages = {stage: ledger.done(stage) for stage in ledger.stages() if stage not in (STAMP, LABELS)}
     if manifest.complete:
         stages |= {BLOCKS: set(range(manifest.blocks_total)), LABELS: {0}}
@@ -102,5 +102,5 @@ def _repair(
     with Lease(location), location.explaining("write to"):
         mark(location, manifest.model_copy(update={"complete": False}))
         for place in damage:
-            Ledger(location).forget(*place)
+            Ledger(location, manifest.fingerprint).forget(*place)
     run(job, progress=shown)

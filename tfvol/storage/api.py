@@ -68,7 +68,7 @@ def status(store: Path, *, storage_options: dict[str, Any] | None = None) -> dic
     location = locate(store, storage_options)
     manifest = require_manifest(location)
     with location.explaining("read"):
-        done = len(Ledger(location).done(BLOCKS)) if manifest.fingerprint else 0
+        done = len(Ledger(location, manifest.fingerprint).done(BLOCKS)) if manifest.fingerprint else 0
         holders = lease.holders(location).values()
     running = any(
         time.time() - note["time"] < lease.SILENCE_S if (alive := lease.is_alive(note)) is None else alive

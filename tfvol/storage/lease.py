@@ -24,13 +24,15 @@ RENEWAL_S = 4.0
 SILENCE_S = 25.0  # without a renewal, after which a driver on another machine counts as dead
 _LONG_AGO_S = 600  # more than clocks differ
 _FOLDER = f"{LEDGER}/drivers"
+_released_here: set[str] = set()  # a notebook outlives its runs, and a fault may leave their leases behind
 
 
 class Lease:
     def __init__(self, location: Location) -> None:
         self._location, self._name = location, f"{uuid.uuid4().hex}.json"
         self._holder = {"host": socket.gethostname(), "pid": os.getpid(), "born": _born(os.getpid())}
-        self._released, self._lost = threading.Event(), False
+        self._holder["name"] = self._name
+        self._released, self._lost, self._renewed = threading.Event(), False, 0.0
         self._renewer = threading.Thread(target=self._keep_renewing, daemon=True)
 
     def __enter__(self) -> Self:
@@ -47,12 +49,15 @@ class Lease:
 
     def __exit__(self, *_: object) -> None:
         self._released.set()
+        _released_here.add(self._name)
         if self._renewer.is_alive():
             self._renewer.join()
         with suppress(Exception):  # a lease that stays behind only expires
             self._location.delete(f"{_FOLDER}/{self._name}")
 
     def check(self) -> None:
+        if time.time() - self._renewed > SILENCE_S / 2:  # as after a laptop's sleep
+            self._renew()
         if self._lost:
             raise RunError(
                 f"Another driver has taken over {self._location}, or the store was removed, so this one "
@@ -62,6 +67,7 @@ class Lease:
     def _announce(self, *, running: bool) -> None:
         note = self._holder | {"running": running, "time": time.time()}
         self._location.put(f"{_FOLDER}/{self._name}", json.dumps(note).encode())
+        self._renewed = time.time()
 
     def _wait_for_others(self) -> None:
         started, first_seen = time.monotonic(), dict[str, float]()
@@ -83,10 +89,14 @@ class Lease:
 
     def _keep_renewing(self) -> None:
         while not self._released.wait(RENEWAL_S) and not self._lost:
-            with suppress(Exception):  # the blocks meet the same fault, and report it
-                self._lost = self._location.get(f"{_FOLDER}/{self._name}") is None
-                if not self._lost:
-                    self._announce(running=True)
+            self._renew()
+
+    def _renew(self) -> None:
+        with suppress(Exception):  # the blocks meet the same fault, and report it
+            if self._lost or self._location.get(f"{_FOLDER}/{self._name}") is None:
+                self._lost = True
+            else:
+                self._announce(running=True)
 
 
 def holders(location: Location) -> dict[str, dict[str, Any]]:
@@ -97,7 +107,7 @@ def holders(location: Location) -> dict[str, dict[str, Any]]:
 def is_alive(note: dict[str, Any]) -> bool | None:
     """None where only waiting can tell."""
     if note["host"] == socket.gethostname():
-        return _born(note["pid"]) == note["born"]
+        return _born(note["pid"]) == note["born"] and note.get("name") not in _released_here
     return False if time.time() - note["time"] > _LONG_AGO_S else None
 
 

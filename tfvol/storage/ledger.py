@@ -21,8 +21,10 @@ _RECORDS = f"{LEDGER}/records"
 
 
 class Ledger:
-    def __init__(self, location: Location) -> None:
-        self._location = location
+    """Records name their job, so that one from a stray worker of an earlier job counts as damaged."""
+
+    def __init__(self, location: Location, fingerprint: str) -> None:
+        self._location, self._fingerprint = location, fingerprint
 
     def stages(self) -> list[str]:
         return sorted(name for name in self._location.names(_RECORDS) if not name.startswith("."))
@@ -33,7 +35,7 @@ class Ledger:
 
     def write(self, stage: str, block: int, record: Record) -> None:
         """Call only when everything that the record vouches for is durable."""
-        body = json.dumps(record, default=_encode_array).encode()
+        body = json.dumps({"fingerprint": self._fingerprint} | record, default=_encode_array).encode()
         self._location.put(_key(stage, block), b'{"crc32": "%08x", "record": %b}' % (zlib.crc32(body), body))
 
     def read(self, stage: str, block: int) -> Record | None:
@@ -42,7 +44,8 @@ class Ledger:
         head, _, body = data[:-1].partition(b' "record": ')
         if head != b'{"crc32": "%08x",' % zlib.crc32(body) or not data.endswith(b"}"):
             return None
-        return json.loads(body, object_hook=_decode_array)
+        record = json.loads(body, object_hook=_decode_array)
+        return record if record["fingerprint"] == self._fingerprint else None
 
     def read_all(self, stage: str, blocks: Iterable[int]) -> Iterator[Record]:
         for record in self._location.each(lambda block: self.read(stage, block), blocks):

@@ -64,7 +64,7 @@ class OutputStore:
 
     @property
     def ledger(self) -> Ledger:
-        return Ledger(self.location)
+        return Ledger(self.location, self.manifest.fingerprint)
 
     def discard(self) -> None:
         """Empty the store. It first stops claiming any job, so that a half-emptied one is never resumed."""
