@@ -1,0 +1,103 @@
+"""Single output files. One gets its name only when it is whole."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, BinaryIO
+
+import fsspec
+
+from tfvol.errors import InputError, RunError
+from tfvol.storage import urls
+from tfvol.storage.location import Location, locate
+
+_COMMITTING = ("s3", "s3a", "gs", "gcs")  # where an upload has no name until it is committed
+_PART_BYTES, _MOST_PARTS = 2**24, 9000  # S3 allows 10,000 parts
+
+
+def output_location(output: Any, options: dict[str, Any] | None, *inputs: Location | None) -> Location:
+    """Refuses an output that would touch one of `inputs`."""
+    if not isinstance(output, str | os.PathLike) or not os.fspath(output).strip():
+        raise InputError(f"Give the output as a path or a URL, not {output!r}.")
+    location = locate(output, options)
+    for other in inputs:
+        if other and urls.overlap(location.url, other.url):
+            raise InputError(
+                f"The output {location} is, contains or lies inside the input {other}. "
+                "Choose one apart from it."
+            )
+    return location
+
+
+def existing_size(location: Location) -> int | None:
+    """The size of the file that writing would replace, if there is one."""
+    with location.explaining("write to"):
+        size = location.file_size()
+        if size is None and (os.path.isdir(location.url) or location.names()):
+            raise InputError(f"{location} is a folder. Give the name of a file.")
+    return size
+
+
+def refuse_existing(location: Location) -> InputError:
+    return InputError(
+        f"{location} exists. Choose another output, or replace it with --overwrite (overwrite=True)."
+    )
+
+
+@contextmanager
+def writing(location: Location, size: int = 0) -> Iterator[BinaryIO]:
+    """A stream of up to about `size` bytes. If anything fails, what was at `location` stays."""
+    staged = _local(location.url) if urls.is_local(location.url) else _remote(location, size)
+    with ExitStack() as stack:
+        stack.enter_context(location.explaining("write to", RunError))
+        with location.explaining("write to"):  # a place that cannot be opened is a mistake in the input
+            file = stack.enter_context(staged)
+        yield file
+
+
+def partial_name(path: str) -> str:
+    return f"{path}.{uuid.uuid4().hex[:8]}.partial"
+
+
+@contextmanager
+def _local(path: str) -> Iterator[BinaryIO]:
+    os.makedirs(os.path.dirname(path), exist_ok=True)
+    staged = partial_name(path)
+    try:
+        with open(staged, "xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(staged, path)
+    except BaseException:
+        with suppress(OSError):
+            os.remove(staged)
+        raise
+
+
+@contextmanager
+def _remote(location: Location, size: int) -> Iterator[BinaryIO]:
+    filesystem, path = fsspec.core.url_to_fs(
+        location.url, **{"skip_instance_cache": True, **location.options}
+    )
+    commits = location.url.split("://")[0] in _COMMITTING
+    staged = path if commits else partial_name(path)
+    block_size = _PART_BYTES * (size // (_PART_BYTES * _MOST_PARTS) + 1)
+    file = filesystem.open(staged, "wb", block_size=block_size, autocommit=not commits)
+    try:
+        yield file
+        file.close()
+        if commits:
+            file.commit()
+        else:
+            filesystem.mv(staged, path)
+    except BaseException:
+        with suppress(Exception):
+            if commits:
+                file.discard()
+                file.closed = True  # or collecting it would send the rest
+            else:
+                file.close()
+                filesystem.rm_file(staged)
+        raise

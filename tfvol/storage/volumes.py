@@ -1,0 +1,166 @@
+"""The chosen part of a store, a source or a Dataset, still unread."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tfvol.errors import InputError, suggest
+from tfvol.storage import api
+from tfvol.storage.choice import Crop, Part
+from tfvol.storage.geometry import Geometry, extent
+from tfvol.storage.location import Location, locate
+from tfvol.storage.manifest import read_manifest
+from tfvol.storage.settings import SourceSettings
+from tfvol.storage.source import COORDINATES
+from tfvol.transforms.time_axis import sampling
+
+Readable = str | os.PathLike[str] | xr.Dataset | xr.DataArray
+
+LINES = ("inline", "crossline")
+AXES = (*LINES, "time")
+
+
+@dataclass(frozen=True)
+class Volumes:
+    """Variables on ([frequency,] inline, crossline, time) that share one grid."""
+
+    dataset: xr.Dataset  # the chosen variables, cropped
+    whole: xr.Dataset
+    geometry: Geometry
+    location: Location | None  # None for a Dataset
+    job: dict[str, Any]  # that made the store; empty for any other source
+
+    def __str__(self) -> str:
+        return str(self.location or "the Dataset")
+
+    @property
+    def main(self) -> xr.DataArray:
+        """The variable that is meant where only one can be."""
+        return self.dataset["amplitude" if "amplitude" in self.dataset else next(iter(self.dataset))]
+
+    @property
+    def has_coordinates(self) -> bool:
+        return all(name in self.dataset.coords for name in COORDINATES)
+
+    def at(self, frequencies: Iterable[float] | None, variable: str | None = None) -> "Volumes":
+        """Only these frequencies, in this order, and only this variable. None keeps them all."""
+        dataset = self.dataset if variable is None else self.dataset[[variable]]
+        if frequencies is not None:
+            dataset = dataset.isel(frequency=[_row(dataset, wanted, str(self)) for wanted in frequencies])
+        return replace(self, dataset=dataset)
+
+    def reading(self) -> AbstractContextManager[None]:
+        return self.location.explaining("read") if self.location else nullcontext()
+
+    def coordinates(self, *window: slice) -> np.ndarray:
+        """X and Y as (inline, crossline, 2). NaN where they are not known, which a header says with zeros."""
+        grid = self.dataset.isel(dict(zip(LINES, window, strict=False)))
+        points = np.full((grid.sizes["inline"], grid.sizes["crossline"], 2), np.nan)
+        with self.reading():
+            for axis, name in enumerate(COORDINATES if self.has_coordinates else ()):
+                points[..., axis] = grid[name].variable.set_dims({n: grid.sizes[n] for n in LINES}).values
+        points[~points.any(axis=2) | ~np.isfinite(points).all(axis=2)] = np.nan
+        return points
+
+    def chunk(self, variable: xr.DataArray) -> dict[str, int]:
+        """The sizes in which a variable is stored, along the axes where they are known."""
+        sizes = variable.encoding.get("preferred_chunks", {})
+        return {axis: sizes[axis] for axis in AXES if axis in sizes}
+
+    def pieces(self, axis: str, size: int) -> Iterator[slice]:
+        """The axis cut at every multiple of `size` in the uncropped source, where its chunks meet."""
+        own = self.dataset[axis].values
+        offset = int(np.searchsorted(self.whole[axis].values, own[0]))
+        cuts = [0, *range(size - offset % size, own.size, size), own.size]
+        return (slice(*ends) for ends in pairwise(cuts))
+
+
+def open_volumes(source: Readable, part: Part, frequencies: Iterable[float] | None = None) -> Volumes:
+    reading = {key: value for key, value in part if key in SourceSettings.model_fields and value is not None}
+    location, job = None, {}
+    if isinstance(source, xr.Dataset | xr.DataArray):
+        whole, variable = _in_layout(source), reading.pop("variable", None)
+        if unused := [key for key in reading if key != "storage_options"]:
+            raise InputError(f"{unused[0]} applies to a file or a store, not to a Dataset. Leave it out.")
+    else:
+        manifest = None
+        if isinstance(source, str | os.PathLike):  # `open` refuses anything else
+            location = locate(source, part.storage_options)
+            with location.explaining("read"):
+                manifest = read_manifest(location) if location.file_size() is None else None
+        variable = reading.pop("variable", None) if manifest else None
+        whole, job = api.open(source, **reading), manifest.job if manifest else {}
+
+    name = str(location or "the Dataset")
+    dataset = _cropped(whole[_variables(whole, variable, name)], part.select or Crop(), name)
+    dt_ms, _ = sampling("time", whole["time"].values, {"units": "ms"}, None, None)
+    inlines, crosslines, times = (dataset[axis].values for axis in AXES)
+    geometry = Geometry(inlines, crosslines, dt_ms, float(times[0]), times.size)
+    return Volumes(dataset, whole, geometry, location, job).at(frequencies)
+
+
+def _in_layout(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    dataset = data.to_dataset(name=data.name or "amplitude") if isinstance(data, xr.DataArray) else data
+    for axis in AXES:
+        if axis not in dataset.coords or not dataset[axis].size:
+            raise InputError(
+                f"The Dataset has no {axis} values. Give one with the coordinates inline, crossline and "
+                "time, as tfvol.open returns."
+            )
+        if axis not in dataset.dims:
+            dataset = dataset.expand_dims(axis)
+        if not dataset.indexes[axis].is_unique:
+            raise InputError(f"The Dataset has the same {axis} twice. Remove the duplicates.")
+        if not dataset.indexes[axis].is_monotonic_increasing:
+            dataset = dataset.sortby(axis)
+    if (units := dataset["time"].attrs.get("units", "ms")) != "ms":
+        raise InputError(f"The Dataset's time is in '{units}'. Convert it to ms.")
+    return dataset.transpose(..., *AXES, missing_dims="ignore")
+
+
+def _variables(dataset: xr.Dataset, wanted: str | None, name: str) -> list[str]:
+    names = [str(key) for key, array in dataset.items() if array.dims in (AXES, ("frequency", *AXES))]
+    names = [key for key in names if dataset[key].dtype.kind in "iuf"]
+    if not names:
+        raise InputError(
+            f"No variable of {name} holds real numbers on inline, crossline and time. Give a volume."
+        )
+    if wanted is not None and wanted not in names:
+        raise InputError(f"There is no volume called '{wanted}' in {name}. {suggest(wanted, names)}")
+    return sorted(names) if wanted is None else [wanted]
+
+
+def _cropped(dataset: xr.Dataset, crop: Crop, name: str) -> xr.Dataset:
+    for axis, ends in crop:
+        if ends is None:
+            continue
+        values, unit = dataset[axis].values, " ms" if axis == "time" else ""
+        inside = np.flatnonzero((values >= ends[0] - 1e-6) & (values <= ends[1] + 1e-6))
+        if not inside.size:
+            raise InputError(
+                f"The selection is empty: {name} has no {axis} from {ends[0]:g} to {ends[1]:g}{unit}. "
+                f"Select within {extent(values)}{unit}."
+            )
+        dataset = dataset.isel({axis: slice(inside[0], inside[-1] + 1)})
+    return dataset
+
+
+def _row(dataset: xr.Dataset, wanted: float, name: str) -> int:
+    if "frequency" not in dataset.dims:
+        raise InputError(
+            f"In {name}, {' and '.join(map(str, dataset))} has no frequency axis. Leave the frequencies out, "
+            "or give a volume that `tfvol decompose` made."
+        )
+    held = dataset["frequency"].values
+    row = int(np.abs(held - wanted).argmin())
+    if abs(held[row] - wanted) > 1e-4 * wanted:
+        raise InputError(
+            f"There is no {wanted:g} Hz in {name}. Choose from: {', '.join(f'{f:g}' for f in held)}."
+        )
+    return row
