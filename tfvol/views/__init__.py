@@ -1,1 +1,1 @@
-"""Pictures of volumes."""
+"""Horizons, slices and pictures of volumes."""

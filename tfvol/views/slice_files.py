@@ -1,0 +1,98 @@
+"""A slice as a CSV table or a Zarr store."""
+
+import json
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from tfvol.errors import InputError, RunError
+from tfvol.storage import files
+from tfvol.storage.location import Location
+from tfvol.storage.manifest import LEDGER, ROOT
+from tfvol.storage.source import COORDINATES
+from tfvol.storage.volumes import LINES
+from tfvol.views.slices import MARK
+
+_CELLS_AT_ONCE = 1_000_000
+
+
+def check_free(location: Location, overwrite: bool) -> None:
+    """Before the slice is read, so that a mistake costs nothing."""
+    if location.url.lower().endswith(".csv"):
+        exists = files.existing_size(location) is not None
+    elif location.url.lower().endswith(".zarr"):
+        with location.explaining("write to"):
+            names = set(location.names())
+            exists = bool(names)
+            if location.file_size() is not None or not names <= _own_names(location):
+                raise InputError(
+                    f"{location} holds something other than a slice, and tfvol replaces only its own. "
+                    "Choose another output."
+                )
+    else:
+        raise InputError(f"Cannot tell the format of {location}. End the name with .csv or .zarr.")
+    if exists and not overwrite:
+        raise files.refuse_existing(location)
+
+
+def write_slice(result: xr.Dataset, location: Location) -> None:
+    if location.url.lower().endswith(".csv"):
+        _write_table(result, location)
+    else:
+        _write_store(result, location)
+
+
+def _write_table(result: xr.Dataset, location: Location) -> None:
+    """A row for each pick, and a column for each variable and frequency."""
+    dims = result["time"].dims
+    picks = np.nonzero(np.isfinite(result["time"].values))
+    columns: dict[str, tuple[xr.Variable, str]] = {}
+    for name in (*LINES, *COORDINATES, "proportion", "time"):
+        if name in result.coords:
+            columns[name] = result[name].variable, "%.12g" if name in COORDINATES else "%.10g"
+    for key, array in result.items():
+        for row in range(array.sizes.get("frequency", 1)):
+            layer = array.isel(frequency=row, missing_dims="ignore")
+            suffix = f"_{float(layer['frequency']):.10g}Hz" if "frequency" in array.dims else ""
+            columns[f"{key}{suffix}"] = layer.variable, "%.9g"
+    arrays = [
+        variable.set_dims(result["time"].sizes).transpose(*dims).values for variable, _ in columns.values()
+    ]
+    layout, count = ",".join(form for _, form in columns.values()) + "\n", _CELLS_AT_ONCE // len(columns) + 1
+    with files.writing(location) as file:
+        file.write(f"{','.join(columns)}\n".encode())
+        for first in range(0, picks[0].size, count):
+            part = tuple(indices[first : first + count] for indices in picks)
+            rows = zip(*(array[part].tolist() for array in arrays), strict=True)
+            file.write("".join(layout % row for row in rows).replace("nan", "").encode())
+
+
+def _write_store(result: xr.Dataset, location: Location) -> None:
+    memory: dict[str, Any] = {}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")  # not yet in the specification
+        result.to_zarr(zarr.storage.MemoryStore(memory), zarr_format=3, consolidated=True)
+    root = memory.pop(ROOT).to_bytes()
+    with location.explaining("write to"):
+        # Until the root is written last, this stands in: no reader opens it, and a second try may replace it.
+        names = sorted({*location.names(), *map(str, result.variables)} - {ROOT})
+        location.put(ROOT, json.dumps({"attributes": {MARK: "unfinished"}, "arrays": names}).encode())
+    with location.explaining("write to", RunError):
+        for name in set(location.names()) - {ROOT}:
+            location.delete_tree(name)
+        list(location.each(lambda key: location.put(key, memory[key].to_bytes()), list(memory)))
+        location.put(ROOT, root)
+        location.delete_tree(LEDGER)
+
+
+def _own_names(location: Location) -> set[str]:
+    """What lies in a slice that tfvol wrote there. Nothing, if it wrote none."""
+    try:
+        root = json.loads(location.get(ROOT) or b"{}")
+        arrays = root.get("arrays") or root["consolidated_metadata"]["metadata"]
+        return {ROOT, LEDGER, *arrays} if MARK in root["attributes"] else set()
+    except (ValueError, KeyError, TypeError, AttributeError):
+        return set()

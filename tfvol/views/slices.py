@@ -1,0 +1,118 @@
+"""Values along horizons."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from tfvol.errors import InputError
+from tfvol.storage.geometry import extent
+from tfvol.storage.source import COORDINATES
+from tfvol.storage.volumes import LINES, Readable, Volumes, open_volumes
+from tfvol.version import __version__
+from tfvol.views.extraction import extract
+from tfvol.views.horizons import read_horizon
+from tfvol.views.placing import Grid, span
+from tfvol.views.settings import SliceSettings
+
+MARK = "tfvol_slice"  # the attribute that says how a slice was made
+
+
+class Surfaces(NamedTuple):
+    name: str
+    times: np.ndarray  # ms on (surface, inline, crossline)
+
+
+def horizon_slice(source: Readable, horizon: Any, **settings: Any) -> xr.Dataset:
+    """Each volume's values on a horizon, as a Dataset on ([frequency,] inline, crossline).
+
+    Only the chunks that the horizon touches are read. A trace with no pick gives NaN. The coordinate
+    `time` holds the time in ms at which each value was taken.
+
+    Parameters
+    ----------
+    source
+        A finished store, any other source, or a Dataset in their layout.
+    horizon
+        A horizon file (see docs/horizons.md), or a DataArray of times in ms on inline and crossline.
+    horizon_name, columns, null
+        Which horizon of the file, what its columns hold, and its null marker, where they are not clear.
+    shift_ms
+        Moves the horizon down, or up if it is negative.
+    window_ms, statistic
+        The mean, rms, max or min over a window of this length, centred on the shifted horizon.
+    base, base_name, slices
+        Proportional slices from the horizon to a second one. They add the axis `proportion`, from 0 to 1.
+    variable, frequency, select
+        What to slice: by default every volume, at every frequency, over the whole survey.
+    """
+    if horizon is None:
+        raise InputError("A slice needs a horizon. Give one (--horizon FILE).")
+    chosen = SliceSettings.parse(settings | {"horizon": horizon})
+    volumes = open_volumes(source, chosen, chosen.frequency)
+    grid = Grid(volumes)
+    result = slice_along(volumes, map(str, volumes.dataset), find_surfaces(grid, chosen), chosen)
+    for axis, name in enumerate(COORDINATES if volumes.has_coordinates else ()):
+        result.coords[name] = LINES, grid.points[..., axis], volumes.dataset[name].attrs
+    return result
+
+
+def find_surfaces(grid: Grid, settings: SliceSettings) -> Surfaces:
+    """The shifted horizon, or the proportional surfaces between it and the base."""
+    top = read_horizon(settings.horizon, settings.horizon_name, grid, settings)
+    name, times = top.name, top.times[None]
+    if settings.is_proportional:
+        file = settings.horizon if settings.base is None else settings.base
+        base = read_horizon(file, settings.base_name, grid, settings)
+        thickness = base.times - top.times
+        if np.isnan(thickness).all():
+            raise InputError(
+                f"{top.name} and {base.name} have no trace in common. Give horizons that overlap."
+            )
+        if not (thickness >= 0).any():
+            raise InputError(f"The base, {base.name}, lies above {top.name} everywhere. Swap the two.")
+        if crossed := np.count_nonzero(thickness < 0):
+            warnings.warn(
+                f"{base.name} lies above {top.name} at {crossed} traces, which are NaN.", stacklevel=3
+            )
+        proportions = np.linspace(0, 1, settings.slices)[:, None, None]
+        name, times = (
+            f"{top.name} to {base.name}",
+            top.times + proportions * np.where(thickness < 0, np.nan, thickness),
+        )
+    times, axis = times + settings.shift_ms, grid.geometry.times
+    outside = (times < axis[0] - 1e-6) | (times > axis[-1] + 1e-6)
+    if (outside | np.isnan(times)).all():
+        raise InputError(
+            f"Shifted by {settings.shift_ms:g} ms, {name} has times of {span(times)} ms; the survey has "
+            f"{extent(axis)} ms. Give a smaller shift."
+        )
+    if count := np.count_nonzero(outside.any(axis=0)):
+        warnings.warn(
+            f"At {count} traces {name} lies outside {extent(axis)} ms, and gives NaN.", stacklevel=3
+        )
+    return Surfaces(name, times)
+
+
+def slice_along(
+    volumes: Volumes, names: Iterable[str], surfaces: Surfaces, settings: SliceSettings
+) -> xr.Dataset:
+    dataset, dims = volumes.dataset, ("proportion", *LINES)
+    recorded = {"version": __version__, "source": str(volumes), "horizon": surfaces.name}
+    recorded |= settings.model_dump(
+        include={"shift_ms", *(("window_ms", "statistic") if settings.window_ms else ())}
+    )
+    result = xr.Dataset(attrs={MARK: recorded})
+    for name in names:
+        cube = dataset[name]
+        values = extract(volumes, cube, surfaces.times, settings.window_ms, settings.statistic)
+        result[name] = (*cube.dims[:-3], *dims), values, {"units": cube.attrs.get("units", "1")}
+    for axis in ("frequency", *LINES):
+        if axis in dataset.coords:
+            result.coords[axis] = dataset[axis].dims, dataset[axis].values, dataset[axis].attrs
+    result.coords["time"] = dims, surfaces.times, {"units": "ms"}
+    if not settings.is_proportional:
+        return result.isel(proportion=0)
+    return result.assign_coords(proportion=("proportion", np.linspace(0, 1, settings.slices), {"units": "1"}))
