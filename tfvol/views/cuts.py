@@ -1,0 +1,96 @@
+"""A plane through a volume: a line, a time slice, or a horizon."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from tfvol.errors import InputError
+from tfvol.storage.geometry import extent
+from tfvol.storage.volumes import LINES, Volumes
+from tfvol.views.placing import Grid
+from tfvol.views.settings import PlotSettings
+from tfvol.views.slices import find_surfaces, slice_along
+
+_MOST_ELONGATED = 6  # a map that is longer than this is stretched to be readable
+
+
+@dataclass(frozen=True)
+class Cut:
+    title: str
+    values: xr.DataArray  # ([frequency,] [proportion,] time or inline, across)
+    aspect: float | None = None  # of a map: the length of an inline number over that of a crossline number
+    horizons: np.ndarray | None = None  # on a section: ms on (surface, across)
+
+
+def cut_through(volumes: Volumes, settings: PlotSettings) -> Cut:
+    cube, grid = volumes.main.reset_coords(drop=True), Grid(volumes)
+    surfaces = None if settings.horizon is None else find_surfaces(grid, settings)
+    if settings.time is not None:
+        sample = _sample_at(volumes, settings.time)
+        with volumes.reading():
+            values = cube.isel(time=sample).load()
+        return Cut(f"Time {float(values['time']):g} ms", values, _aspect(grid, values))
+    if surfaces and settings.inline is None and settings.crossline is None:
+        values = _picked(slice_along(volumes, [str(cube.name)], surfaces, settings)[cube.name])
+        shift = f", shifted {settings.shift_ms:g} ms" if settings.shift_ms else ""
+        window = f", {settings.statistic} over {settings.window_ms:g} ms" if settings.window_ms else ""
+        return Cut(f"{surfaces.name}{shift}{window}", values, _aspect(grid, values))
+
+    axis, index = chosen_line(volumes, settings.inline, settings.crossline)
+    with volumes.reading():
+        values = cube.isel({axis: index}).load().transpose(..., "time", LINES[axis == "inline"])
+    horizons = surfaces.times.take(index, 1 + LINES.index(axis)) if surfaces else None
+    return Cut(f"{axis.capitalize()} {values[axis].item():.10g}", values, horizons=horizons)
+
+
+def chosen_line(volumes: Volumes, inline: float | None, crossline: float | None) -> tuple[str, int]:
+    """An axis and an index along it. By default the middle inline, or the one line of a 2D survey."""
+    for axis, number in zip(LINES, (inline, crossline), strict=True):
+        if number is not None:
+            return axis, line_index(volumes, axis, number)
+    rows, columns = volumes.geometry.whole.shape
+    return ("crossline", 0) if columns == 1 < rows else ("inline", rows // 2)
+
+
+def line_index(volumes: Volumes, axis: str, number: float) -> int:
+    lines = volumes.dataset[axis].values
+    index = int(np.abs(lines - number).argmin())
+    if abs(lines[index] - number) > 1e-6:
+        raise InputError(
+            f"There is no {axis} {number:.10g} in {volumes}, which has {axis}s {extent(lines)}. "
+            f"The nearest is {lines[index]:.10g}."
+        )
+    return index
+
+
+def _sample_at(volumes: Volumes, time: float) -> int:
+    geometry = volumes.geometry
+    sample = round((time - geometry.start_ms) / geometry.dt_ms)
+    if not 0 <= sample < geometry.samples:
+        raise InputError(
+            f"There is no time {time:g} ms in {volumes}. Choose within {extent(geometry.times)} ms."
+        )
+    return sample
+
+
+def _picked(values: xr.DataArray) -> xr.DataArray:
+    """The part of the map that has picks. A horizon on every n-th line is drawn without the gaps."""
+    known = values["time"].notnull()
+    for axis in LINES:
+        lines = np.flatnonzero(known.any([name for name in known.dims if name != axis]).values)
+        step = int(np.gcd.reduce(lines - lines[0])) if lines.size > 3 else 1
+        values = values.isel({axis: slice(lines[0], lines[-1] + 1, step)})
+    return values
+
+
+def _aspect(grid: Grid, values: xr.DataArray) -> float | None:
+    """True proportions where the survey has coordinates, and square bins where it has none."""
+    lines, shape = (grid.geometry.inlines, grid.geometry.crosslines), values.shape[-2:]
+    if min(shape) < 2:
+        return None
+    lengths = np.linalg.norm(grid.steps, axis=1)
+    lengths = lengths if (lengths > 0).all() else np.ones(2)
+    up, across = lengths / [np.median(np.diff(axis)) for axis in lines]
+    height, width = up * np.ptp(values["inline"].values), across * np.ptp(values["crossline"].values)
+    return float(up / across) if 1 / _MOST_ELONGATED <= height / width <= _MOST_ELONGATED else None

@@ -1,0 +1,127 @@
+"""The parts that pictures are made of: images on real axes, colour scales and RGB blends."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
+
+BLANK = "0.82"  # shows through where there are no data; no colour map holds this grey
+LABELS = {"inline": "Inline", "crossline": "Crossline", "time": "Time (ms)", "frequency": "Frequency (Hz)"}
+_PRIMARIES = ("Red", "Green", "Blue")
+
+
+class Scale(NamedTuple):
+    colours: ScalarMappable
+    label: str
+
+
+def scale_for(panels: Sequence[xr.DataArray], percentile: float) -> Scale:
+    """One scale for panels of the same variable: by its unit, and by whether it has a sign."""
+    units, name = panels[0].attrs.get("units", "1"), str(panels[0].name).replace("_", " ").capitalize()
+    values = np.concatenate([_known(panel) for panel in panels])
+    if units == "degree":
+        colours, low, high = "twilight", -180.0, 180.0
+    elif (values < 0).any():
+        high = _limits(np.abs(values), percentile)[1]
+        colours, low = "RdBu_r", -high
+    elif units == "Hz":
+        colours, (low, high) = "viridis", _limits(values, percentile)
+    else:
+        colours, low, high = "magma", 0.0, _limits(values, percentile)[1]
+    return Scale(ScalarMappable(Normalize(low, high), colours), name if units == "1" else f"{name} ({units})")
+
+
+def decibels(depth: float) -> Scale:
+    return Scale(ScalarMappable(Normalize(-depth, 0), "magma"), "Amplitude (dB)")
+
+
+def draw_values(axes: Axes, panel: xr.DataArray, scale: Scale, aspect: float | None = None) -> None:
+    """`panel` is (down or up, across). `aspect` is the length of a unit upwards over one across."""
+    _draw(axes, panel, panel.values, aspect, cmap=scale.colours.cmap, norm=scale.colours.norm)
+
+
+def blend_limits(panels: Sequence[xr.DataArray], percentile: float) -> list[tuple[float, float]]:
+    """For each of three frequencies, the values that are black and that are full colour."""
+    return [
+        _limits(np.concatenate([_known(panel.isel(frequency=row)) for panel in panels]), percentile)
+        for row in range(3)
+    ]
+
+
+def draw_blend(
+    axes: Axes, panel: xr.DataArray, limits: Sequence[tuple[float, float]], aspect: float | None = None
+) -> None:
+    """`panel` is (frequency, down or up, across), with the frequencies for red, green and blue."""
+    low, high = np.array(limits).T
+    colours = (np.moveaxis(panel.values, 0, -1) - low) / (high - low)
+    known = np.isfinite(colours).all(axis=-1, keepdims=True)
+    _draw(axes, panel, np.concatenate([np.clip(np.nan_to_num(colours), 0, 1), known], axis=-1), aspect)
+
+
+def draw_blend_legend(axes: Axes, frequencies: np.ndarray, limits: Sequence[tuple[float, float]]) -> None:
+    """Three discs that overlap, as the colours add, over each colour's frequency and range."""
+    x, y = np.meshgrid(*[np.linspace(-1, 1, 240)] * 2)
+    centres = [0.38 * np.exp(1j * np.radians(angle)) for angle in (90, 210, 330)]
+    discs = np.stack(
+        [np.clip((0.6 - np.abs(x + 1j * y - centre)) * 120, 0, 1) for centre in centres], axis=-1
+    )
+    cover = discs.max(axis=-1, keepdims=True)
+    axes.imshow(
+        np.concatenate([discs / np.maximum(cover, 1e-9), cover], -1), extent=(-1, 1, -1, 1), origin="lower"
+    )
+    for row, (centre, frequency, (low, high)) in enumerate(zip(centres, frequencies, limits, strict=True)):
+        style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8}
+        ink = "black" if row == 1 else "white"
+        axes.text(1.65 * centre.real, 1.65 * centre.imag, f"{frequency:g}", color=ink, weight="bold", **style)
+        text = f"{_PRIMARIES[row]}: {frequency:g} Hz\n{_short(low)} to {_short(high)}"
+        axes.text(0, -1.35 - 0.75 * row, text, **style)
+    axes.set(xlim=(-1, 1), ylim=(-3.3, 1))
+    axes.set_axis_off()
+
+
+def _draw(axes: Axes, panel: xr.DataArray, image: np.ndarray, aspect: float | None, **colours: Any) -> None:
+    upwards, across = map(str, panel.dims[-2:])
+    rows, columns = (_edges(panel[name].values) for name in (upwards, across))
+    if all(np.allclose(np.diff(edges), edges[1] - edges[0], rtol=1e-3) for edges in (rows, columns)):
+        corners = (columns[0], columns[-1], rows[0], rows[-1])
+        # Samples of a trace are smooth in time, but colours between two phases or beside a hole are false.
+        smooth = upwards == "time" and panel.attrs.get("units") not in ("degree", "Hz")
+        smooth = smooth and min(image.shape[:2]) > 40 and not panel.isnull().any()
+        interpolation = "spline16" if smooth and max(image.shape) < 700 else "antialiased"
+        axes.imshow(image, extent=corners, origin="lower", interpolation=interpolation, **colours)
+    else:
+        axes.pcolormesh(columns, rows, image, rasterized=True, **colours)
+    axes.set(xlabel=LABELS[across], ylabel=LABELS[upwards], facecolor=BLANK, aspect=aspect or "auto")
+    axes.set(xlim=columns[[0, -1]], ylim=rows[[-1, 0]] if upwards == "time" else rows[[0, -1]])
+    for name, axis in ((upwards, axes.yaxis), (across, axes.xaxis)):
+        axis.set_major_locator(
+            MaxNLocator("auto", integer=name != "time", min_n_ticks=1, steps=[1, 2, 5, 10])
+        )
+    axes.ticklabel_format(useOffset=False, style="plain")
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    steps = np.diff(centres) if centres.size > 1 else np.ones(1)
+    return np.concatenate(
+        [[centres[0] - steps[0] / 2], centres + np.append(steps, steps[-1])[: centres.size] / 2]
+    )
+
+
+def _known(panel: xr.DataArray) -> np.ndarray:
+    return panel.values[np.isfinite(panel.values)]
+
+
+def _limits(values: np.ndarray, percentile: float) -> tuple[float, float]:
+    """Zeros are left out, so that a mute or a sparse method does not set the scale."""
+    values = values[values != 0]
+    low, high = np.percentile(values, [100 - percentile, percentile]) if values.size else (0.0, 1.0)
+    return (float(low), float(high)) if high > low else (0.0, abs(float(high)))
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e6 else f"{value:.3g}"

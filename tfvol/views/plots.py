@@ -1,0 +1,211 @@
+"""Sections, maps, RGB blends, and before and after compensation."""
+
+import math
+import os
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+from matplotlib.patheffects import withStroke
+
+from tfvol.errors import InputError
+from tfvol.storage.choice import Part
+from tfvol.storage.settings import SourceSettings
+from tfvol.storage.volumes import AXES, LINES, Readable, Volumes, open_volumes
+from tfvol.views import panels, quality
+from tfvol.views.cuts import Cut, cut_through
+from tfvol.views.pictures import Picture
+from tfvol.views.settings import PlotSettings
+
+Panels = list[tuple[str, xr.DataArray]]  # each with its title
+
+_MOST_PANELS = 24
+
+
+def plot(source: Readable, **settings: Any) -> Picture:
+    """A Matplotlib figure of a line, a time slice or a horizon. Missing traces are blank.
+
+    A frequency volume is drawn as an RGB blend, and a compensated volume beside its source, with the
+    spectra and Q. Save the figure with its `savefig`.
+
+    Parameters
+    ----------
+    source
+        A finished store, any other source, or a Dataset in their layout.
+    inline, crossline, time, horizon
+        The view; by default the middle inline. A horizon with a line is drawn on that section.
+        The settings of `horizon_slice` apply.
+    rgb
+        The frequencies for red, green and blue; by default a low, a middle and a high one.
+    frequency
+        One or more frequencies, each in a panel of its own.
+    percentile
+        Colours saturate at this percentile (99) of the values shown.
+    before
+        A volume to draw beside this one. "none" draws a compensated volume alone.
+    variable, select
+        Another variable than the amplitude, and a part of the survey.
+    """
+    chosen = PlotSettings.parse(settings)
+    volumes, blended = _open(source, chosen)
+    cut = cut_through(volumes, chosen)
+    if not np.isfinite(cut.values).any():
+        warnings.warn(f"{cut.title} has no data: every trace there is missing.", stacklevel=2)
+    shown = _panels(cut.values, blended)
+    if earlier := _before(volumes, cut, chosen):
+        pairs = zip(_panels(earlier.values, blended), shown, strict=True)
+        shown = [
+            (f"{when}{', ' * bool(title)}{title}", values)
+            for pair in pairs
+            for when, (title, values) in zip(("Before", "After"), pair, strict=True)
+        ]
+    if len(shown) > _MOST_PANELS:
+        raise InputError(
+            f"That makes {len(shown)} panels, and the limit is {_MOST_PANELS}. "
+            "Give fewer frequencies or slices."
+        )
+
+    with_quality = quality.has_quality(volumes.whole) and not _is_none(chosen.before)
+    columns = 2 if earlier else math.ceil(len(shown) / math.ceil(len(shown) / (3 if len(shown) < 10 else 4)))
+    rows, (width, height) = math.ceil(len(shown) / columns), _panel_size(cut, len(shown) + with_quality)
+    picture = Picture.of(
+        columns * width + 1.4 + 3.6 * with_quality, max(rows * height + 0.7, 6 * with_quality)
+    )
+    area: FigureBase = picture
+    if with_quality:
+        halves = picture.add_gridspec(1, 2, width_ratios=[columns * width + 1.4, 3.6])
+        area, side = (picture.add_subfigure(halves[0, column]) for column in range(2))
+        upper, lower = side.subplots(2)
+        with volumes.reading():
+            quality.draw_spectra(upper, volumes.whole, volumes.geometry.times)
+            quality.draw_q(lower, volumes.whole, volumes.geometry.times)
+    _draw_panels(area, shown, (rows, columns), width, cut, chosen.percentile)
+    name = f"{os.path.basename(str(volumes))}: " if volumes.location else ""
+    picture.suptitle(f"{name}{cut.title}", parse_math=False)
+    frequencies = cut.values["frequency"].values.tolist() if "frequency" in cut.values.dims else []
+    picture.summary = {
+        "view": cut.title,
+        "variable": cut.values.name,
+        "frequencies": frequencies,
+        "rgb": blended,
+    }
+    return picture
+
+
+def _open(source: Readable, settings: PlotSettings) -> tuple[Volumes, bool]:
+    """The volume at the frequencies to draw, and whether to blend them."""
+    volumes = open_volumes(source, settings)
+    cube, frequencies = volumes.main, settings.rgb or settings.frequency
+    blended = bool(settings.rgb)
+    if not frequencies and cube.sizes.get("frequency", 0) >= 3:
+        held = cube["frequency"].values
+        frequencies, blended = tuple(held[np.array([1, 3, 5]) * held.size // 6]), cube.name == "amplitude"
+    if blended and cube.name in ("phase", "voice"):
+        raise InputError(
+            f"A blend shows amplitudes, and {cube.name} has a sign. Use frequency in place of rgb."
+        )
+    return volumes.at(frequencies, str(cube.name)), blended
+
+
+def _is_none(before: Any) -> bool:
+    return before is False or (isinstance(before, str) and before.lower() == "none")
+
+
+def _before(volumes: Volumes, cut: Cut, settings: PlotSettings) -> Cut | None:
+    """The same cut through the volume to compare with."""
+    job = volumes.job if "compensate" in volumes.job else {}
+    if _is_none(settings.before) or (settings.before is None and not job):
+        return None
+    recorded = (
+        {} if settings.before is not None else {k: job[k] for k in SourceSettings.model_fields if k in job}
+    )
+    part = recorded | {
+        "storage_options": settings.storage_options,
+        "select": {axis: volumes.dataset[axis].values[[0, -1]].tolist() for axis in AXES},
+    }
+    same_line = {axis: cut.values[axis].item() for axis in LINES if axis not in cut.values.dims}
+    try:
+        other = open_volumes(job["source"] if settings.before is None else settings.before, Part.parse(part))
+        name = str(cut.values.name) if cut.values.name in other.dataset else str(other.main.name)
+        other = other.at(cut.values["frequency"].values if "frequency" in cut.values.dims else None, name)
+        if other.main.dims != volumes.main.dims:
+            raise InputError(
+                f"{other} has a frequency axis, and {volumes} has none. Compare volumes of one kind."
+            )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the horizon's, which were given once
+            return cut_through(other, settings.model_copy(update=same_line))
+    except InputError as error:
+        if settings.before is not None:
+            raise
+        warnings.warn(
+            f"The source is not drawn. {error} If it has moved, give it as before (--before).", stacklevel=3
+        )
+        return None
+
+
+def _panels(values: xr.DataArray, blended: bool) -> Panels:
+    split = [axis for axis in values.dims[:-2] if not (blended and axis == "frequency")]
+    titles = {"frequency": "{:g} Hz", "proportion": "{:.0%} of the way down"}
+    found = []
+    for index in np.ndindex(*(values.sizes[axis] for axis in split)):
+        panel = values.isel(dict(zip(split, index, strict=True)))
+        found.append((", ".join(titles[str(axis)].format(panel[axis].item()) for axis in split), panel))
+    return found
+
+
+def _panel_size(cut: Cut, count: int) -> tuple[float, float]:
+    """In inches, with the labels."""
+    size = 7.5 if count == 1 else 4.8 if count <= 4 else 3.8
+    if cut.aspect is None:
+        return size, 5.2 if count <= 3 else 3.4
+    height, width = (np.ptp(cut.values[axis].values) for axis in LINES)
+    ratio = float(np.clip(cut.aspect * height / width, 0.3, 2.5))
+    return size / max(ratio, 1) + 0.3, size * min(ratio, 1) + 0.3
+
+
+def _draw_panels(
+    area: FigureBase, shown: Panels, shape: tuple[int, int], width: float, cut: Cut, percentile: float
+) -> None:
+    """All panels share one scale, so that they can be compared."""
+    arrays = [values for _, values in shown]
+    blended = "frequency" in arrays[0].dims
+    grid = area.add_gridspec(shape[0], shape[1] + blended, width_ratios=[width] * shape[1] + [1.2] * blended)
+    all_axes = [area.add_subplot(grid[divmod(number, shape[1])]) for number in range(len(shown))]
+    if blended:
+        limits = panels.blend_limits(arrays, percentile)
+        for axes, values in zip(all_axes, arrays, strict=True):
+            panels.draw_blend(axes, values, limits, cut.aspect)
+        panels.draw_blend_legend(area.add_subplot(grid[:, -1]), arrays[0]["frequency"].values, limits)
+    elif "time" not in arrays[0].dims and min(arrays[0].shape) == 1:
+        _draw_profiles(all_axes, arrays, panels.scale_for(arrays, percentile).label)
+    else:
+        scale = panels.scale_for(arrays, percentile)
+        for axes, values in zip(all_axes, arrays, strict=True):
+            panels.draw_values(axes, values, scale, cut.aspect)
+        area.colorbar(scale.colours, ax=all_axes, label=scale.label, shrink=0.8, aspect=30, pad=0.02)
+    for number, (axes, (title, _)) in enumerate(zip(all_axes, shown, strict=True)):
+        axes.set_title(title)
+        if number % shape[1]:
+            axes.set_ylabel("")
+        for times in () if cut.horizons is None else cut.horizons:
+            across, picked = cut.values[cut.values.dims[-1]].values, np.isfinite(times)
+            outline = [withStroke(linewidth=2.6, foreground="black")]
+            axes.plot(across, times, color="yellow", linewidth=1.2, path_effects=outline)
+            alone = picked & ~np.append(picked[1:], False) & ~np.append(False, picked[:-1])
+            axes.plot(across[alone], times[alone], ".", color="yellow", markersize=3, path_effects=outline)
+
+
+def _draw_profiles(all_axes: Sequence[Axes], arrays: Sequence[xr.DataArray], label: str) -> None:
+    """The map of a single line is a curve."""
+    for axes, values in zip(all_axes, arrays, strict=True):
+        along = "inline" if values.shape[0] > 1 else "crossline"
+        axes.plot(values[along].values, values.values.ravel(), marker=".", markersize=2, linewidth=1)
+        axes.set(xlabel=panels.LABELS[along], ylabel=label)
+        axes.grid(alpha=0.3)
+        if axes is not all_axes[0]:
+            axes.sharey(all_axes[0])

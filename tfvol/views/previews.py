@@ -1,0 +1,264 @@
+"""Methods side by side on one trace or one line, so that settings are chosen before the big run."""
+
+import math
+import os
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from tfvol.errors import InputError, suggest
+from tfvol.storage.geometry import Geometry
+from tfvol.storage.volumes import LINES, Readable, Volumes, open_volumes
+from tfvol.transforms.analysis import renyi_entropy
+from tfvol.transforms.api import transform
+from tfvol.transforms.decomposer import Decomposer, choose_windows
+from tfvol.transforms.methods import METHODS
+from tfvol.transforms.settings import DecompositionSettings, MethodSettings
+from tfvol.views import panels
+from tfvol.views.cuts import chosen_line, line_index
+from tfvol.views.pictures import Picture
+from tfvol.views.settings import METHOD_KEYS, PreviewSettings
+
+_STEP_HZ = 0.5  # of the planes; entropies compare only on one grid
+_MEASURED_TRACES = 5  # of a line, for the entropy and for windows that are chosen from the data
+_TIMED_TRACES, _TIMING_S = 32, 0.2
+_MOST_METHODS, _MOST_ROWS, _PER_ROW = 24, 4, 5
+_SEARCHED_LINES = 32
+_RANGE_DB = 30
+
+
+class Trial(NamedTuple):
+    label: str
+    settings: DecompositionSettings
+    shown: xr.DataArray  # a trace's plane (time, frequency), or a line's (frequency, time, across)
+    entropy: float
+    ms_per_trace: float
+
+
+def preview(source: Readable, **settings: Any) -> Picture:
+    """A Matplotlib figure of methods side by side on one trace or line. It needs no Ray and writes nothing.
+
+    The figure's `summary` holds each method's settings, its Rényi entropy (lower is sharper), and its
+    cost on one core: for a trace, and for the selected survey.
+
+    Parameters
+    ----------
+    source
+        A SEG-Y file, a store of traces, or a Dataset in their layout.
+    methods
+        Names, each with any settings of its own: ["stft", "fsst:sigma_ms=20", "fsst:sigma_ms=40"].
+        A setting given beside them, such as `order=2`, goes to every method that has it.
+    inline, crossline
+        One of them gives a line, and both a trace. By default, a live trace in the middle of the survey.
+    frequencies
+        Those of the planned volume; by default three from the data's band.
+    select
+        A part of the survey, such as {"time": [800, 1800]}.
+    """
+    shared = {key: settings.pop(key) for key in list(settings) if key in METHOD_KEYS}
+    if unknown := [key for key in settings if key not in PreviewSettings.model_fields]:
+        choices = [*PreviewSettings.model_fields, *METHOD_KEYS]
+        raise InputError(f"Unknown setting '{unknown[0]}'. {suggest(unknown[0], choices)}")
+    chosen = PreviewSettings.parse(settings)
+    recipes = _recipes(chosen.methods, shared)
+    volumes = open_volumes(source, chosen)
+    if "frequency" in volumes.whole.dims:
+        raise InputError(
+            f"{volumes} is a frequency volume. Preview its source, or draw it with `tfvol plot`."
+        )
+    grid, (title, traces) = volumes.geometry, _read(volumes, chosen)
+    first = int(np.searchsorted(traces["time"].values, grid.start_ms - 1e-6))
+    span = slice(first, first + grid.samples)
+    band, highest = _band(traces.values[..., span], grid.dt_ms)
+    frequencies = chosen.frequencies or band
+    planned = {
+        label: DecompositionSettings.parse(recipe | {"frequencies": frequencies})
+        for label, recipe in recipes.items()
+    }
+    for each in planned.values():
+        each.check_sampling(grid.dt_ms)
+    with threadpool_limits(1):  # as in a worker
+        trials = [_try(label, each, traces, span, grid) for label, each in planned.items()]
+
+    seismic = traces.isel(time=span)
+    picture = _draw_line(seismic, trials) if traces.ndim > 1 else _draw_trace(seismic, trials, highest)
+    name = f"{os.path.basename(str(volumes))}: " if volumes.location else ""
+    picture.suptitle(f"{name}{title}", parse_math=False)
+    picture.summary = {
+        "view": title,
+        "frequencies": list(frequencies),
+        "traces": grid.whole.traces,
+        "methods": [
+            {
+                "label": trial.label,
+                "settings": trial.settings.model_dump(exclude_none=True, include={"method", *METHOD_KEYS}),
+                "entropy": None if math.isnan(trial.entropy) else round(trial.entropy, 3),
+                "ms_per_trace": trial.ms_per_trace,
+                "core_hours": trial.ms_per_trace * grid.whole.traces / 3.6e6,
+            }
+            for trial in trials
+        ],
+    }
+    return picture
+
+
+def _recipes(methods: tuple[str, ...], shared: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The settings of each of `methods`, checked before any data are read."""
+    if len(methods) > _MOST_METHODS:
+        raise InputError(f"{len(methods)} methods are too many for one picture. Give up to {_MOST_METHODS}.")
+    recipes, used = {}, set[str]()
+    for label in methods:
+        name, *pairs = (part.strip() for part in label.split(":"))
+        if "=" in name or not all("=" in pair for pair in pairs):
+            raise InputError(
+                f"Cannot read the method '{label}'. Write it as fsst, or as fsst:sigma_ms=20:order=2."
+            )
+        method = MethodSettings.parse({"method": name}).method
+        taken = {key: value for key, value in shared.items() if key in METHODS[method].defaults}
+        own = {key.replace("-", "_"): value for key, _, value in (pair.partition("=") for pair in pairs)}
+        recipes[label], used = taken | own | {"method": method}, used | set(taken)
+        MethodSettings.parse(recipes[label])
+    if unused := [key for key in shared if key not in used]:
+        raise InputError(
+            f"None of {', '.join(methods)} has the setting {unused[0]}. `tfvol methods` lists theirs."
+        )
+    return recipes
+
+
+def _read(volumes: Volumes, settings: PreviewSettings) -> tuple[str, xr.DataArray]:
+    """A trace, or a line as (across, time). They keep their whole length, as they do in a run."""
+    lines = {axis: slice(*volumes.dataset[axis].values[[0, -1]]) for axis in LINES}
+    cube = volumes.whole[volumes.main.name].reset_coords(drop=True).sel(lines)
+    given = {
+        axis: line_index(volumes, axis, number)
+        for axis in LINES
+        if (number := getattr(settings, axis)) is not None
+    }
+    axis, middle = chosen_line(volumes, None, None)
+    outwards = sorted(
+        range(0, cube.sizes[axis], cube.sizes[axis] // _SEARCHED_LINES + 1), key=lambda k: abs(k - middle)
+    )
+    for place in [given] if given else [{axis: index} for index in dict.fromkeys([middle, *outwards])]:
+        with volumes.reading():
+            traces = cube.isel(place).load()
+        live = np.flatnonzero(_is_live(traces.sel(time=volumes.dataset["time"]).values))
+        if live.size:
+            traces = traces if given else traces[live[live.size // 2]]
+            title = ", ".join(
+                f"{name} {traces[name].item():.10g}" for name in LINES if name not in traces.dims
+            )
+            return title.capitalize(), traces
+    raise InputError(
+        f"{'What was chosen' if given else 'Every line that was tried'} in {volumes} is missing or all zero. "
+        "Give the inline and crossline of a live trace."
+    )
+
+
+def _is_live(traces: np.ndarray) -> np.ndarray:
+    return (np.isfinite(traces) & (traces != 0)).any(axis=-1)
+
+
+def _band(traces: np.ndarray, dt_ms: float) -> tuple[tuple[float, ...], float]:
+    """Round frequencies at the low end, the middle and the high end of the spectrum, and where it ends."""
+    samples = np.where(np.isfinite(traces), traces, 0).astype(float).reshape(-1, traces.shape[-1])
+    length, nyquist = max(samples.shape[1], 512), 500 / dt_ms
+    power = (np.abs(np.fft.rfft(samples, length)) ** 2).sum(axis=0)[1:]
+    *band, end = np.interp(
+        [0.15, 0.5, 0.85, 0.995], np.cumsum(power) / power.sum(), np.fft.rfftfreq(length, dt_ms / 1000)[1:]
+    )
+    rounded = {min(float(f"{frequency:.2g}"), round(0.9 * nyquist, 3)) for frequency in band}
+    return tuple(sorted(rounded)), min(1.25 * end, nyquist)
+
+
+def _try(
+    label: str, settings: DecompositionSettings, traces: xr.DataArray, span: slice, grid: Geometry
+) -> Trial:
+    values = np.atleast_2d(traces.values).astype(np.float32)
+    live = values[_is_live(values[:, span])]
+    few = live[np.unique(np.linspace(0, len(live) - 1, _MEASURED_TRACES + 2)[1:-1].round().astype(int))]
+    settings = settings.model_copy(update=choose_windows(settings, few, grid.dt_ms))
+    own = settings.model_dump(exclude_none=True, include={"method", *METHOD_KEYS})
+    planes = transform(np.where(np.isfinite(few), few, 0), dt_ms=grid.dt_ms, step_hz=_STEP_HZ, **own)[
+        ..., span
+    ]
+    decomposer = Decomposer(settings, grid.dt_ms, values.shape[1])
+
+    def amplitudes(batch: np.ndarray) -> np.ndarray:
+        out = np.empty((len(settings.frequencies), len(batch), grid.samples), np.float32)
+        decomposer.fill(batch, span, {"amplitude": out})
+        return out
+
+    if traces.ndim > 1:
+        rows = np.unique(np.linspace(0, len(settings.frequencies) - 1, _MOST_ROWS).round().astype(int))
+        bands = np.where(np.isfinite(values[:, span]), amplitudes(values)[rows], np.nan)
+        across = str(traces.dims[0])
+        coords = {
+            "frequency": np.array(settings.frequencies)[rows],
+            "time": grid.times,
+            across: traces[across].values,
+        }
+        shown = xr.DataArray(bands.swapaxes(1, 2), coords, list(coords), name="amplitude")
+    else:
+        amplitudes(few)  # compiles, which the timing must not include
+        shown = np.abs(planes[0]).assign_coords(time=grid.times).T  # type: ignore[attr-defined]
+    batch, seconds = np.resize(live, (_TIMED_TRACES, live.shape[1])), list[float]()
+    while sum(seconds) < _TIMING_S and len(seconds) < 20:
+        began = time.thread_time()
+        amplitudes(batch)
+        seconds.append(time.thread_time() - began)
+    return Trial(
+        label, settings, shown, float(renyi_entropy(planes).mean()), 1000 * min(seconds) / _TIMED_TRACES
+    )
+
+
+def _title(trial: Trial) -> str:
+    return f"{trial.label}\nentropy {trial.entropy:.2f}, {trial.ms_per_trace:.2g} ms a trace"
+
+
+def _draw_trace(trace: xr.DataArray, trials: list[Trial], highest: float) -> Picture:
+    """Each plane has its own scale, because sharpening gathers the amplitude into fewer cells."""
+    rows = math.ceil(len(trials) / _PER_ROW)
+    columns = math.ceil(len(trials) / rows)
+    picture = Picture.of(2.8 * columns + 2.8, 6.4 if rows == 1 else 4.4 * rows)
+    grid = picture.subplots(
+        rows, columns + 1, squeeze=False, sharey=True, width_ratios=[0.45] + [1] * columns
+    )
+    times, values = trace["time"].values, trace.values
+    for axes in grid[:, 0]:
+        axes.plot(values, times, color="black", linewidth=0.6)
+        axes.fill_betweenx(times, 0, values, where=values > 0, interpolate=True, color="black", linewidth=0)
+        axes.set(xlabel="Amplitude", ylabel=panels.LABELS["time"])
+        axes.locator_params(axis="x", nbins=2)
+    scale = panels.decibels(_RANGE_DB)
+    for axes, trial in zip(grid[:, 1:].flat, trials, strict=False):
+        plane = trial.shown.sel(frequency=slice(0, max(highest, 1.1 * trial.settings.frequencies[-1])))
+        peak = np.percentile(plane.values, 99.9) or 1.0
+        panels.draw_values(axes, plane.copy(data=20 * np.log10(np.maximum(plane.values / peak, 1e-6))), scale)
+        axes.set_title(_title(trial), fontsize=10)
+        axes.set_ylabel("")
+    for axes in grid[:, 1:].flat[len(trials) :]:
+        axes.set_axis_off()
+    picture.colorbar(scale.colours, ax=grid, label=scale.label, shrink=0.7, aspect=35, pad=0.02)
+    return picture
+
+
+def _draw_line(line: xr.DataArray, trials: list[Trial]) -> Picture:
+    """A row for each frequency. A tone reads the same in every method, so a row shares one scale."""
+    frequencies = trials[0].shown["frequency"].values
+    picture = Picture.of(3.1 * len(trials) + 4.4, 2.9 * frequencies.size + 1.2)
+    grid = picture.subplots(frequencies.size, len(trials) + 1, squeeze=False, sharex=True, sharey=True)
+    for row, (first, *others) in enumerate(grid):
+        panels.draw_values(first, line.T, panels.scale_for([line], 99))
+        bands = [trial.shown[row] for trial in trials]
+        scale = panels.scale_for(bands, 99)
+        for axes, band in zip(others, bands, strict=True):
+            panels.draw_values(axes, band, scale)
+        picture.colorbar(scale.colours, ax=others, label=f"Amplitude at {frequencies[row]:g} Hz", pad=0.02)
+    for axes, title in zip(grid[0], ["Seismic", *map(_title, trials)], strict=True):
+        axes.set_title(title, fontsize=10)
+    for axes in grid.flat:
+        axes.label_outer()
+    return picture
