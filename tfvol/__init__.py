@@ -16,8 +16,12 @@ if TYPE_CHECKING:
     from tfvol.engine.remote import attach, submit
     from tfvol.engine.verification import verify
     from tfvol.storage.api import info, open, status
+    from tfvol.storage.segy.export import export
     from tfvol.transforms.analysis import inverse, modes, renyi_entropy, ridges, sparsity
     from tfvol.transforms.api import local_frequency, transform
+    from tfvol.views.plots import plot
+    from tfvol.views.previews import preview
+    from tfvol.views.slices import horizon_slice
 
 __all__ = [
     "Job",
@@ -27,12 +31,16 @@ __all__ = [
     "compensate",
     "decompose",
     "deconvolve",
+    "export",
+    "horizon_slice",
     "info",
     "ingest",
     "inverse",
     "local_frequency",
     "modes",
     "open",
+    "plot",
+    "preview",
     "renyi_entropy",
     "ridges",
     "run",
@@ -47,6 +55,10 @@ __all__ = [
 _HOMES = {
     "Job": "engine.job",
     "deconvolve": "compensation.api",
+    "export": "storage.segy.export",
+    "horizon_slice": "views.slices",
+    "plot": "views.plots",
+    "preview": "views.previews",
     "verify": "engine.verification",
     **dict.fromkeys(["compensate", "decompose", "ingest", "run"], "engine.api"),
     **dict.fromkeys(["attach", "submit"], "engine.remote"),

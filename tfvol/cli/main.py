@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from tfvol.cli import clusters, inspecting, running
+from tfvol.cli import clusters, demo, inspecting, running, viewing
 from tfvol.cli.command import Commands
 from tfvol.cli.flags import join_lists
 from tfvol.errors import InputError, TfvolError, suggest
@@ -24,7 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"tfvol {__version__}")
     commands = Commands(parser)
-    for group in (running, clusters, inspecting):
+    for group in (demo, running, viewing, clusters, inspecting):
         group.register(commands)
     return parser
 

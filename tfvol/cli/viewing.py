@@ -1,0 +1,143 @@
+"""The commands that take a result further: preview, plot, slice and export."""
+
+import argparse
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import tfvol
+from tfvol.cli.command import Answer, Commands
+from tfvol.cli.flags import add_settings, settings_of
+from tfvol.storage.choice import Choice, Part
+from tfvol.storage.settings import SourceSettings
+from tfvol.transforms.settings import MethodSettings
+from tfvol.views.settings import METHOD_KEYS, HorizonSettings, PlotSettings, PreviewSettings, SliceSettings
+
+if TYPE_CHECKING:
+    from tfvol.storage.location import Location
+    from tfvol.views.pictures import Picture
+
+_CHOICES = ["variable", "frequency", "select"]
+_READING = [key for key in SourceSettings.model_fields if key not in _CHOICES]
+_SOURCE = "A store or a SEG-Y file: a path or a URL"
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add("preview", "Compare methods on one trace or line, with entropy and cost", _preview)
+    _add_picture_arguments(parser, "preview.png")
+    own = [key for key in PreviewSettings.model_fields if key not in SourceSettings.model_fields]
+    add_settings(parser, "what to compare", PreviewSettings, own)
+    add_settings(parser, "for every method that has the setting", MethodSettings, METHOD_KEYS)
+    add_settings(parser, "reading the source", Part, SourceSettings.model_fields)
+
+    parser = commands.add("plot", "Draw a line, a time slice or a horizon", _plot)
+    _add_picture_arguments(parser, "plot.png")
+    own = [key for key in PlotSettings.model_fields if key not in SliceSettings.model_fields]
+    add_settings(parser, "the view", PlotSettings, own)
+    add_settings(parser, "on a horizon", HorizonSettings, HorizonSettings.model_fields)
+    _add_choice(parser)
+
+    parser = commands.add("slice", "Take the values along a horizon, to CSV or Zarr", _slice)
+    parser.add_argument("source", help=_SOURCE)
+    parser.add_argument("-o", "--output", default="slice.csv", help="A .csv or a .zarr (default: slice.csv)")
+    parser.add_argument("--overwrite", action="store_true", help="Replace the output")
+    add_settings(parser, "the horizon", HorizonSettings, HorizonSettings.model_fields)
+    _add_choice(parser)
+
+    parser = commands.add("export", "Write a volume as SEG-Y, one file for each frequency", _export)
+    parser.add_argument("source", help=_SOURCE)
+    parser.add_argument("output", help="The SEG-Y file. Several frequencies give OUT_15Hz.sgy and so on")
+    parser.add_argument("--overwrite", action="store_true", help="Replace SEG-Y files that tfvol wrote")
+    parser.add_argument("--quiet", action="store_true", help="Show no progress")
+    _add_choice(parser)
+
+
+def _add_picture_arguments(parser: argparse.ArgumentParser, default: str) -> None:
+    parser.add_argument("source", help=_SOURCE)
+    parser.add_argument("-o", "--output", default=default, help=f"A .png, .pdf or .svg (default: {default})")
+    parser.add_argument("--overwrite", action="store_true", help="Replace a file that tfvol did not draw")
+
+
+def _add_choice(parser: argparse.ArgumentParser) -> None:
+    add_settings(parser, "the volume", Choice, _CHOICES)
+    add_settings(parser, "reading the source", SourceSettings, _READING)
+
+
+def _output(arguments: argparse.Namespace, settings: dict[str, Any]) -> "Location":
+    from tfvol.storage.files import output_location
+    from tfvol.storage.location import locate
+
+    inputs = [arguments.source, *(settings[key] for key in ("horizon", "base", "before") if key in settings)]
+    return output_location(arguments.output, settings.get("storage_options"), *map(locate, inputs))
+
+
+def _draw(draw: Callable[..., "Picture"], arguments: argparse.Namespace) -> dict[str, Any]:
+    from tfvol.views import pictures
+
+    settings = settings_of(arguments)
+    location = _output(arguments, settings)
+    pictures.check_free(location, arguments.overwrite)
+    picture = draw(arguments.source, **settings)
+    pictures.save(picture, location)
+    return {"output": str(location)} | picture.summary
+
+
+def _preview(arguments: argparse.Namespace) -> Answer:
+    summary = _draw(tfvol.preview, arguments)
+    width = max(len("Method"), *(len(method["label"]) for method in summary["methods"]))
+    lines = [
+        f"{summary['view']}. Lower entropy is sharper. The cost is one core's, for "
+        f"{summary['traces']:,} traces at {', '.join(f'{hz:g}' for hz in summary['frequencies'])} Hz.",
+        f"{'Method':<{width}}  Entropy  ms a trace  Core-hours",
+    ]
+    for method in summary["methods"]:
+        entropy = "none" if method["entropy"] is None else f"{method['entropy']:.2f}"
+        cost = f"{method['ms_per_trace']:10.3f}  {method['core_hours']:10.2g}"
+        lines.append(f"{method['label']:<{width}}  {entropy:>7}  {cost}")
+    return Answer(summary, "\n".join([*lines, f"Picture: {summary['output']}"]))
+
+
+def _plot(arguments: argparse.Namespace) -> Answer:
+    summary = _draw(tfvol.plot, arguments)
+    return Answer(summary, f"{summary['view']}: {summary['output']}")
+
+
+def _slice(arguments: argparse.Namespace) -> Answer:
+    from tfvol.views import slice_files
+    from tfvol.views.slices import MARK
+
+    settings = settings_of(arguments)
+    location = _output(arguments, settings)
+    slice_files.check_free(location, arguments.overwrite)
+    result = tfvol.horizon_slice(arguments.source, settings.pop("horizon", None), **settings)
+    slice_files.write_slice(result, location)
+    times, traces = result["time"], result.sizes["inline"] * result.sizes["crossline"]
+    summary = {
+        "output": str(location),
+        "horizon": result.attrs[MARK]["horizon"],
+        "variables": list(result),
+        "traces": traces,
+        "picks": int(times.count()) // result.sizes.get("proportion", 1),
+        "time": [float(times.min()), float(times.max())],
+    }
+    return Answer(
+        summary,
+        f"{summary['horizon']} has picks at {summary['picks']:,} of {traces:,} traces, "
+        f"from {times.min():.1f} to {times.max():.1f} ms: {location}",
+    )
+
+
+def _export(arguments: argparse.Namespace) -> Answer:
+    summary = tfvol.export(
+        arguments.source,
+        arguments.output,
+        overwrite=arguments.overwrite,
+        progress=not arguments.quiet,
+        **settings_of(arguments),
+    )
+    lines = []
+    for file in summary["files"]:
+        dead = f", {file['dead_traces']:,} of them flagged dead" if file["dead_traces"] else ""
+        zeroed = file["nonfinite_samples"]
+        stray = f". {zeroed:,} samples were NaN or infinite, and are 0" if zeroed else ""
+        lines.append(f"{file['output']}: {file['traces']:,} traces{dead}{stray}.")
+    return Answer(summary, "\n".join(lines))
