@@ -61,7 +61,7 @@ class Driver:
         busy |= {
             place for place, output in enumerate(plan.outputs) if not (output.found and output.found.complete)
         }
-        doubtful = [p for p, output in enumerate(plan.outputs) if output.found and _stamp_of(output) != stamp]
+        doubtful = self._doubtful(stamp)
         unchecked = self._recheck_some(self._rechecks(doubtful))
         summaries = {p: output.found.summary for p, output in enumerate(plan.outputs) if output.found}
 
@@ -71,9 +71,7 @@ class Driver:
             for place in sorted(busy):
                 self._begin(plan.outputs[place], stamp)
             for place in set(doubtful) - busy:
-                with suppress(
-                    Exception
-                ):  # it only saves the next run a check, and the store may be read-only
+                with suppress(Exception):  # it only saves a check, and the store may be read-only
                     plan.outputs[place].store.ledger.write(STAMP, 0, {"stamp": stamp})
             if busy:
                 pooled = {place: self._measure(place, len(tasks)) for place in sorted(busy)}
@@ -101,6 +99,13 @@ class Driver:
                 for place, output in enumerate(plan.outputs)
             },
         }
+
+    def check_source(self) -> str:
+        """Refuses a source that differs from what the stores were made from. Returns its stamp."""
+        stamp = self._plan.source.stamp()
+        with self._stack:
+            self._recheck(self._recheck_some(self._rechecks(self._doubtful(stamp))), InputError)
+        return stamp
 
     @cached_property
     def _scheduler(self) -> Scheduler:
@@ -185,6 +190,11 @@ class Driver:
         output = self._plan.outputs[task.outputs[0]]
         blocks = output.blocks if task.stage in (BLOCKS, CELLS) else output.pool_blocks
         return self._plan.source.geometry.name(blocks[task.block])
+
+    def _doubtful(self, stamp: str) -> list[int]:
+        return [
+            p for p, output in enumerate(self._plan.outputs) if output.found and _stamp_of(output) != stamp
+        ]
 
     def _rechecks(self, places: Sequence[int]) -> list[Task]:
         """A source with a new stamp may only have been copied. The records' checksums tell."""

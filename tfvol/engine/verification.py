@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 
 from tfvol.engine.api import run
+from tfvol.engine.driver import Driver
 from tfvol.engine.job import Job
 from tfvol.engine.plan import make_plan
 from tfvol.engine.progress import Progress
@@ -98,9 +99,12 @@ def _batches(places: list[tuple[str, int]]) -> Iterator[list[tuple[str, int]]]:
 def _repair(
     location: Location, manifest: Manifest, job: Job, damage: dict[tuple[str, int], str], shown: bool
 ) -> None:
-    make_plan(job, overwrite=False)  # the store stays as it is unless its source is at hand
+    # The store stays as it is unless its true source is at hand.
+    stamp = Driver(job, make_plan(job, overwrite=False), overwrite=False, progress=shown).check_source()
+    ledger = Ledger(location, manifest.fingerprint)
     with Lease(location), location.explaining("write to"):
         mark(location, manifest.model_copy(update={"complete": False}))
         for place in damage:
-            Ledger(location, manifest.fingerprint).forget(*place)
+            ledger.forget(*place)
+        ledger.write(STAMP, 0, {"stamp": stamp})
     run(job, progress=shown)

@@ -94,7 +94,9 @@ class Worker:
         return Report(len(traces), cube.nbytes)
 
     def _recheck(self, output: Output, task: Task) -> Outcome:
-        (record,) = output.store.ledger.read_all(task.stage, [task.block])
+        record = output.store.ledger.read(task.stage, task.block)
+        if record is None:  # damaged, which `verify` reports
+            return Report()
         window = Window(*(range(*ends) for ends in record["window"]))
         cube, _, seen = self._read(window, with_coordinates=task.stage == BLOCKS)
         if seen["source_crc32"] == record["source_crc32"]:
