@@ -12,20 +12,21 @@ _PEAK_HZ = 48.0  # of the Ricker wavelet at time 0
 _BIN_M, _ORIGIN, _AZIMUTH = 25.0, (450_000.0, 6_100_000.0), np.radians(12)
 _FIRST_LINES = (1001, 2001)
 _CHANNEL_MS = 700.0  # the channels' top, before folding
-_SHALE_MS = 70.0  # of weak reflections on either side of the channels
-_LAYER_MS = 7.0
-_SAND, _NOISE = 2.2, 0.02  # beside a layer's reflection coefficient, and the traces' rms
+_SHALE_MS = 85.0  # of weak reflections on either side of the channels
+_LAYER_MS = 6.0
+_SAND, _NOISE = 1.5, 0.02  # beside a layer's reflection coefficient, and the traces' rms
 
 # Each: where it enters and its heading, as shares of the survey and in radians; its half-width and
 # the length of a meander, as shares of the survey; how far it turns; its thickness in ms at either end.
 _CHANNELS = (
-    ((0.12, -0.1), 0.22, 0.021, 0.56, 1.62, (27.0, 9.0)),
-    ((0.56, -0.1), 0.20, 0.016, 0.42, 1.72, (8.0, 24.0)),
-    ((1.05, 0.32), -0.95, 0.010, 0.24, 1.35, (7.0, 12.0)),
+    ((0.16, -0.1), 0.12, 0.024, 0.66, 1.66, (28.0, 8.0)),
+    ((0.66, -0.1), 0.10, 0.017, 0.44, 1.72, (7.0, 26.0)),
+    ((1.05, 0.25), -0.95, 0.010, 0.24, 1.35, (6.0, 10.0)),
 )
+_BARS = ((0.68, 3.2), (0.44, 2.2), (0.2, 1.4))  # how far the meanders had grown, and the thickness left
 
 
-def channel_survey(shape: tuple[int, int] = (128, 176), *, seed: int = 7) -> xr.Dataset:
+def channel_survey(shape: tuple[int, int] = (144, 200), *, seed: int = 7) -> xr.Dataset:
     """`amplitude`, with the truth on (inline, crossline): the channels' `top` and `thickness`, in ms.
 
     The wavelet has zero phase and loses its high frequencies by a constant Q. As in a processed stack,
@@ -50,7 +51,7 @@ def channel_survey(shape: tuple[int, int] = (128, 176), *, seed: int = 7) -> xr.
     fine = np.arange(0, _END_MS + 200, _FINE_MS)
     reflectivity = np.zeros((*shape, fine.size), np.float32)
     for level in np.cumsum(random.exponential(_LAYER_MS, int(1.5 * fine[-1] / _LAYER_MS))):
-        strength = random.laplace(0, 0.5) * (0.16 if abs(level - _CHANNEL_MS) < _SHALE_MS else 1)
+        strength = random.normal(0, 0.5) * (0.13 if abs(level - _CHANNEL_MS) < _SHALE_MS else 1)
         _add_reflector(reflectivity, surface(level), strength + 0.45 * abs(strength) * _smooth(shape, random))
     top = surface(_CHANNEL_MS)
     _add_reflector(reflectivity, top, np.full(shape, -_SAND))
@@ -95,14 +96,11 @@ def _thickness(shape: tuple[int, int], random: np.random.Generator) -> np.ndarra
         inside = np.flatnonzero(((course > 0) & (course < corner)).all(axis=1))
         deepest = np.interp(np.arange(length.size), inside[[0, -1]], ends)
         valley = gaussian_filter(course, (0.3 * meander / step, 0), mode="nearest")
-        for growth, depth in (
-            (1, deepest),
-            (0.72, np.full_like(deepest, 2.4)),
-            (0.45, np.full_like(deepest, 1.5)),
-        ):
+        bars = [(growth, 0.45, np.full_like(deepest, bar_ms)) for growth, bar_ms in _BARS]
+        for growth, narrowing, depth in [(1.0, 1.0, deepest), *bars]:
             distance, nearest = KDTree(valley + growth * (course - valley)).query(places)
-            width = half_width * (1 if growth == 1 else 0.6)
-            thickness = np.maximum(thickness, depth[nearest] * np.exp(-((distance / width) ** 6)))
+            bed = np.exp(-((distance / (narrowing * half_width)) ** 4))
+            thickness = np.maximum(thickness, depth[nearest] * bed)
     return thickness
 
 

@@ -30,13 +30,13 @@ source: {ingested}
 decompose:
   store: {frequencies}
   method: fsst
-  frequencies: "15:55:10"
+  frequencies: "15:45:5"
   outputs: [amplitude, peak_frequency]
 compensate:
   store: {compensated}
 workers: 2
 """
-_RGB = (15, 35, 55)
+_RGB = (20, 30, 45)
 
 
 def register(commands: Commands) -> None:

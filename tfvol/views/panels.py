@@ -89,8 +89,8 @@ def _draw(axes: Axes, panel: xr.DataArray, image: np.ndarray, aspect: float | No
     rows, columns = (_edges(panel[name].values) for name in (upwards, across))
     if all(np.allclose(np.diff(edges), edges[1] - edges[0], rtol=1e-3) for edges in (rows, columns)):
         corners = (columns[0], columns[-1], rows[0], rows[-1])
-        # Samples of a trace are smooth in time, but colours between two phases or beside a hole are false.
-        smooth = upwards == "time" and panel.attrs.get("units") not in ("degree", "Hz")
+        # Amplitudes are smooth between samples, but colours between two phases or beside a hole are false.
+        smooth = panel.attrs.get("units") not in ("degree", "Hz")
         smooth = smooth and min(image.shape[:2]) > 40 and not panel.isnull().any()
         interpolation = "spline16" if smooth and max(image.shape) < 700 else "antialiased"
         axes.imshow(image, extent=corners, origin="lower", interpolation=interpolation, **colours)

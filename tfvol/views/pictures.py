@@ -21,8 +21,8 @@ class Picture(Figure):
     summary: dict[str, Any]
 
     @classmethod
-    def of(cls, width: float, height: float) -> "Picture":
-        picture = cls(figsize=(width, height), dpi=110, layout="constrained")
+    def of(cls, width: float, height: float, dpi: int = 110) -> "Picture":
+        picture = cls(figsize=(width, height), dpi=dpi, layout="constrained")
         picture.summary = {}
         return picture
 

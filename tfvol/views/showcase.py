@@ -6,27 +6,33 @@ from tfvol.views.cuts import cut_through
 from tfvol.views.pictures import Picture
 from tfvol.views.settings import PlotSettings
 
-_PERCENTILE = 99.3
+_PERCENTILE = 99.0
+_SECTION_MS = (550, 1150)  # the channels, and the deep part where most has been lost
+_MID_CHANNEL_MS = 8  # under the horizon, which is their top
 
 
 def showcase(
     source: str, compensated: str, frequencies: str, horizon: str, rgb: tuple[float, ...]
 ) -> Picture:
-    middle, along = PlotSettings.parse({}), PlotSettings.parse({"horizon": horizon, "shift_ms": 8})
+    middle = PlotSettings.parse({"select": {"time": _SECTION_MS}})
+    along = PlotSettings.parse({"horizon": horizon, "shift_ms": _MID_CHANNEL_MS})
     sections = [cut_through(open_volumes(store, middle), middle) for store in (source, compensated)]
     blend = cut_through(open_volumes(frequencies, along, rgb), along)
 
-    picture = Picture.of(13.6, 4.9)
-    before, after, plan, legend = picture.subplots(1, 4, width_ratios=[3, 3, 6, 0.95])
+    picture = Picture.of(13.2, 5.6, dpi=130)
+    axes = picture.subplot_mosaic(
+        [["Before", "map", "legend"], ["After", "map", "legend"]], width_ratios=[4.5, 6.9, 1]
+    )
     scale = panels.scale_for([section.values for section in sections], _PERCENTILE)
-    for axes, section, when in zip((before, after), sections, ("Before", "After"), strict=True):
-        panels.draw_values(axes, section.values, scale)
-        axes.set_title(f"{when} compensation")
-    after.set(ylabel="", yticklabels=[])
+    for when, section in zip(("Before", "After"), sections, strict=True):
+        panels.draw_values(axes[when], section.values, scale)
+        axes[when].set_title(f"{section.title}, {when.lower()} compensation")
+    axes["Before"].set(xlabel="", xticklabels=[])
 
     limits = panels.blend_limits([blend.values], _PERCENTILE)
-    panels.draw_blend(plan, blend.values, limits, blend.aspect)
-    panels.draw_blend_legend(legend, blend.values["frequency"].values, limits)
-    plan.axhline(sections[0].values["inline"].item(), color="white", linewidth=0.7, linestyle=(0, (5, 5)))
-    plan.set_title("Three frequencies on a horizon: thick is red, thin is blue")
+    panels.draw_blend(axes["map"], blend.values, limits, blend.aspect)
+    panels.draw_blend_legend(axes["legend"], blend.values["frequency"].values, limits)
+    line = sections[0].values["inline"].item()
+    axes["map"].axhline(line, color="white", alpha=0.6, linewidth=0.7, linestyle=(0, (5, 5)))
+    axes["map"].set_title("Three frequencies on a horizon: thick sand is red, thin sand is blue")
     return picture
