@@ -36,7 +36,7 @@ compensate:
   store: {compensated}
 workers: 2
 """
-_RGB = (20, 30, 45)
+_RGB = (15, 35, 45)
 
 
 def register(commands: Commands) -> None:

@@ -6,7 +6,7 @@ from tfvol.views.cuts import cut_through
 from tfvol.views.pictures import Picture
 from tfvol.views.settings import PlotSettings
 
-_PERCENTILE = 99.0
+_PERCENTILE = 99.3
 _SECTION_MS = (550, 1150)  # the channels, and the deep part where most has been lost
 _MID_CHANNEL_MS = 8  # under the horizon, which is their top
 
