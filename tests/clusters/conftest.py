@@ -1,7 +1,6 @@
 import pytest
 
-from tests.clusters import chart
-from tests.clusters.ray_head import ray_head
+from tests.clusters.ray_head import CHART_PARAMS, ray_head
 from tests.support.surveys import cube_as_segy, noise_cube
 from tfvol.cli.main import main
 
@@ -9,7 +8,7 @@ from tfvol.cli.main import main
 @pytest.fixture(scope="package")
 def head(s3):
     """One head for all these tests, started as the chart starts it. It has the S3 server's credentials."""
-    with ray_head(chart.cluster_of(chart.render())["headGroupSpec"]["rayStartParams"]) as started:
+    with ray_head(CHART_PARAMS) as started:
         yield started
 
 

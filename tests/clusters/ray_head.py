@@ -21,6 +21,7 @@ _HEAD_ID = "f" * 51 + "00000"  # what Ray's single-machine provider calls the he
 _PROVIDER = "ray.autoscaler._private.fake_multi_node.node_provider.FakeMultiNodeProvider"
 _OBJECT_STORE_BYTES = 80_000_000
 MOST_NODES = 2  # of one CPU each
+CHART_PARAMS = {"num-cpus": "0", "object-store-memory": "200000000"}  # here, so that no Helm is needed
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,15 @@ import yaml
 import tfvol
 from tests.clusters import dockerfile
 from tests.clusters.chart import CHART, JOB, JOB_MODE, cluster_of, helm, pods_of, render
+from tests.clusters.ray_head import CHART_PARAMS
 from tests.support.isolation import CHECKOUT
 
 VALUES = [CHART / "values.yaml", *sorted(CHECKOUT.glob("deploy/*.yaml"))]
 JOBS = sorted(CHECKOUT.glob("examples/*.yaml"))
 SECRET = "hunter2-0f9e8d7c"
 both_helms = pytest.mark.parametrize("name", ["helm3", "helm4"])
+every_job = pytest.mark.parametrize("job", [None, *JOBS], ids=lambda path: path.stem if path else "no-job")
+every_values_file = pytest.mark.parametrize("values", VALUES, ids=lambda path: path.stem)
 both_modes = pytest.mark.parametrize("mode", [{}, JOB_MODE], ids=["cluster", "job"])
 
 
@@ -47,16 +50,24 @@ def validate(shared_data):
     return validate
 
 
-@pytest.mark.parametrize("job", [None, *JOBS], ids=lambda path: path.stem if path else "no-job")
-@pytest.mark.parametrize("values", VALUES, ids=lambda path: path.stem)
-def test_every_example_lints_and_fits_the_schemas(values, job, validate):
-    flags = ["--values", values, *(["--set", "mode=job", "--set-file", f"job={job}"] if job else [])]
-    for name in ("helm3", "helm4"):
-        linted = helm(name, "lint", "--strict", CHART, *flags)
-        assert linted.returncode == 0, linted.stdout + linted.stderr
-        assert not linted.stderr
-    manifests = render({}, *flags, name="helm4")
-    assert manifests == render({}, *flags, name="helm3")
+def flags_for(values, job):
+    return ["--values", values, *(["--set", "mode=job", "--set-file", f"job={job}"] if job else [])]
+
+
+@both_helms
+@every_job
+@every_values_file
+def test_every_example_lints(values, job, name):
+    linted = helm(name, "lint", "--strict", CHART, *flags_for(values, job))
+    assert linted.returncode == 0, linted.stdout + linted.stderr
+    assert not linted.stderr
+
+
+@every_job
+@every_values_file
+def test_every_example_fits_the_schemas(values, job, validate):
+    manifests = render({}, *flags_for(values, job), name="helm4")
+    assert manifests == render({}, *flags_for(values, job), name="helm3")
     assert set(manifests) == {
         "NetworkPolicy",
         "ServiceAccount",
@@ -80,7 +91,8 @@ def test_workers_scale_from_zero_and_the_head_takes_no_blocks(mode):
     cluster = cluster_of(render(mode | {"worker": {"cpu": 3, "maxReplicas": 1_000_000}}))
     (workers,) = cluster["workerGroupSpecs"]
     assert cluster["enableInTreeAutoscaling"]
-    assert cluster["headGroupSpec"]["rayStartParams"]["num-cpus"] == "0"
+    assert cluster["headGroupSpec"]["rayStartParams"] == CHART_PARAMS
+    assert CHART_PARAMS["num-cpus"] == "0"
     assert (workers["replicas"], workers["minReplicas"], workers["maxReplicas"]) == (0, 0, 1_000_000)
     assert workers["rayStartParams"]["num-cpus"] == "3"
 
@@ -230,6 +242,8 @@ def job_with(**settings):
         ({"worker": {"maxReplica": 3}}, "maxReplica"),
         ({"worker": {"minReplicas": 4, "maxReplicas": 3}}, "Swap them"),
         ({"worker": {"cpu": 0.5}}, "cpu"),
+        (job_with(workers=0, compensate={"store": "out.zarr"}), "removed with the cluster"),
+        (job_with(workers={"max": 0}, ingest={"store": "file:///tmp/out.zarr"}), "removed with the cluster"),
         (job_with(memory_mb=2048), "needs 8704Mi"),
         ({"serviceAccount": {"create": False}}, "serviceAccount.name"),
     ],
@@ -251,10 +265,22 @@ def test_any_release_name_gives_a_name_that_kuberay_takes():
         assert name.replace("-", "").isalnum()
 
 
+def notes_of(values):
+    done = helm("helm4", "install", "survey", CHART, "--namespace", "geo", "--dry-run=client", values=values)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.partition("NOTES:")[2]
+
+
+def test_the_notes_warn_of_paths_that_no_volume_holds():
+    mounted = {"volumeMounts": [{"name": "nfs", "mountPath": "/Data/"}]}
+    local = job_with(source="in.sgy", ingest={"store": "/Data/a.zarr"}, compensate={"store": "/Data2/b.zarr"})
+    assert "no volume holds (compensate.store, source)" in notes_of(local | mounted)
+    assert "WARNING" not in notes_of(job_with(workers=0, ingest={"store": "/Data/a.zarr"}) | mounted)
+
+
 @both_modes
 def test_the_notes_name_what_was_installed(mode):
-    done = helm("helm4", "install", "survey", CHART, "--namespace", "geo", "--dry-run=client", values=mode)
-    notes = done.stdout.partition("NOTES:")[2]
+    notes = notes_of(mode)
     name = render(mode)["RayJob" if mode else "RayCluster"]["metadata"]["name"]
     commands = (
         [f"logs job/{name} "] if mode else [f"port-forward service/{name}-head-svc", f"get secret {name} "]

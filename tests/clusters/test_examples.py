@@ -2,8 +2,10 @@ import json
 import shutil
 from fnmatch import fnmatchcase
 
+import nbformat
 import numpy as np
 import pytest
+from nbclient import NotebookClient
 
 import tfvol
 from tests.support.isolation import CHECKOUT
@@ -23,6 +25,26 @@ def test_a_job_file_runs(path, survey, example_bucket, tmp_path, monkeypatch):
         for name in getattr(section, "outputs", ["amplitude"]):
             assert np.isfinite(volumes[name]).all()
             assert volumes[name].std() > 0
+
+
+def test_the_notebook_previews_submits_watches_and_plots(head, example_bucket, tmp_path, monkeypatch):
+    text = (CHECKOUT / "examples/cluster.ipynb").read_text()
+    notebook = nbformat.reads(text.replace("http://localhost:8265", head.address), as_version=4)
+    monkeypatch.setenv("RAY_AUTH_TOKEN", head.token)
+    NotebookClient(notebook, timeout=600, startup_timeout=300).execute(cwd=str(tmp_path))
+
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    shown = [output.data for output in outputs if "data" in output]
+    assert sum("image/png" in data for data in shown) == 3
+    submitted, finished = (data["text/html"] for data in shown if "<tfvol job" in data["text/plain"])
+    assert head.address in submitted
+    assert "succeeded" in finished
+    assert '<progress value="1" max="1">' in finished
+    printed = "".join(output.get("text", "") for output in outputs)
+    assert "Writing: 100%|" in printed
+    assert "Warning" not in printed
+    assert head.token not in nbformat.writes(notebook)
+    assert tfvol.verify(f"s3://{example_bucket}/results/blend.zarr", progress=False)["ok"]
 
 
 def permission(request):

@@ -13,6 +13,8 @@ from tests.support.isolation import SECRET_KEY
 from tests.support.processes import free_ports
 from tests.support.proxy import DROP, DROP_REPLY, Proxy
 from tfvol.engine import envelope
+from tfvol.engine.plan import make_plan
+from tfvol.engine.worker import Worker
 from tfvol.errors import InputError
 
 
@@ -136,6 +138,18 @@ def test_a_local_path_that_the_cluster_cannot_see_over_a_bad_connection(head, tm
         assert "&lt;laptop&gt;" in remote._repr_html_()
     assert submissions(head) - before == {remote.id}
     assert "No answer from" in remote._repr_html_()
+
+
+def test_a_store_that_only_the_head_can_see(survey, tmp_path):
+    """All nodes here share one disk, so the driver's store is moved out of the worker's sight."""
+    job = tfvol.Job(source=survey, ingest={"store": tmp_path / "out.zarr"}, workers=0)
+    tfvol.run(job, progress=False)
+    worker = Worker(make_plan(job, overwrite=False))
+    assert worker.check_access() is None
+    (tmp_path / "out.zarr").rename(tmp_path / "on the head")
+    failure = worker.check_access()
+    assert failure.kind == "lasting"
+    assert f"A worker cannot see {tmp_path / 'out.zarr'}. Use a URL" in failure.message
 
 
 def test_denied_access_is_reported_without_the_credentials(head, s3, command, tmp_path):

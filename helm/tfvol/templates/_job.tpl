@@ -17,3 +17,22 @@
 tfvol run /etc/tfvol/job.yaml
 {{- if not (hasKey (include "tfvol.jobSettings" . | fromJson) "workers") }} --workers 0:{{ mul .Values.worker.maxReplicas .Values.worker.cpu }}{{ end }}
 {{- end }}
+
+{{/* The job's keys, such as "source, decompose.store", whose path is neither a URL nor on a mounted volume. */}}
+{{- define "tfvol.unmounted" -}}
+{{- $job := include "tfvol.jobSettings" . | fromJson -}}
+{{- $paths := dict "source" $job.source -}}
+{{- range $name := list "ingest" "decompose" "compensate" -}}
+{{- if kindIs "map" (get $job $name) -}}
+{{- $_ := set $paths (print $name ".store") (get (get $job $name) "store") -}}
+{{- end -}}
+{{- end -}}
+{{- range $key, $value := deepCopy $paths -}}
+{{- $path := regexReplaceAll "^(file|local)://" (toString $value) "" -}}
+{{- if contains "://" $path }}{{ $_ := unset $paths $key }}{{ end -}}
+{{- range $.Values.volumeMounts -}}
+{{- if hasPrefix (print (.mountPath | lower | trimSuffix "/") "/") (print (clean $path) "/") }}{{ $_ := unset $paths $key }}{{ end -}}
+{{- end -}}
+{{- end -}}
+{{- keys $paths | sortAlpha | join ", " -}}
+{{- end }}

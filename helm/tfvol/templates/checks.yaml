@@ -34,6 +34,10 @@
 {{- if or (regexMatch $secretKey $text) (regexMatch $signedUrl $text) -}}
 {{- fail (printf "The job holds a credential, in storage_options or a URL, and would be stored in a ConfigMap. %s" $remedy) -}}
 {{- end -}}
+{{- /* Workers notice a store that they cannot see. Without any, the job would succeed and leave nothing. */ -}}
+{{- if and (contains ".store" (include "tfvol.unmounted" .)) (regexMatch "^[^1-9]*0[^1-9]*$" (toJson $job.workers)) -}}
+{{- fail "With workers: 0, a store at a local path is written to the head's own disk, and removed with the cluster. Use a URL such as s3://, or a path under volumeMounts." -}}
+{{- end -}}
 {{- $needed := add 512 (mul $worker.cpu (int ($job.memory_mb | default 1024))) -}}
 {{- $given := mul (regexFind "^[0-9]+" $worker.memory) (hasSuffix "Gi" $worker.memory | ternary 1024 1) -}}
 {{- if gt $needed $given -}}
