@@ -1,8 +1,10 @@
 """Fills Numba's cache, by running every method on a few traces of noise."""
 
 import tempfile
+from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -20,22 +22,29 @@ def write_noise(path: Path) -> None:
     cube.to_dataset().to_zarr(path, consolidated=False)
 
 
+def sections() -> Iterator[tuple[str, dict[str, Any]]]:
+    """Job sections that between them call every kernel."""
+    for name, method in METHODS.items():
+        lacking = ("phase", "voice") if method.sharpening == "reassignment" else ()
+        outputs = [output for output in OUTPUTS if output not in lacking]
+        orders = [{"order": order} for order in range(1, 5)] if "order" in method.defaults else [{}]
+        for order, extras in product(orders, [{}, {"outputs": outputs, "balance": True}]):
+            yield "decompose", {"method": name, "frequencies": [20, 30], **order, **extras}
+    for name, model, pool in product(["alfmt", "gabor"], ["q", "hyperbolic"], ["survey", 2]):
+        yield "compensate", {"method": name, "model": model, "pool": pool}
+    yield "compensate", {"q": 80, "phase": "minimum", "level": "restore", "wavelet": "spike"}
+
+
+def jobs(source: Path, store: Path) -> list[tfvol.Job]:
+    return [tfvol.Job(source=source, workers=0, **{name: own | {"store": store}}) for name, own in sections()]
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        source, store = Path(folder, "noise.zarr"), Path(folder, "out.zarr")
+        source = Path(folder, "noise.zarr")
         write_noise(source)
-        options = {"workers": 0, "overwrite": True, "progress": False}
-        for name, method in METHODS.items():
-            lacking = ("phase", "voice") if method.sharpening == "reassignment" else ()
-            outputs = [output for output in OUTPUTS if output not in lacking]
-            orders = [{"order": order} for order in range(1, 5)] if "order" in method.defaults else [{}]
-            for order, extras in product(orders, [{}, {"outputs": outputs, "balance": True}]):
-                tfvol.decompose(
-                    source, store, method=name, frequencies=[20, 30], **order, **extras, **options
-                )
-        for name, model, pool in product(["alfmt", "gabor"], ["q", "hyperbolic"], ["survey", 2]):
-            tfvol.compensate(source, store, method=name, model=model, pool=pool, **options)
-        tfvol.compensate(source, store, q=80, phase="minimum", level="restore", wavelet="spike", **options)
+        for job in jobs(source, Path(folder, "out.zarr")):
+            tfvol.run(job, overwrite=True, progress=False)
 
 
 if __name__ == "__main__":
