@@ -27,7 +27,7 @@ def stored_bytes(s3, store):
 
 
 class Chaos:
-    """`job` has no stores. Whenever it is finished, it is compared with an undisturbed run, and begun anew."""
+    """`job` has no stores. Whenever it finishes, it is compared with an undisturbed run, and begun anew."""
 
     def __init__(self, s3, cluster, job, folder, seed):
         self._s3, self._cluster, self._job, self._folder = s3, cluster, job, folder
