@@ -5,6 +5,7 @@ import os
 import secrets
 import shutil
 import subprocess
+import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -19,7 +20,15 @@ _WATCHFUL = {
     "health_check_period_ms": 500,
     "health_check_failure_threshold": 4,
 }
-_SMALL = ["--block", "--object-store-memory=80000000", "--min-worker-port=0", "--max-worker-port=0"]
+_HEAD = {
+    "num-cpus": 0,
+    "include-dashboard": "false",
+    "object-store-memory": 80_000_000,
+    "min-worker-port": 0,
+    "max-worker-port": 0,
+    "dashboard-agent-listen-port": 0,
+    "system-config": json.dumps(_WATCHFUL),
+}
 
 
 class Cluster:
@@ -38,8 +47,8 @@ class Cluster:
 
     def __enter__(self):
         try:
-            head = ["--head", f"--port={self._port}", "--num-cpus=0", "--include-dashboard=false"]
-            self._start(*head, f"--system-config={json.dumps(_WATCHFUL)}")
+            flags = [f"--{name}={value}" for name, value in (_HEAD | {"port": self._port}).items()]
+            self._start(tool("ray"), "start", "--head", "--block", *flags)
             wait_until(self._head_is_up, "the Ray head")
             self.replace_lost_nodes()
         except BaseException:
@@ -55,8 +64,7 @@ class Cluster:
     def replace_lost_nodes(self):
         self.nodes = [node for node in self.nodes if node.poll() is None]
         while len(self.nodes) < self._size:
-            agent = "--dashboard-agent-listen-port=0"
-            self.nodes.append(self._start(f"--address=127.0.0.1:{self._port}", "--num-cpus=1", agent))
+            self.nodes.append(self._start(sys.executable, "-m", "tests.support.ray_node"))
 
     def actors(self, node):
         found = []
@@ -66,9 +74,8 @@ class Cluster:
                     found.append(process)
         return found
 
-    def _start(self, *flags):
+    def _start(self, *command):
         with (self._folder / f"{len(self._started)}.log").open("w") as log:
-            command = [tool("ray"), "start", *_SMALL, *flags]
             self._started.append(subprocess.Popen(command, env=self.environment, stdout=log, stderr=log))
         return self._started[-1]
 
