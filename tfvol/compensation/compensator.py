@@ -57,6 +57,7 @@ class Compensator:
                 "Give the first sample's two-way time as start_ms (--start-ms)."
             )
         self.settings = settings
+        self._cautious = (settings.phase, settings.level) == ("zero", "keep")
         self._meter = SpectrumMeter(settings.method, dt, start_ms / 1000, samples)
         count = min(max(math.floor((end - start) / _Q_INTERVAL + 0.5), 1), _MOST_Q_INTERVALS)
         self._q_edges = np.linspace(start, end, count + 1)
@@ -97,7 +98,7 @@ class Compensator:
         """float32 (trace, time), always finite: samples that are not count as 0."""
         if fit.filters is None:
             return np.where(np.isfinite(traces), traces, 0).astype(np.float32, copy=False)
-        return apply_filters(traces, fit.filters, self._meter.hop)
+        return apply_filters(traces, fit.filters, self._meter.hop, keep_fades=self._cautious)
 
     def _known(self, q: float | tuple[tuple[float, float], ...], observed: Observed | None) -> Attenuation:
         table = np.array(q if isinstance(q, tuple) else [(0, q)])
@@ -126,11 +127,10 @@ class Compensator:
         measured_loss = model.loss(rates, observed.centres, observed.frequencies)
         source = estimate_source(observed, measured_loss, attenuation.weight)
         if attenuation.verdict == "attenuated":
-            cautious = (self.settings.phase, self.settings.level) == ("zero", "keep")
             # The taper hides the top of any trace. To restore it, only what lies above that is in doubt.
-            top = observed.times[:1, None] - (0 if cautious else _HIDDEN_TOP)
+            top = observed.times[:1, None] - (0 if self._cautious else _HIDDEN_TOP)
             top_loss = model.loss(rates, top, observed.frequencies)[0]
-            doubt = 1 - believable_overburden(observed, source, top_loss, cautious)
+            doubt = 1 - believable_overburden(observed, source, top_loss, self._cautious)
             loss = np.maximum(loss - doubt * model.loss(rates, top, grid.frequencies), 0)
             source = source._replace(log_power=source.log_power - doubt * top_loss)
         return design_filters(self.settings, grid, loss, (observed, source))

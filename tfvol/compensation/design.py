@@ -29,7 +29,7 @@ class Grid(NamedTuple):
         seconds = _REACH * (1 if settings.wavelet == "keep" else 2)
         if settings.phase == "minimum":
             seconds += 2 * t_star  # the delay of the lowest frequencies
-        reach = min(max(4 * math.ceil(seconds / dt / 4 - 1e-9), _LEAST_REACH), _MOST_REACH)
+        reach = min(max(math.ceil(seconds / dt - 1e-9), _LEAST_REACH), _MOST_REACH)
         return cls(times, fft.rfftfreq(2 ** math.ceil(math.log2(8 * reach)), dt), reach, dt)
 
 
@@ -84,9 +84,7 @@ def _shaping(
 def _filters(response: np.ndarray, grid: Grid) -> np.ndarray:
     lags = np.arange(-grid.reach, grid.reach + 1)
     outer_half = np.clip(2 * np.abs(lags) / (grid.reach + 1) - 1, 0, 1)
-    # A response without phase gives exactly symmetric filters, which take half the work to apply.
-    taps = fft.irfft(response)[:, lags if response.imag.any() else np.abs(lags)]
-    return np.ascontiguousarray(taps * np.cos(np.pi / 2 * outer_half) ** 2)
+    return np.ascontiguousarray(fft.irfft(response)[:, lags] * np.cos(np.pi / 2 * outer_half) ** 2)
 
 
 def _onto(grid: Grid, observed: Observed, values: np.ndarray) -> np.ndarray:

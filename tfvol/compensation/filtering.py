@@ -1,34 +1,41 @@
 """Applying filters that vary with time."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from tfvol.compensation.kernels.fir import convolve, keep_zones, spread_taps
+from tfvol.compensation.kernels.fir import follow_fades, keep_zones, spread_taps
 from tfvol.compensation.kernels.prediction import extend
 from tfvol.compensation.kernels.zones import live_zones
 from tfvol.transforms.kernels.traces import scale_to_unit
 
 _BATCH = 32
+_STRETCH = 32  # output samples from one matrix product
 
 
-def apply_filters(traces: np.ndarray, filters: np.ndarray, hop: int) -> np.ndarray:
+def apply_filters(traces: np.ndarray, filters: np.ndarray, hop: int, *, keep_fades: bool) -> np.ndarray:
     """Filter traces (trace, time). `filters` (time, lag) holds one for every `hop`-th sample.
 
-    Non-finite samples count as 0, and mutes stay zero. A trace's result does not depend on its batch.
+    Non-finite samples count as 0, and mutes stay zero. With `keep_fades`, so do tapers stay as they are.
+    Every product is of a whole batch, so that a trace's result does not depend on the others.
     """
     count, samples = traces.shape
-    reach = filters.shape[1] // 2
-    symmetric = np.array_equal(filters, filters[:, ::-1])
-    taps = np.empty((reach + 1 if symmetric else 2 * reach + 1, samples), np.float32)
-    spread_taps(filters, hop, taps)
+    reach, stretches = filters.shape[1] // 2, -(-samples // _STRETCH)
+    bands = np.zeros((stretches, _STRETCH + 2 * reach, _STRETCH), np.float32)
+    spread_taps(filters, hop, bands)
+    padded = np.empty((_BATCH, stretches * _STRETCH + 2 * reach), np.float32)
+    filtered, scales = np.empty((_BATCH, stretches * _STRETCH), np.float32), np.empty(_BATCH, np.float32)
+    inputs = sliding_window_view(padded, bands.shape[1], axis=1)[:, ::_STRETCH].swapaxes(0, 1)
+    outputs = filtered.reshape(_BATCH, stretches, _STRETCH).swapaxes(0, 1)
     out = np.zeros((count, samples), np.float32)
-    filtered, scales = np.empty((_BATCH, samples), np.float32), np.empty(_BATCH, np.float32)
     for first in range(0, count, _BATCH):
         batch = np.require(traces[first : first + _BATCH], np.float32, ["C", "W"])
-        padded = np.zeros((len(batch), samples + 2 * reach), np.float32)
+        padded.fill(0)
         scale_to_unit(batch, reach, padded, scales)
-        zones = live_zones(padded)
+        zones = live_zones(padded[: len(batch)])
         zones[:, 1:] -= reach
         extend(padded, reach, zones)
-        convolve(padded, taps, symmetric, filtered[: len(batch)])
+        np.matmul(inputs, bands, out=outputs)
+        if keep_fades:
+            follow_fades(padded, reach, zones, filtered)
         keep_zones(filtered, zones, scales, out[first : first + _BATCH])
     return out

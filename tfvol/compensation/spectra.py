@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfvol.compensation.kernels.power import add_power, add_roughness, add_squares, taper_zones
+from tfvol.compensation.kernels.power import add_power, add_roughness, add_squares, balance, taper_zones
 from tfvol.compensation.kernels.zones import live_zones
 from tfvol.transforms.dominant import adaptive_frequency
-from tfvol.transforms.kernels.traces import scale_to_unit, smooth
+from tfvol.transforms.kernels.traces import scale_to_unit
 from tfvol.transforms.laws import AdaptiveLaw, FixedLaw, Law
 from tfvol.transforms.moments import Moments
 
@@ -63,6 +63,8 @@ class SpectrumMeter:
         self.times = start + dt * np.arange(0, samples, self.hop)
         edges = _row_edges(0.5 / dt)
         self.frequencies, self.row_widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+        width = max(_BALANCE / dt, self.hop)
+        self._bell = np.exp(-0.5 * (np.arange(-int(4 * width), int(4 * width) + 1) / width) ** 2, dtype="f4")
 
     def measure(self, traces: np.ndarray) -> np.ndarray:
         """Statistics of traces (trace, time). Those of two sets of traces add up to those of both."""
@@ -89,14 +91,13 @@ class SpectrumMeter:
         unit, scales, taper, room, weight = (part[live] for part in (unit, scales, taper, room, weight))
         squares = np.zeros((4, self.samples))
         add_roughness(unit, self.lag, squares[2], squares[3])
-        unit *= taper
-        variance = self._smoothed(unit * unit) / (self._smoothed(taper * taper) + np.float32(1e-6))
-        unit /= np.sqrt(variance + np.float32(1e-10))
+        variance = np.empty_like(weight)
+        balance(unit, taper, self.hop, self._bell, variance)
         for tile in self._moments.tiles(unit):
             scaled = weight[tile.traces] * tile.scales[:, None] ** 2
             add_power(tile.moments, tile.sigma, room[tile.traces], scaled, sums.power)
         sums.traces[:] += weight.sum(axis=0, dtype=float)
-        sums.variance[:] += scales.astype(float) ** 2 @ (weight * variance[:, :: self.hop])
+        sums.variance[:] += scales.astype(float) ** 2 @ (weight * variance)
         add_squares(taper, squares[0])
         add_squares(unit, squares[1])
         nearest = np.minimum((np.arange(self.samples) + self.hop // 2) // self.hop, self.times.size - 1)
@@ -112,13 +113,6 @@ class SpectrumMeter:
         taper, room = np.zeros_like(unit), np.zeros((len(unit), 2, self.times.size), np.float32)
         taper_zones(zones, round(_TAPER / self.dt), self.hop, taper, room)
         return taper, room * np.float32(self.dt)
-
-    def _smoothed(self, values: np.ndarray) -> np.ndarray:
-        width = _BALANCE / self.dt
-        lags = np.arange(min(int(4 * width) + 1, self.samples))
-        out = np.empty_like(values)
-        smooth(values, np.exp(-0.5 * (lags / width) ** 2).astype(np.float32), out)
-        return out
 
 
 def _row_edges(nyquist: float) -> np.ndarray:

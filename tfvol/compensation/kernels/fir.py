@@ -1,57 +1,49 @@
-"""A filter whose taps change at every sample. Time is the vector lane."""
+"""A filter whose taps change at every sample, as a banded matrix; and the way back to whole traces."""
 
 import numpy as np
 
 from tfvol.transforms.kernels.compile import kernel
 
-LAGS_PER_PASS = 4
+FADE_LEVEL = 0.7  # of the rms further inside; an end that is weaker counts as fading out
 _LARGEST = np.finfo(np.float32).max
 
 
 @kernel
-def spread_taps(filters: np.ndarray, hop: int, taps: np.ndarray) -> None:
-    """Interpolate `filters` (time, lag), one every `hop` samples, into `taps` (lag, sample)."""
-    per_hop = np.float32(1 / hop)
-    for lag in range(taps.shape[0]):
-        for index in range(filters.shape[0]):
-            here = filters[index, lag]
-            slope = (filters[min(index + 1, filters.shape[0] - 1), lag] - here) * per_hop
-            out = taps[lag, index * hop : (index + 1) * hop]
-            for step in range(out.size):
-                out[step] = here + slope * np.float32(step)
+def spread_taps(filters: np.ndarray, hop: int, bands: np.ndarray) -> None:
+    """Interpolate `filters` (time, lag), one every `hop` samples, into zeroed `bands` (stretch, in, out).
+
+    A stretch of the output is then its matrix times the input from `reach` before it to `reach` after.
+    """
+    last, width, lags = filters.shape[0] - 1, bands.shape[2], filters.shape[1]
+    for stretch in range(bands.shape[0]):
+        for column in range(width):
+            index, step = divmod(stretch * width + column, hop)
+            here, after, share = filters[min(index, last)], filters[min(index + 1, last)], step / hop
+            for lag in range(lags):
+                bands[stretch, column + lags - 1 - lag, column] = here[lag] + share * (after[lag] - here[lag])
 
 
 @kernel
-def convolve(padded: np.ndarray, taps: np.ndarray, symmetric: bool, out: np.ndarray) -> None:
-    """out[t] = Σ taps[reach + lag, t] · x[t − lag], where `padded` is x with `reach` more at each end.
+def follow_fades(padded: np.ndarray, reach: int, zones: np.ndarray, filtered: np.ndarray) -> None:
+    """Where a zone fades out towards an end, blend `filtered` back into the input in `padded`.
 
-    `reach` is a multiple of LAGS_PER_PASS. Symmetric taps need only be given up to lag 0.
+    A filter would spill the stronger samples further inside over such a taper.
     """
-    samples = out.shape[1]
-    reach = (padded.shape[1] - samples) // 2
-    for trace in range(out.shape[0]):
-        x, total = padded[trace], out[trace]
-        centre, middle = x[reach:], taps[reach]
-        for index in range(samples):
-            total[index] = middle[index] * centre[index]
-        for first in range(0, reach, LAGS_PER_PASS):
-            # Unsigned, or each index is checked for wrapping.
-            near, far = np.uint64(first), np.uint64(2 * reach - first)
-            if symmetric:
-                for index in range(samples):
-                    t, value = np.uint64(index), total[index]
-                    for step in range(LAGS_PER_PASS):
-                        early, late = near + np.uint64(step), far - np.uint64(step)
-                        value += taps[early, t] * (x[t + late] + x[t + early])
-                    total[index] = value
-            else:
-                for index in range(samples):
-                    t, value = np.uint64(index), total[index]
-                    for step in range(LAGS_PER_PASS):
-                        early, late = near + np.uint64(step), far - np.uint64(step)
-                        value += taps[early, t] * x[t + late]
-                        value += taps[late, t] * x[t + early]
-                    total[index] = value
+    for zone in range(zones.shape[0]):
+        trace, start, stop = zones[zone, 0], zones[zone, 1], zones[zone, 2]
+        x, y, length = padded[trace, reach:], filtered[trace], min(reach, (stop - start) // 2)
+        for edge, way in ((start, 1), (stop - 1, -1)):
+            inside = 1e-60
+            for step in range(length):
+                inside += float(x[edge + way * step]) ** 2
+            outside = 0.0
+            for step in range(length):
+                t = edge + way * step
+                outside += float(x[t]) ** 2
+                share = outside * length / ((step + 1) * inside * FADE_LEVEL**2)
+                if share >= 1:
+                    break
+                y[t] = x[t] + share * (y[t] - x[t])
 
 
 @kernel

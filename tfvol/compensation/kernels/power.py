@@ -28,6 +28,37 @@ def taper_zones(zones: np.ndarray, ramp: int, hop: int, taper: np.ndarray, room:
 
 
 @kernel
+def balance(traces: np.ndarray, taper: np.ndarray, hop: int, bell: np.ndarray, variance: np.ndarray) -> None:
+    """Taper the traces and divide them by their local rms, whose square at each window goes to `variance`.
+
+    The mean is under `bell`, which is so wide that squares may first be summed over `hop` samples.
+    """
+    samples, reach = traces.shape[1], bell.size // 2
+    energy, coverage = np.empty(samples, np.float32), np.empty(samples, np.float32)
+    for index in range(traces.shape[0]):
+        trace, ramp = traces[index], taper[index]
+        for t in range(samples):
+            trace[t] *= ramp[t]
+            energy[t], coverage[t] = 0, 1e-6
+        for first in range(0, samples, hop):
+            squares, live = np.float32(0), np.float32(0)
+            part, ramp_part = trace[first : first + hop], ramp[first : first + hop]
+            for t in range(part.size):
+                squares += part[t] * part[t]
+                live += ramp_part[t] * ramp_part[t]
+            centre = first + part.size // 2
+            low, high = max(centre - reach, 0), min(centre + reach + 1, samples)
+            shape, energies, coverages = bell[low - centre + reach :], energy[low:high], coverage[low:high]
+            for t in range(energies.size):
+                energies[t] += squares * shape[t]
+                coverages[t] += live * shape[t]
+        for t in range(samples):
+            energy[t] /= coverage[t]
+            trace[t] /= np.sqrt(energy[t] + np.float32(1e-10))
+        variance[index] = energy[::hop]
+
+
+@kernel
 def add_squares(traces: np.ndarray, total: np.ndarray) -> None:
     for index in range(traces.shape[0]):
         trace = traces[index]
