@@ -4,7 +4,6 @@ The modelling here shares no code with the product.
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 DT_MS, SAMPLES = 2.0, 501
 LAYERED_Q = ((0, 20), (400, 40), (800, 60))
@@ -95,6 +94,7 @@ def centroid(traces, dt_ms, start_ms, window_ms):
 
 
 def level_change_db(after, before, window):
-    """At each live time, the change in rms over all traces and `window` samples."""
+    """The change in rms over all traces, in every window of so many samples that is not all muted."""
     a, b = (np.square(x, dtype=float).reshape(-1, np.shape(x)[-1]).mean(axis=0) for x in (after, before))
-    return 10 * np.log10(uniform_filter1d(a, window)[b > 0] / uniform_filter1d(b, window)[b > 0])
+    a, b = (np.convolve(energy, np.ones(window), "valid") for energy in (a, b))
+    return 10 * np.log10(a[b > 0] / b[b > 0])

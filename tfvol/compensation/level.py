@@ -6,7 +6,7 @@ from scipy import fft
 from tfvol.compensation.observed import Observed, gaussian_matrix, interpolation, time_mean
 from tfvol.compensation.spectra import SpectrumMeter
 
-_WIDTH, _ONE_TRACE_WIDTH = 0.03, 0.15  # s; the level of few traces is taken over longer, or it would jitter
+_WIDTH, _ONE_TRACE_WIDTH = 0.02, 0.15  # s; the level of few traces is taken over longer, or it would jitter
 _MOST_TILT = 12.0
 
 

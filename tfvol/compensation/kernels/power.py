@@ -68,12 +68,20 @@ def add_squares(traces: np.ndarray, total: np.ndarray) -> None:
 
 @kernel
 def add_roughness(traces: np.ndarray, lag: int, rough: np.ndarray, smooth: np.ndarray) -> None:
-    """Add the squared differences, and squared sums, of live samples `lag` apart."""
+    """Add the squared differences, and squared sums, of live samples `lag` apart.
+
+    Each trace is taken at a mean size of 1. At a peak of 1, those with a muted top would outweigh the rest.
+    """
     for index in range(traces.shape[0]):
         earlier, later = traces[index], traces[index, lag:]
+        size, count = 0.0, 0
+        for t in range(earlier.size):
+            size += abs(earlier[t])
+            count += earlier[t] != 0
+        weight = np.float32((count / size) ** 2)
         for t in range(later.size):
             a, b = earlier[t], later[t]
-            live = _ONE if (a != 0) & (b != 0) else np.float32(0)
+            live = weight if (a != 0) & (b != 0) else np.float32(0)
             rough[t] += live * (b - a) * (b - a)
             smooth[t] += live * (b + a) * (b + a)
 
