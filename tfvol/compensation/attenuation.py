@@ -49,7 +49,7 @@ def trusted_cells(observed: Observed, range_db: float) -> np.ndarray:
     weight *= np.clip(f / (0.15 * centroids(trend * weight + 1e-30, f, observed.row_widths)) - 1, 0, 1)
     # Geology does not average out over traces, so a time with most of them counts almost fully.
     count = observed.traces / (observed.traces + max(0.1 * observed.traces.max(), 1))
-    return weight * count / count.max()
+    return weight * observed.filled * count / count.max()
 
 
 def fit_attenuation(observed: Observed, intervals: Intervals, hyperbolic: bool) -> Attenuation:

@@ -6,6 +6,7 @@ import numpy as np
 
 from tfvol.compensation.spectra import Spectra, SpectrumMeter
 
+P=[.3,1,0,0]
 _DEEPEST = 1e-7  # of the peak; below this the window's own leakage is measured
 _PLATEAU_ROWS = 8  # at the top of the band; they are white noise if they are level
 _LEVEL = 1.6  # the most that their two halves may then differ by
@@ -23,6 +24,7 @@ class Observed(NamedTuple):
     trend: np.ndarray  # the power without its scatter
     noise: np.ndarray  # (time, 1)
     centres: np.ndarray  # the time that each cell really sees, which near a cut is further inside
+    filled: np.ndarray  # from 0 to 1; less where a window lies in a gap between events and sees only their tails
 
 
 def observe(meter: SpectrumMeter, statistics: np.ndarray) -> Observed | None:
@@ -37,7 +39,7 @@ def observe(meter: SpectrumMeter, statistics: np.ndarray) -> Observed | None:
     power = np.maximum(power, 1e-14 * power.max())
     dominant = centroids(blur(power, traces, times), f, meter.row_widths)
     sigma = meter.law.sigma(np.broadcast_to(f, power.shape), dominant)
-    centres, unevenness = _along_time(meter, sums, np.flatnonzero(live), sigma)
+    centres, filled, unevenness = _along_time(meter, sums, np.flatnonzero(live), sigma)
     power /= unevenness
     log_trend = blur(np.log(power), traces, times)
     leakage = _leakage(log_trend, f, sigma)
@@ -50,6 +52,7 @@ def observe(meter: SpectrumMeter, statistics: np.ndarray) -> Observed | None:
         trend=np.exp(log_trend) / leakage,
         noise=_noise_floor(power, traces, times),
         centres=centres,
+        filled=filled,
     )
 
 
@@ -92,7 +95,7 @@ def _leakage(log_power: np.ndarray, frequencies: np.ndarray, sigma: np.ndarray) 
 
 def _along_time(
     meter: SpectrumMeter, sums: Spectra, windows: np.ndarray, sigma: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The centre of the energy under each cell's window, and its level relative to the other rows.
 
     Windows of unequal length see unequal levels wherever the level is uneven. That is no change of spectrum.
@@ -106,7 +109,10 @@ def _along_time(
     seen = window * (energy + 1e-9 * coverage)
     level = seen.sum(axis=2) / (window * coverage).sum(axis=2)
     centres = np.maximum(meter.times[windows, None] + seen @ lags / seen.sum(axis=2), 0)
-    return centres, level / level[np.arange(len(level)), sigma.argmax(axis=1), None]
+    offset = (seen @ lags / seen.sum(axis=2) / sigma) ** 2
+    filled = np.minimum(level / P[0], 1) ** P[1] / (1 + P[2] * offset) ** 2
+    if P[3]: filled = filled.min(axis=1,keepdims=True)
+    return centres, filled, level / level[np.arange(len(level)), sigma.argmax(axis=1), None]
 
 
 def _noise_floor(power: np.ndarray, traces: np.ndarray, times: np.ndarray) -> np.ndarray:
