@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfvol.compensation.kernels.power import add_power, add_roughness, add_squares, balance, taper_zones
+from tfvol.compensation.kernels.power import add_power, add_roughness, apply_gains, taper_zones, window_sums
 from tfvol.compensation.kernels.zones import live_zones
 from tfvol.transforms.dominant import adaptive_frequency
-from tfvol.transforms.kernels.traces import scale_to_unit
-from tfvol.transforms.laws import AdaptiveLaw, FixedLaw, Law
+from tfvol.transforms.kernels.traces import scale_to_unit, smooth, solve_shaping
+from tfvol.transforms.laws import LOWEST_HZ, AdaptiveLaw, FixedLaw, Law
 from tfvol.transforms.moments import Moments
 
+_SMOOTHING = 0.1  # s, of the local frequency
 LAWS: dict[str, Law] = {
-    "alfmt": AdaptiveLaw(k1=3.0, k2=3.0, p=1.0, smoothing=0.1, estimate=adaptive_frequency),
+    "alfmt": AdaptiveLaw(k1=3.0, k2=3.0, p=1.0, smoothing=_SMOOTHING, estimate=adaptive_frequency),
     "gabor": FixedLaw(0.07),
 }
 SHORTEST_ZONE = 32  # samples
@@ -26,6 +27,8 @@ _WINDOW_STEP = 0.064  # s, at most, up to _MOST_WINDOWS
 _WINDOW_GROUP, _MOST_WINDOWS = 32, 128  # the transform computes windows in whole groups
 _TAPER, _LAG = 0.1, 0.004  # s
 _BALANCE = 0.25  # s; σ of the Gaussian under which the level is evened out
+_RAMP_REACH = 0.08  # s; the |f| filter is then right from about 4 Hz up
+_QUIET = 1e-8  # share of the mean energy below which a window takes the trace's mean frequency
 _ONSET = 0.02  # share of the peak below which the top of a trace is water column, not signal
 
 
@@ -63,8 +66,6 @@ class SpectrumMeter:
         self.times = start + dt * np.arange(0, samples, self.hop)
         edges = _row_edges(0.5 / dt)
         self.frequencies, self.row_widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-        width = max(_BALANCE / dt, self.hop)
-        self._bell = np.exp(-0.5 * (np.arange(-int(4 * width), int(4 * width) + 1) / width) ** 2, dtype="f4")
 
     def measure(self, traces: np.ndarray) -> np.ndarray:
         """Statistics of traces (trace, time). Those of two sets of traces add up to those of both."""
@@ -88,21 +89,53 @@ class SpectrumMeter:
         live = weight.any(axis=1)
         if not live.any():
             return
-        unit, scales, taper, room, weight = (part[live] for part in (unit, scales, taper, room, weight))
-        squares = np.zeros((4, self.samples))
-        add_roughness(unit, self.lag, squares[2], squares[3])
-        variance = np.empty_like(weight)
-        balance(unit, taper, self.hop, self._bell, variance)
-        for tile in self._moments.tiles(unit):
+        if not live.all():
+            unit, scales, taper, room, weight = (part[live] for part in (unit, scales, taper, room, weight))
+        differences = np.zeros((2, self.samples))
+        add_roughness(unit, self.lag, differences[0], differences[1])
+        unit *= taper
+        coverage = self._sums(taper, taper)
+        variance = self._smoothed(self._sums(unit, unit), _BALANCE) / (self._smoothed(coverage, _BALANCE) + 1e-6)
+        apply_gains(unit, self.hop, 1 / np.sqrt(variance + 1e-10))
+        energy, dominant = self._sums(unit, unit), None
+        if isinstance(self.law, AdaptiveLaw):
+            dominant = self.local_frequency(unit, energy).repeat(self.hop, axis=1)
+        for tile in self._moments.tiles(unit, dominant=dominant):
             scaled = weight[tile.traces] * tile.scales[:, None] ** 2
             add_power(tile.moments, tile.sigma, room[tile.traces], scaled, sums.power)
-        sums.traces[:] += weight.sum(axis=0, dtype=float)
         sums.variance[:] += scales.astype(float) ** 2 @ (weight * variance)
-        add_squares(taper, squares[0])
-        add_squares(unit, squares[1])
+        for total, values in ((sums.traces, weight), (sums.coverage, coverage), (sums.energy, energy)):
+            total += values.sum(axis=0, dtype=float)
         nearest = np.minimum((np.arange(self.samples) + self.hop // 2) // self.hop, self.times.size - 1)
-        for total, values in zip((sums.coverage, sums.energy, sums.rough, sums.smooth), squares, strict=True):
+        for total, values in zip((sums.rough, sums.smooth), differences, strict=True):
             total += np.bincount(nearest, values)
+
+    def local_frequency(self, traces: np.ndarray, energy: np.ndarray) -> np.ndarray:
+        """ALFMT's adaptive local frequency, solved at the windows alone. `energy` is that of each window.
+
+        Summed over a window, the analytic trace's turning is the trace times itself filtered by |f|.
+        """
+        lags = np.arange(1, round(_RAMP_REACH / self.dt) + 2)
+        taps = np.append(0.25, -(lags % 2) / (np.pi * lags) ** 2) / self.dt
+        ramped, frequency = np.empty_like(traces), np.empty_like(energy)
+        smooth(traces, taps.astype(np.float32), ramped)
+        mean = energy.mean(axis=1, keepdims=True) + 1e-30
+        energy, turning = energy / mean + _QUIET, self._sums(traces, ramped) / mean
+        turning += _QUIET * turning.mean(axis=1, keepdims=True)
+        local_mean = self._smoothed(energy, _SMOOTHING) / self._smoothed(np.ones_like(energy[:1]), _SMOOTHING)
+        solve_shaping(energy, turning, (_SMOOTHING / (self.hop * self.dt)) ** 2 / local_mean, frequency)
+        return frequency.clip(min(LOWEST_HZ, 0.5 / self.dt), 0.5 / self.dt)
+
+    def _sums(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        sums = np.empty((len(first), self.times.size), np.float32)
+        window_sums(first, second, self.hop, sums)
+        return sums
+
+    def _smoothed(self, values: np.ndarray, seconds: float) -> np.ndarray:
+        """Sums of values (trace, window) under a Gaussian."""
+        width, out = max(seconds / (self.hop * self.dt), 1), np.empty_like(values)
+        smooth(values, np.exp(-0.5 * (np.arange(int(4 * width) + 1) / width) ** 2, dtype=np.float32), out)
+        return out
 
     def _live_parts(self, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A taper over what is worth measuring, because a sharp cut leaks power into every frequency."""

@@ -61,30 +61,35 @@ def fit_rates(
 def _regress(
     target: np.ndarray, weight: np.ndarray, basis: np.ndarray, prior: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Weighted least squares for target = g(τ) + w(f) − rates · basis, ending with the fitted values."""
-    planes = np.concatenate([target[None], -basis])
-    rest = planes - _separable_part(planes, weight)
-    flat = rest.reshape(len(rest), -1)
-    products = (flat * weight.ravel()) @ flat.T
-    information, pull = products[1:, 1:], products[1:, 0]
-    ridge = np.eye(len(pull)) * (1e-10 * information.trace() + 1e-12)
-    if prior is None:
-        rates = np.linalg.solve(information + ridge, pull)
-    else:
-        root = np.linalg.cholesky(information + prior + ridge + 1e-12 * np.diag(prior.diagonal()))
-        rates = nnls(root.T, np.linalg.solve(root, pull), maxiter=50 * len(pull))[0]
-    return rates, information, pull, target - rest[0] + np.tensordot(rates, rest[1:], 1)
+    """Weighted least squares for target = g(τ) + w(f) − rates · basis, ending with the fitted values.
 
-
-def _separable_part(planes: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """The g(τ) + w(f) nearest each plane: where averaging along time and frequency in turn would settle."""
+    g and w are eliminated exactly: that is where averaging along time and frequency in turn would settle.
+    """
     weight = weight + 1e-9 * weight.max()  # ties in the times and frequencies that have no weight
-    of_time, of_frequency = weight.sum(axis=1), weight.sum(axis=0)
+    planes = np.concatenate([target[None], basis])
     weighted = planes * weight
-    time_means = weighted.sum(axis=2) / of_time
-    shares = weight / of_time[:, None]
+    along_time, along_rows = np.ones(weight.shape[0]), np.ones(weight.shape[1])
+    of_time, of_frequency = weight @ along_rows, along_time @ weight
+    shares, time_sums = weight / of_time[:, None], weighted @ along_rows
+    time_means, frequency_sums = time_sums / of_time, along_time @ weighted - time_sums @ shares
     normal = np.diag(of_frequency) - weight.T @ shares
     strongest = of_frequency.argmax()
     normal[strongest, strongest] += of_frequency[strongest]  # a constant could go to either g or w
-    w = np.linalg.solve(normal, (weighted.sum(axis=1) - time_means @ weight).T).T
-    return (time_means - w @ shares.T)[:, :, None] + w[:, None, :]
+    w = np.linalg.solve(normal, frequency_sums.T).T
+
+    flat = planes.reshape(len(planes), -1)
+    products = weighted.reshape(flat.shape) @ flat.T
+    rounding = 1e-12 * products[1:, 1:].trace() + 1e-12
+    products -= time_sums @ time_means.T + frequency_sums @ w.T
+    information, pull = products[1:, 1:], -products[1:, 0]
+    rates = _solve(information + rounding * np.eye(pull.size), pull, prior)
+    mix = np.append(1, rates)
+    separable = (mix @ time_means - shares @ (mix @ w))[:, None] + mix @ w
+    return rates, information, pull, separable - (rates @ flat[1:]).reshape(target.shape)
+
+
+def _solve(information: np.ndarray, pull: np.ndarray, prior: np.ndarray | None) -> np.ndarray:
+    if prior is None:
+        return np.linalg.solve(information, pull)
+    root = np.linalg.cholesky(information + prior + 1e-12 * np.diag(prior.diagonal()))
+    return nnls(root.T, np.linalg.solve(root, pull), maxiter=50 * len(pull))[0]

@@ -28,42 +28,29 @@ def taper_zones(zones: np.ndarray, ramp: int, hop: int, taper: np.ndarray, room:
 
 
 @kernel
-def balance(traces: np.ndarray, taper: np.ndarray, hop: int, bell: np.ndarray, variance: np.ndarray) -> None:
-    """Taper the traces and divide them by their local rms, whose square at each window goes to `variance`.
-
-    The mean is under `bell`, which is so wide that squares may first be summed over `hop` samples.
-    """
-    samples, reach = traces.shape[1], bell.size // 2
-    energy, coverage = np.empty(samples, np.float32), np.empty(samples, np.float32)
-    for index in range(traces.shape[0]):
-        trace, ramp = traces[index], taper[index]
-        for t in range(samples):
-            trace[t] *= ramp[t]
-            energy[t], coverage[t] = 0, 1e-6
-        for first in range(0, samples, hop):
-            squares, live = np.float32(0), np.float32(0)
-            part, ramp_part = trace[first : first + hop], ramp[first : first + hop]
-            for t in range(part.size):
-                squares += part[t] * part[t]
-                live += ramp_part[t] * ramp_part[t]
-            centre = first + part.size // 2
-            low, high = max(centre - reach, 0), min(centre + reach + 1, samples)
-            shape, energies, coverages = bell[low - centre + reach :], energy[low:high], coverage[low:high]
-            for t in range(energies.size):
-                energies[t] += squares * shape[t]
-                coverages[t] += live * shape[t]
-        for t in range(samples):
-            energy[t] /= coverage[t]
-            trace[t] /= np.sqrt(energy[t] + np.float32(1e-10))
-        variance[index] = energy[::hop]
+def window_sums(first: np.ndarray, second: np.ndarray, hop: int, sums: np.ndarray) -> None:
+    """Sum first · second (trace, time) over the samples nearest each window, into `sums` (trace, window)."""
+    windows = sums.shape[1]
+    for index in range(first.shape[0]):
+        for window in range(windows):
+            low = max(window * hop - hop // 2, 0)
+            high = (window + 1) * hop - hop // 2 if window < windows - 1 else first.shape[1]
+            a, b, total = first[index, low:high], second[index, low:high], np.float32(0)
+            for t in range(a.size):
+                total += a[t] * b[t]
+            sums[index, window] = total
 
 
 @kernel
-def add_squares(traces: np.ndarray, total: np.ndarray) -> None:
+def apply_gains(traces: np.ndarray, hop: int, gains: np.ndarray) -> None:
+    """Multiply by `gains` (trace, window), which are linear between windows and hold after the last."""
+    shares, last = (np.arange(hop) / hop).astype(np.float32), gains.shape[1] - 1
     for index in range(traces.shape[0]):
-        trace = traces[index]
-        for t in range(trace.size):
-            total[t] += trace[t] * trace[t]
+        for window in range(last + 1):
+            part, gain = traces[index, window * hop : (window + 1) * hop], gains[index, window]
+            rise = gains[index, min(window + 1, last)] - gain
+            for t in range(part.size):
+                part[t] *= gain + rise * shares[t]
 
 
 @kernel
