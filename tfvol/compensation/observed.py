@@ -6,11 +6,11 @@ import numpy as np
 
 from tfvol.compensation.spectra import Spectra, SpectrumMeter
 
-P=[.3,1,0,0]
 _DEEPEST = 1e-7  # of the peak; below this the window's own leakage is measured
 _PLATEAU_ROWS = 8  # at the top of the band; they are white noise if they are level
 _LEVEL = 1.6  # the most that their two halves may then differ by
 _NEIGHBOURS = 12  # windows on each side that one window overlaps
+_GAP = 0.3  # of the balanced energy; a window that holds less lies in a gap between events
 
 
 class Observed(NamedTuple):
@@ -24,7 +24,15 @@ class Observed(NamedTuple):
     trend: np.ndarray  # the power without its scatter
     noise: np.ndarray  # (time, 1)
     centres: np.ndarray  # the time that each cell really sees, which near a cut is further inside
-    filled: np.ndarray  # from 0 to 1; less where a window lies in a gap between events and sees only their tails
+    filled: np.ndarray  # (time, 1), up to 1; less in a gap between events, where only their tails are seen
+
+
+class _Windows(NamedTuple):
+    """What the windows really see of the traces, as (time, frequency)."""
+
+    shifts: np.ndarray  # s, to the centre of the energy under them
+    widths: np.ndarray  # σ, which a cut shortens
+    levels: np.ndarray  # the mean energy under them
 
 
 def observe(meter: SpectrumMeter, statistics: np.ndarray) -> Observed | None:
@@ -39,10 +47,13 @@ def observe(meter: SpectrumMeter, statistics: np.ndarray) -> Observed | None:
     power = np.maximum(power, 1e-14 * power.max())
     dominant = centroids(blur(power, traces, times), f, meter.row_widths)
     sigma = meter.law.sigma(np.broadcast_to(f, power.shape), dominant)
-    centres, filled, unevenness = _along_time(meter, sums, np.flatnonzero(live), sigma)
-    power /= unevenness
-    log_trend = blur(np.log(power), traces, times)
-    leakage = _leakage(log_trend, f, sigma)
+    seen = _windows(meter, sums, np.flatnonzero(live), sigma)
+    # Windows of unequal length see unequal levels wherever the level is uneven. That is no change of spectrum.
+    power *= np.take_along_axis(seen.levels, sigma.argmax(axis=1)[:, None], axis=1) / seen.levels
+    filled = np.minimum(seen.levels / _GAP, 1) / (1 + 2 * (seen.shifts / sigma) ** 2) ** 2
+    filled = filled.min(axis=1, keepdims=True)
+    log_trend = blur(np.log(power), traces * filled, times)
+    leakage = _leakage(log_trend, f, seen.widths)
     return Observed(
         times=times,
         frequencies=f,
@@ -51,7 +62,7 @@ def observe(meter: SpectrumMeter, statistics: np.ndarray) -> Observed | None:
         power=power / leakage,
         trend=np.exp(log_trend) / leakage,
         noise=_noise_floor(power, traces, times),
-        centres=centres,
+        centres=np.maximum(times[:, None] + seen.shifts, 0),
         filled=filled,
     )
 
@@ -93,26 +104,21 @@ def _leakage(log_power: np.ndarray, frequencies: np.ndarray, sigma: np.ndarray) 
     return np.exp(np.clip(variance / 2 * (slope**2 + curvature), -0.3, 3))
 
 
-def _along_time(
-    meter: SpectrumMeter, sums: Spectra, windows: np.ndarray, sigma: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The centre of the energy under each cell's window, and its level relative to the other rows.
-
-    Windows of unequal length see unequal levels wherever the level is uneven. That is no change of spectrum.
-    """
-    steps = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
-    lags, around = steps * meter.hop * meter.dt, windows[:, None] + _NEIGHBOURS + steps
+def _windows(meter: SpectrumMeter, sums: Spectra, windows: np.ndarray, sigma: np.ndarray) -> _Windows:
+    steps, step = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1), meter.hop * meter.dt
+    lags, around = steps * step, windows[:, None] + _NEIGHBOURS + steps
     window = np.exp(-np.minimum((lags / sigma[:, :, None]) ** 2, 30))
-    energy, coverage = (
-        np.pad(values, _NEIGHBOURS)[around][:, None] for values in (sums.energy, sums.coverage)
-    )
-    seen = window * (energy + 1e-9 * coverage)
-    level = seen.sum(axis=2) / (window * coverage).sum(axis=2)
-    centres = np.maximum(meter.times[windows, None] + seen @ lags / seen.sum(axis=2), 0)
-    offset = (seen @ lags / seen.sum(axis=2) / sigma) ** 2
-    filled = np.minimum(level / P[0], 1) ** P[1] / (1 + P[2] * offset) ** 2
-    if P[3]: filled = filled.min(axis=1,keepdims=True)
-    return centres, filled, level / level[np.arange(len(level)), sigma.argmax(axis=1), None]
+    energy, coverage = (np.pad(values, _NEIGHBOURS)[around] for values in (sums.energy, sums.coverage))
+
+    def under(profile: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The sum, centre and variance of a profile (time, lag) under each window."""
+        moments = window @ (profile[:, :, None] * lags[:, None] ** np.arange(3))
+        total, first, second = np.moveaxis(moments, 2, 0)
+        return total, first / total, second / total - (first / total) ** 2 + step**2 / 12
+
+    total, shifts, _ = under(energy + 1e-9 * coverage)
+    covered, _, variance = under(coverage)
+    return _Windows(shifts, sigma * np.sqrt(variance / under(np.ones_like(energy))[2]), total / covered)
 
 
 def _noise_floor(power: np.ndarray, traces: np.ndarray, times: np.ndarray) -> np.ndarray:
