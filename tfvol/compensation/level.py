@@ -25,7 +25,9 @@ def level_change(
     power = interpolation(meter.times, observed.times) @ power @ interpolation(f, observed.frequencies).T
 
     sums, nearby = meter.unpack(statistics), gaussian_matrix(meter.times, width)
-    wanted = (nearby @ sums.rough / (nearby @ (sums.rough + sums.smooth) + 1e-300))[:, None]
+    energy = sums.rough + sums.smooth
+    nearby /= nearby @ energy + 1e-300  # or a strong stretch would speak for the weak ones beside it
+    wanted = (nearby @ sums.rough / (nearby @ energy + 1e-300))[:, None]
     roughness = np.sin(np.pi * f * meter.lag * meter.dt) ** 2
     low, high = np.full_like(wanted, -_MOST_TILT), np.full_like(wanted, _MOST_TILT)
     # The tilt levels off, so that it cannot lift what lies far outside the band.

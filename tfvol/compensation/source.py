@@ -91,4 +91,6 @@ def _signal_share(observed: Observed, signal: np.ndarray, trusted: np.ndarray) -
     spread = np.sqrt((trusted * surplus**2).sum() / (trusted.sum() + 1e-9))
     # Where even the peak of the signal is below the noise, its level is no more than the noise's scatter.
     detected = np.minimum(signal.max(axis=1, keepdims=True) / observed.noise, 1) ** 2
-    return detected * signal / modelled / np.exp(np.maximum(surplus - 2 * spread, 0))
+    # Where a filter has taken out what the model expects, only the noise is left.
+    present = np.maximum(modelled * np.exp(np.minimum(surplus + 2 * spread, 0)), observed.noise)
+    return detected * (1 - observed.noise / present) / np.exp(np.maximum(surplus - 2 * spread, 0))
