@@ -7,70 +7,69 @@ Ends are the vector lanes here: arrays are (sample, lane), with the cut after th
 import numpy as np
 
 from tfvol.transforms.kernels.compile import kernel
+from tfvol.transforms.kernels.lanes import LANES, full, load, store, where
 
 ORDER = 16
 HISTORY = 96  # samples that a predictor is fitted to
-LANES = 32
+_LIFT = np.float32(2**30)  # keeps the squares of a unit trace's quietest part from going denormal
 
 
 @kernel
-def burg(history: np.ndarray, counts: np.ndarray, predictor: np.ndarray) -> None:
-    """Burg's stable predictor (ORDER, lane) from the last `counts` samples of each lane."""
-    forward, backward = history.copy(), history.copy()
-    cross, energy = np.empty(LANES), np.empty(LANES)
-    lanes = history.shape[1]
+def predict(series: np.ndarray, counts: np.ndarray) -> None:
+    """Continue float32 `series` from sample HISTORY on, by Burg's method on each lane's last `counts`.
+
+    It stays in lattice form, which rounding cannot make unstable.
+    """
+    forward, backward = series[:HISTORY].copy(), series[:HISTORY].copy()
+    reflections, count = np.empty((ORDER, LANES), np.float32), load(counts, (0,))
     for order in range(ORDER):
-        cross[:], energy[:] = 0, 1e-60
-        # backward[t] is stored order + 1 samples early, so that nothing has to shift.
+        cross, energy = full(0.0), full(1e-30)
+        # backward[t] is stored `order` samples early, so that nothing has to shift.
         for t in range(HISTORY - order - 1):
-            ahead, behind, left = forward[t + order + 1], backward[t], HISTORY - t
-            for lane in range(lanes):
-                inside = 1.0 if counts[lane] >= left else 0.0
-                cross[lane] += inside * ahead[lane] * behind[lane]
-                energy[lane] += inside * (ahead[lane] * ahead[lane] + behind[lane] * behind[lane])
-        reflection = predictor[order]
-        for lane in range(lanes):
-            reflection[lane] = 2 * cross[lane] / energy[lane] if counts[lane] > 3 * order + 3 else 0.0
+            inside = count >= HISTORY - t
+            ahead = where(inside, load(forward, (t + order + 1, 0)), 0.0)
+            behind = where(inside, load(backward, (t, 0)), 0.0)
+            cross += ahead * behind
+            energy += ahead * ahead + behind * behind
+        reflection = where(count > 3 * order + 3, 2.0 * cross / energy, 0.0)
+        store(reflections, (order, 0), reflection)
         for t in range(HISTORY - order - 1):
-            ahead, behind = forward[t + order + 1], backward[t]
-            for lane in range(lanes):
-                a, b = ahead[lane], behind[lane]
-                ahead[lane], behind[lane] = a - reflection[lane] * b, b - reflection[lane] * a
-        for lag in range((order + 1) // 2):
-            near, far = predictor[lag], predictor[order - 1 - lag]
-            for lane in range(lanes):
-                a, b = near[lane], far[lane]
-                near[lane], far[lane] = a - reflection[lane] * b, b - reflection[lane] * a
+            ahead, behind = load(forward, (t + order + 1, 0)), load(backward, (t, 0))
+            store(forward, (t + order + 1, 0), ahead - reflection * behind)
+            store(backward, (t, 0), behind - reflection * ahead)
+    # The last rows of `backward` now hold the lattice's state at the cut, the highest order first.
+    for t in range(HISTORY, series.shape[0]):
+        value = full(0.0)
+        for order in range(ORDER - 1, -1, -1):
+            reflection, behind = load(reflections, (order, 0)), load(backward, (HISTORY - 1 - order, 0))
+            value += reflection * behind
+            store(backward, (HISTORY - 2 - order, 0), behind - reflection * value)
+        store(backward, (HISTORY - 1, 0), value)
+        store(series, (t, 0), value)
 
 
 @kernel
 def extend(padded: np.ndarray, margin: int, zones: np.ndarray) -> None:
     """Add each zone's continuation, fading out, to the zeros on both sides of it.
 
-    `padded` holds traces with `margin` zeros at both ends, which is also how far a continuation runs.
+    `padded` holds traces of unit size with `margin` zeros at both ends, which is also how far a continuation runs.
     """
-    series, counts = np.zeros((HISTORY + margin, LANES)), np.zeros(LANES)
-    predictor = np.zeros((ORDER, LANES))
+    series, counts = np.empty((HISTORY + margin, LANES), np.float32), np.empty(LANES, np.float32)
     fade = np.minimum(2 - 2 * np.arange(margin) / margin, 1.0)
     fade = fade * fade * (3 - 2 * fade)
     for first in range(0, 2 * len(zones), LANES):
         ends = min(LANES, 2 * len(zones) - first)
-        series[:], counts[:] = 0, 0
+        series.fill(0)
+        counts.fill(0)
         for lane in range(ends):
             trace, edge, way, length, _ = _end(zones, first + lane, margin)
             counts[lane] = min(length, HISTORY)
             for back in range(min(length, HISTORY)):
-                series[HISTORY - 1 - back, lane] = padded[trace, edge - way * back]
-        burg(series[:HISTORY], counts, predictor)
-        for t in range(HISTORY, HISTORY + margin):
-            out = series[t]
-            for lag in range(ORDER):
-                earlier, weight = series[t - 1 - lag], predictor[lag]
-                for lane in range(out.size):
-                    out[lane] += weight[lane] * earlier[lane]
+                series[HISTORY - 1 - back, lane] = _LIFT * padded[trace, edge - way * back]
+        predict(series, counts)
         for lane in range(ends):
             trace, edge, way, _, gap = _end(zones, first + lane, margin)
-            need = _abruptness(series, lane)
+            need = _abruptness(series, lane) / _LIFT
             for step in range(gap):
                 share = need * (fade[step] if gap == margin else 1 - (step + 0.5) / gap)
                 padded[trace, edge + way * (step + 1)] += share * series[HISTORY + step, lane]
