@@ -5,31 +5,86 @@
 The traces are the Penobscot line's if TFVOL_TEST_DATA is set, and synthetic otherwise.
 """
 
+from functools import partial
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 from threadpoolctl import threadpool_limits
 
 import tfvol
 from benchmarks.common import best_seconds, field_traces, table
 
-DT_MS = 4.0
-_WINDOW, _BATCH = 128, 64
+SAMPLES = 1000
+_WINDOW, _HOP, _BATCH = 128, 16, 32  # tfvol too has an operator every 16 samples of such traces
+_BELL = signal.windows.gaussian(_WINDOW, 17.5, sym=False).astype(np.float32)  # 70 ms, as `method="gabor"`
 
 
-def scipy_gabor(traces: np.ndarray, hop: int) -> np.ndarray:
-    """Gabor deconvolution with an operator for each trace, in float32 and in batches that fit the cache.
+def _divide_out(plane: np.ndarray) -> np.ndarray:
+    """Divide (trace, time, frequency) by its smoothed magnitude, taken as minimum phase."""
+    smooth = ndimage.uniform_filter(np.abs(plane), (1, 7, 5))
+    smooth += 0.01 * smooth.max(axis=(1, 2), keepdims=True) + 1e-30
+    cepstrum = fft.irfft(np.log(smooth))
+    cepstrum[..., _WINDOW // 2 :] = 0
+    phase = -2 * fft.rfft(cepstrum).imag
+    return plane * (np.cos(phase) + 1j * np.sin(phase)) / smooth
 
-    The magnitudes are smoothed by a boxcar, given their minimum phase, and divided out.
-    """
-    window = signal.windows.gaussian(_WINDOW, _WINDOW / 6, sym=False).astype(np.float32)
-    options = {"window": window, "nperseg": _WINDOW, "noverlap": _WINDOW - hop}
-    causal = np.concatenate([[1], np.full(_WINDOW // 2 - 1, 2), [1]]).astype(np.float32)[:, None]
-    out = np.empty_like(traces)
-    for first in range(0, len(traces), _BATCH):
-        plane = signal.stft(traces[first : first + _BATCH], **options)[2]
-        smooth = ndimage.uniform_filter(np.abs(plane), (1, 5, 100 // hop))
-        smooth += 0.01 * smooth.max(axis=(1, 2), keepdims=True) + np.float32(1e-30)
-        cepstrum = fft.irfft(np.log(smooth), axis=1)[:, : causal.size]
-        plane *= np.exp(-fft.rfft(cepstrum * causal, _WINDOW, axis=1))
-        out[first : first + _BATCH] = signal.istft(plane, **options)[1][:, : traces.shape[1]]
-    return out
+
+def gabor_by_stft(traces: np.ndarray) -> np.ndarray:
+    """Gabor deconvolution as it is usually written, with an operator for each trace."""
+    options = {"window": _BELL, "nperseg": _WINDOW, "noverlap": _WINDOW - _HOP}
+    plane = _divide_out(signal.stft(traces, **options)[2].swapaxes(1, 2))
+    return signal.istft(plane.swapaxes(1, 2), **options)[1][:, : traces.shape[1]]
+
+
+def gabor_by_fft(traces: np.ndarray) -> np.ndarray:
+    """The same in the fastest form found: strided frames, FFTs along the last axis, float32 throughout."""
+    count, samples = traces.shape
+    padded = np.pad(traces, ((0, 0), (_WINDOW // 2, _WINDOW // 2 + -samples % _HOP)))
+    frames = sliding_window_view(padded, _WINDOW, axis=1)[:, ::_HOP] * _BELL
+    frames = fft.irfft(_divide_out(fft.rfft(frames))) * (_BELL * _HOP / (_BELL @ _BELL))
+    out = np.zeros((count, padded.shape[1] // _HOP, _HOP), np.float32)
+    for step in range(_WINDOW // _HOP):
+        out[:, step : step + frames.shape[1]] += frames[..., step * _HOP : (step + 1) * _HOP]
+    return out.reshape(count, -1)[:, _WINDOW // 2 : _WINDOW // 2 + samples]
+
+
+def in_batches(peer, traces):
+    """Batches that fit the cache are faster than one large one."""
+    return np.concatenate([peer(traces[first : first + _BATCH]) for first in range(0, len(traces), _BATCH)])
+
+
+def main():
+    traces, origin = field_traces(256 * 256, SAMPLES)
+    cube = traces.reshape(256, 256, SAMPLES)
+
+    def ours(side, **settings):
+        return side**2, partial(tfvol.deconvolve, cube[:side, :side].copy(), dt_ms=4, **settings)
+
+    cases = {
+        "SciPy Gabor, `signal.stft` and `istft`": (512, partial(in_batches, gabor_by_stft, traces[:512])),
+        "SciPy Gabor, tuned on `scipy.fft`": (512, partial(in_batches, gabor_by_fft, traces[:512])),
+        "`deconvolve`, defaults": ours(256),
+        "`deconvolve`, defaults, a smaller cube": ours(128),
+        "`deconvolve`, defaults, a still smaller one": ours(64),
+        "`phase=minimum, level=restore`": ours(128, phase="minimum", level="restore"),
+        "`wavelet=ricker:30`": ours(128, wavelet="ricker:30"),
+        "`pool=64`": ours(128, pool=64),
+        "`pool=16`": ours(48, pool=16),
+        "`pool=1`": ours(4, pool=1),
+    }
+    with threadpool_limits(1):
+        seconds = best_seconds({name: task for name, (_, task) in cases.items()}, repeats=4)
+    rates = {name: count / seconds[name] for name, (count, _) in cases.items()}
+    usual, tuned = list(rates.values())[:2]
+    rows = [
+        [name, f"{cases[name][0]:,}", f"{rate:,.0f}", f"{rate * SAMPLES * 4e-6:.1f}"]
+        + [f"{rate / peer:.3g}x" for peer in (usual, tuned)]
+        for name, rate in rates.items()
+    ]
+    print(f"One core, with measuring and fitting: {origin}, {SAMPLES:,} samples at 4 ms.\n")
+    print(table(["Method", "Traces", "Traces/s", "MB/s", "Against `signal.stft`", "Against tuned"], rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-ENOUGH_TRACES = 500  # live traces that make a denser lattice needless
-_TRACES = 4096
-_RUN = 8  # neighbouring lines in a patch
+ENOUGH_TRACES = 200  # live traces that make a denser lattice needless
+_TRACES = 512
+_RUN = 4  # neighbouring lines in a patch
 
 Lattice = tuple[np.ndarray, np.ndarray]  # indices of inlines and of crosslines; it holds their crossings
 
@@ -24,7 +24,7 @@ def lattices(inlines: int, crosslines: int) -> Iterator[Lattice]:
         more = budget // fewer
         counts = (fewer, more) if inlines <= crosslines else (more, fewer)
         yield _runs(inlines, counts[0]), _runs(crosslines, counts[1])
-        budget *= 16
+        budget *= 8
     yield np.arange(inlines), np.arange(crosslines)
 
 

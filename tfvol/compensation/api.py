@@ -1,6 +1,7 @@
 """The public function on arrays."""
 
 import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from tfvol.compensation.cells import Cells
-from tfvol.compensation.compensator import VERDICTS, Compensator, Fit
+from tfvol.compensation.compensator import Compensator, Fit, in_words
 from tfvol.compensation.settings import CompensationSettings
 from tfvol.lattice import ENOUGH_TRACES, lattices
 from tfvol.transforms.arrays import Traces
@@ -67,7 +68,7 @@ def deconvolve(
     q = q.astype(np.float32).assign_coords(q_time=("q_time", compensator.q_times, {"units": "ms"}))
     return xr.Dataset(
         {"amplitude": data.label(amplitude.reshape(-1, samples)), "q": q.assign_attrs(units="1")},
-        attrs={**chosen.as_json(), "verdict": _in_words(fits)},
+        attrs={**chosen.as_json(), "verdict": in_words(Counter(fit.verdict for fit in fits))},
     )
 
 
@@ -102,10 +103,3 @@ def _q_of_cells(data: Traces, q: np.ndarray, size: int, intervals: int) -> xr.Da
         coords[f"q_{dim}"] = [lines[first : first + size].mean() for first in range(0, count, size)]
         sizes[f"q_{dim}"] = len(coords[f"q_{dim}"])
     return xr.DataArray(q.reshape(*sizes.values(), intervals), dims=[*sizes, "q_time"], coords=coords)
-
-
-def _in_words(fits: list[Fit]) -> str:
-    counts = {key: count for key in VERDICTS if (count := sum(fit.verdict == key for fit in fits))}
-    if len(counts) == 1:
-        return VERDICTS[fits[0].verdict]
-    return " ".join(f"In {count} of {len(fits)} cells: {VERDICTS[key]}" for key, count in counts.items())

@@ -10,6 +10,9 @@ from tfvol.compensation.compensator import Compensator, Fit
 Cell = tuple[int, int]
 Pair = tuple[int, int]
 
+_MEASURED_TRACES = 256  # of a whole cell; more would cost time and tell nothing new
+_SPREAD = (0.7548776662, 0.5698402910)  # the R2 sequence, which favours no line and no step of lines
+
 
 class Cells:
     """Cell (i, j) covers survey indices [i·size, (i+1)·size) × [j·size, (j+1)·size).
@@ -21,16 +24,21 @@ class Cells:
     def __init__(self, compensator: Compensator, *, size: int, inlines: range, crosslines: range) -> None:
         self._compensator, self._size = compensator, size
         self.rows, self.columns = (self._holding(lines.start, len(lines)) for lines in (inlines, crosslines))
+        self._measured_share = _MEASURED_TRACES / max(min(size, len(inlines)) * min(size, len(crosslines)), 1)
 
     def measure(self, block: np.ndarray, origin: Pair) -> dict[Cell, np.ndarray]:
         """The block's part of the statistics of each cell that it overlaps."""
-        return {cell: self._compensator.measure(traces) for cell, traces in self._parts(block, origin)}
+        rows, columns = ((origin[axis] + np.arange(block.shape[axis])) * _SPREAD[axis] for axis in (0, 1))
+        chosen = (rows[:, None] + columns) % 1 < self._measured_share
+        return {
+            cell: self._compensator.measure(block[part][chosen[part]])
+            for cell, part in self._parts(block, origin)
+        }
 
     def needed(self, origin: Pair, shape: tuple[int, ...]) -> tuple[range, range]:
         """The cells whose operators reach into a block."""
-        return self._reaching(self.rows, origin[0], shape[0]), self._reaching(
-            self.columns, origin[1], shape[1]
-        )
+        rows = self._reaching(self.rows, origin[0], shape[0])
+        return rows, self._reaching(self.columns, origin[1], shape[1])
 
     def compensate(
         self, block: np.ndarray, origin: Pair, statistics: Mapping[Cell, np.ndarray] | None
@@ -66,18 +74,17 @@ class Cells:
     def _trace_by_trace(self, block: np.ndarray, origin: Pair) -> tuple[np.ndarray, dict[Cell, Fit]]:
         assert self._size == 1, "larger cells reach beyond a block, so they must be measured first"
         out, fits = np.empty(block.shape, np.float32), {}
-        for (row, column), trace in self._parts(block, origin):
-            fit = self._compensator.fit(self._compensator.measure(trace))
-            out[row - origin[0], column - origin[1]] = self._compensator.compensate(trace, fit)[0]
-            fits[row, column] = Fit(fit.q, fit.verdict)
+        for cell, part in self._parts(block, origin):
+            fit = self._compensator.fit(self._compensator.measure(block[part][0]))
+            out[part] = self._compensator.compensate(block[part][0], fit)
+            fits[cell] = Fit(fit.q, fit.verdict)
         return out, fits
 
-    def _parts(self, block: np.ndarray, origin: Pair) -> Iterator[tuple[Cell, np.ndarray]]:
+    def _parts(self, block: np.ndarray, origin: Pair) -> Iterator[tuple[Cell, tuple[slice, slice]]]:
         rows, columns = (self._holding(origin[axis], block.shape[axis]) for axis in (0, 1))
         for cell in product(rows, columns):
             top, left = (cell[axis] * self._size - origin[axis] for axis in (0, 1))
-            part = block[max(top, 0) : top + self._size, max(left, 0) : left + self._size]
-            yield cell, part.reshape(-1, block.shape[2])
+            yield cell, (slice(max(top, 0), top + self._size), slice(max(left, 0), left + self._size))
 
     def _holding(self, first: int, count: int) -> range:
         return range(first // self._size, (first + count - 1) // self._size + 1)

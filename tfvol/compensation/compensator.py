@@ -1,6 +1,7 @@
 """Measure, fit and compensate, set up once for traces of one length."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,14 @@ _FEWEST_SAMPLES, _SHORTEST_MS = 48, 100.0
 _Q_INTERVAL, _MOST_Q_INTERVALS = 0.1, 24  # s
 _KNOWN_Q_RANGE_DB = 30.0
 _HIDDEN_TOP = 0.1  # s
+
+
+def in_words(verdicts: Counter[str]) -> str:
+    """What the verdicts of all cells say, the commonest first."""
+    ranked = sorted(verdicts, key=lambda key: (-verdicts[key], key)) or ["too_little_data"]
+    if len(ranked) == 1:
+        return VERDICTS[ranked[0]]
+    return " ".join(f"In {verdicts[key]} of {verdicts.total()} cells: {VERDICTS[key]}" for key in ranked)
 
 
 @dataclass(frozen=True)
@@ -94,11 +103,15 @@ class Compensator:
             filters = filters.astype(np.float32)
         return Fit(self._interval_q(attenuation), attenuation.verdict, filters)
 
-    def compensate(self, traces: np.ndarray, fit: Fit) -> np.ndarray:
+    def compensate(self, traces: np.ndarray, fit: Fit, out: np.ndarray | None = None) -> np.ndarray:
         """float32 (trace, time), always finite: samples that are not count as 0."""
+        out = np.empty(traces.shape, np.float32) if out is None else out
         if fit.filters is None:
-            return np.where(np.isfinite(traces), traces, 0).astype(np.float32, copy=False)
-        return apply_filters(traces, fit.filters, self._meter.hop, keep_fades=self._cautious)
+            out[:] = traces
+            out[~np.isfinite(out)] = 0
+        else:
+            apply_filters(traces, fit.filters, self._meter.hop, out, keep_fades=self._cautious)
+        return out
 
     def _known(self, q: float | tuple[tuple[float, float], ...], observed: Observed | None) -> Attenuation:
         table = np.array(q if isinstance(q, tuple) else [(0, q)])

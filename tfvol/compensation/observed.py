@@ -48,7 +48,7 @@ def observe(meter: SpectrumMeter, statistics: np.ndarray) -> Observed | None:
     dominant = centroids(blur(power, traces, times), f, meter.row_widths)
     sigma = meter.law.sigma(np.broadcast_to(f, power.shape), dominant)
     seen = _windows(meter, sums, np.flatnonzero(live), sigma)
-    # Windows of unequal length see unequal levels wherever the level is uneven. That is no change of spectrum.
+    # Windows of unequal length see unequal levels where the level is uneven. That is no change of spectrum.
     power *= np.take_along_axis(seen.levels, sigma.argmax(axis=1)[:, None], axis=1) / seen.levels
     filled = np.minimum(seen.levels / _GAP, 1) / (1 + 2 * (seen.shifts / sigma) ** 2) ** 2
     filled = filled.min(axis=1, keepdims=True)

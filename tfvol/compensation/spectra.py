@@ -95,7 +95,9 @@ class SpectrumMeter:
         add_roughness(unit, self.lag, differences[0], differences[1])
         unit *= taper
         coverage = self._sums(taper, taper)
-        variance = self._smoothed(self._sums(unit, unit), _BALANCE) / (self._smoothed(coverage, _BALANCE) + 1e-6)
+        variance = self._smoothed(self._sums(unit, unit), _BALANCE) / (
+            self._smoothed(coverage, _BALANCE) + 1e-6
+        )
         apply_gains(unit, self.hop, 1 / np.sqrt(variance + 1e-10))
         energy, dominant = self._sums(unit, unit), None
         if isinstance(self.law, AdaptiveLaw):

@@ -3,14 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from tfvol.compensation.cells import Cells
-from tfvol.compensation.compensator import VERDICTS, Compensator
+from tfvol.compensation.cells import Cell, Cells
+from tfvol.compensation.compensator import Compensator, Fit, in_words
 from tfvol.engine.job import CompensateSection
 from tfvol.engine.operation import (
     Fill,
@@ -26,8 +26,6 @@ from tfvol.storage.geometry import Window
 from tfvol.storage.ledger import Record
 from tfvol.storage.schema import Label
 from tfvol.storage.source import Source
-
-Cell = tuple[int, int]
 
 _MOST_Q_LINES = 256  # beyond this many cells along an axis, `q` holds every n-th
 
@@ -46,7 +44,7 @@ class Compensate(Operation):
         self._recent: dict[Cell, np.ndarray] = {}
         self.pool = None if self._size else region
         self.measures_blocks = self._size > 1
-        self.bytes_per_trace = 8 * self.geometry.samples
+        self.bytes_per_trace = 8 * self.geometry.samples if self._size else 0
         if self.measures_blocks:  # a block's own cells and its neighbours' records, as text and as numbers
             self.bytes_per_trace += 24 * self._nothing.nbytes // self._size**2
         self._q_times = self._compensator.q_times  # also refuses traces that are too short
@@ -71,7 +69,7 @@ class Compensate(Operation):
     def measure(self, traces: np.ndarray) -> np.ndarray:
         return self._compensator.measure(traces)
 
-    def fit(self, statistics: np.ndarray) -> Any:
+    def fit(self, statistics: np.ndarray) -> Fit:
         return self._compensator.fit(statistics)
 
     def measure_block(self, cube: np.ndarray, window: Window) -> Record:
@@ -96,20 +94,31 @@ class Compensate(Operation):
         return gathered
 
     def compute(self, cube: np.ndarray, window: Window, pooled: Pooled, gathered: Any) -> tuple[Fill, Record]:
-        findings: Record = {}
+        lattice = lattice_in(self.region, pooled.level)
+        picks = crossing(lattice, window) if lattice else (np.arange(0), np.arange(0))
+        before, findings = live_traces(cube, picks), {}
         if self._size:
             result, fits = self._cells.compensate(cube, window.origin, gathered)
-            findings = self._report_cells(fits, window)
+            fill, findings = copier(result, self.span), self._report_cells(fits, window)
+            after = live_traces(result, picks)
         else:
-            result = self._compensator.compensate(cube.reshape(-1, cube.shape[2]), pooled.fit).reshape(
-                cube.shape
-            )
-        lattice = lattice_in(self.region, pooled.level)
-        if lattice and len(before := live_traces(cube, picks := crossing(lattice, window))):
-            findings["spectra"] = np.stack([self.measure(before), self.measure(live_traces(result, picks))])
-        return copier(result, self.span), findings
+            fill = partial(self._fill, cube, pooled.fit)
+            after = self._compensator.compensate(before, pooled.fit) if len(before) else before
+        if len(before):
+            findings["spectra"] = np.stack([self.measure(before), self.measure(after)])
+        return fill, findings
 
-    def _report_cells(self, fits: dict[Cell, Any], window: Window) -> Record:
+    def _fill(
+        self, cube: np.ndarray, fit: Fit, part: tuple[slice, slice], out: dict[str, np.ndarray]
+    ) -> None:
+        """A part at a time, so that its samples are still in the cache when they are compressed."""
+        traces, (amplitude,) = cube[part].reshape(-1, cube.shape[2]), out["amplitude"]
+        if amplitude.shape == traces.shape:
+            self._compensator.compensate(traces, fit, amplitude)
+        else:
+            amplitude[:] = self._compensator.compensate(traces, fit)[:, self.span]
+
+    def _report_cells(self, fits: dict[Cell, Fit], window: Window) -> Record:
         """Q and verdict of the cells that `q` keeps, each from the block that holds its middle trace."""
         rows, columns = (
             [(place, cell) for place, (cell, middle) in enumerate(axis.items()) if middle in lines]
@@ -167,11 +176,7 @@ class Compensate(Operation):
 
 
 def _summary(q: np.ndarray, verdicts: Counter[str]) -> dict[str, Any]:
-    ranked = sorted(verdicts.items(), key=lambda pair: (-pair[1], pair[0])) or [("too_little_data", 1)]
-    words = [
-        VERDICTS[key] if len(ranked) == 1 else f"In {count} of {verdicts.total()} cells: {VERDICTS[key]}"
-        for key, count in ranked
-    ]
+    commonest = max(sorted(verdicts), key=verdicts.__getitem__, default="too_little_data")
     loss = 1 / q[~np.isnan(q)].astype(float)
     average = round(1 / loss.mean(), 1) if loss.any() else None
-    return {"verdict": ranked[0][0], "finding": " ".join(words), "average_q": average}
+    return {"verdict": commonest, "finding": in_words(verdicts), "average_q": average}

@@ -10,11 +10,12 @@ _LARGEST = np.finfo(np.float32).max
 
 @kernel
 def spread_taps(filters: np.ndarray, hop: int, bands: np.ndarray) -> None:
-    """Interpolate `filters` (time, lag), one every `hop` samples, into zeroed `bands` (stretch, in, out).
+    """Interpolate `filters` (time, lag), one every `hop` samples, into `bands` (stretch, in, out).
 
     A stretch of the output is then its matrix times the input from `reach` before it to `reach` after.
     """
     last, width, lags = filters.shape[0] - 1, bands.shape[2], filters.shape[1]
+    bands.fill(0)
     for stretch in range(bands.shape[0]):
         for column in range(width):
             index, step = divmod(stretch * width + column, hop)
@@ -48,7 +49,8 @@ def follow_fades(padded: np.ndarray, reach: int, zones: np.ndarray, filtered: np
 
 @kernel
 def keep_zones(filtered: np.ndarray, zones: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
-    """Copy the live zones into `out`, at each trace's own scale and never beyond float32."""
+    """Copy the live zones into `out`, at each trace's own scale and never beyond float32. The rest is 0."""
+    out.fill(0)
     for zone in range(zones.shape[0]):
         trace, start, stop = zones[zone, 0], zones[zone, 1], zones[zone, 2]
         source, target, scale = filtered[trace, start:stop], out[trace, start:stop], scales[trace]

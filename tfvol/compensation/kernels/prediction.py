@@ -52,7 +52,7 @@ def predict(series: np.ndarray, counts: np.ndarray) -> None:
 def extend(padded: np.ndarray, margin: int, zones: np.ndarray) -> None:
     """Add each zone's continuation, fading out, to the zeros on both sides of it.
 
-    `padded` holds traces of unit size with `margin` zeros at both ends, which is also how far a continuation runs.
+    `padded` holds traces of unit size with `margin` zeros at both ends, as far as a continuation runs.
     """
     series, counts = np.empty((HISTORY + margin, LANES), np.float32), np.empty(LANES, np.float32)
     fade = np.minimum(2 - 2 * np.arange(margin) / margin, 1.0)
