@@ -16,6 +16,7 @@ from tfvol.transforms.sharpening import FrequencySqueezing, Piece, Sharpening
 from tfvol.transforms.tracking import track
 
 _SPLIT_SPACING = 0.15  # of the rows that are split, times σ
+_APART = 3  # in rows: a ridge with nothing to follow must not draw a border through its neighbour
 _CANDIDATES_MS = [float(f"{25 * 2 ** (step / 2):.3g}") for step in range(-40, 18)]
 _LONGEST_SAMPLES = 150
 _TRIAL_TIMES = 256  # a window is judged at about this many times
@@ -36,9 +37,8 @@ class Splitter:
         grid, rows = self._grid, self._grid.frequencies
         plane, scale = summed_plane(self._squeezing, trace, grid, restore_scale=False)
         real, imag = plane[:, :, : grid.samples]
-        ridges = track(
-            np.sqrt(real * real + imag * imag), rows, grid.dt, self._sigma, self._count, smoothing=0.5
-        )
+        size = np.sqrt(real * real + imag * imag)
+        ridges = track(size, rows, grid.dt, self._sigma, self._count, smoothing=0.5, apart=_APART * grid.step)
         # A border shares the row that it cuts, or the parts would jump whenever it passes one.
         borders = ((ridges[1:] + ridges[:-1]) / 2).astype(np.float32)
         places = rows[:, None].astype(np.float32)

@@ -20,11 +20,18 @@ _PEELED_LOBES = 1.5
 
 
 def track(
-    plane: np.ndarray, rows: np.ndarray, dt: float, sigma: np.ndarray, count: int, smoothing: float
+    plane: np.ndarray,
+    rows: np.ndarray,
+    dt: float,
+    sigma: np.ndarray,
+    count: int,
+    smoothing: float,
+    apart: float = 0.0,
 ) -> np.ndarray:
     """`count` ridges (mode, time) in Hz, lowest first, of a real or complex `plane` (row, time).
 
     `sigma` (row) is the window's width, and `smoothing` the share of it over which a ridge stays straight.
+    A ridge keeps `apart` Hz from those that are stronger.
     """
     size = np.abs(plane)
     size = np.ascontiguousarray(size / max(size.max(), np.finfo(np.float32).tiny), np.float32)
@@ -35,12 +42,18 @@ def track(
     energy = np.ascontiguousarray(np.add.reduceat(power, starts, axis=1).T)
     centres = (starts + np.minimum(starts + hop, samples) - 1) / 2
 
-    ridges = []
+    ridges: list[np.ndarray] = []
+    searched: list[np.ndarray] = []
     for path in _paths(energy, rows, lobes, hop * dt / typical, 1 / (2 * np.pi * typical), count):
         coarse = np.interp(np.arange(samples), centres, rows[path])
         reach = np.interp(coarse, rows, lobes) + np.abs(np.diff(coarse, append=coarse[-1])) * hop / 2
         place, height = _peaks(plane, size, rows, dt, coarse, reach)
-        ridges.append(_smoothed(place, height**2, smoothing * typical / dt))
+        ridge = _smoothed(place, height**2, smoothing * typical / dt)
+        for stronger, its_path in zip(ridges, searched, strict=True):
+            above, below = np.maximum(ridge, stronger + apart), np.minimum(ridge, stronger - apart)
+            ridge = np.where(coarse > its_path, above, below)
+        ridges.append(ridge)
+        searched.append(coarse)
     return np.sort(np.clip(ridges, rows[0], rows[-1]), axis=0)
 
 
