@@ -186,16 +186,19 @@ _ARITHMETIC = re.compile(
 _REGISTER_BITS = {"zmm": 512, "ymm": 256, "xmm": 128, ".4s": 128}
 
 
+def arithmetic_in(listing: str) -> tuple[int, int, int]:
+    """The counts of vector and of scalar float32 arithmetic in x86 or ARM assembly, and the widest register."""
+    found = _ARITHMETIC.findall(listing)
+    vector = [operands for name, operands in found if name.endswith("ps") or ".4s" in operands]
+    bits = max((bits for mark, bits in _REGISTER_BITS.items() if mark in "".join(vector)), default=0)
+    return len(vector), len(found) - len(vector), bits
+
+
 def vector_instructions() -> str:
     """Float32 arithmetic in the machine code of each main kernel, compiled afresh so that it can be read."""
     with tempfile.TemporaryDirectory() as cache:
         listings = python(_ASSEMBLY, NUMBA_CACHE_DIR=cache).split("KERNEL ")[1:]
-    rows = []
-    for listing in listings:
-        found = _ARITHMETIC.findall(listing)
-        vector = [operands for name, operands in found if name.endswith("ps") or ".4s" in operands]
-        bits = max((bits for mark, bits in _REGISTER_BITS.items() if mark in "".join(vector)), default=0)
-        rows.append((f"`{listing.split()[0]}`", len(vector), len(found) - len(vector), bits))
+    rows = [(f"`{listing.split()[0]}`", *arithmetic_in(listing)) for listing in listings]
     return table(["Kernel", "Vector instructions", "Scalar instructions", "Register bits"], rows)
 
 

@@ -1,0 +1,87 @@
+"""The kernels' machine code, and its cache. Each test compiles in a process of its own."""
+
+import os
+import platform
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import tfvol
+from benchmarks.transforms import arithmetic_in
+from tests.transforms.inputs import relative_error, seismic
+
+RUN = """
+import sys
+import numpy as np
+import tfvol
+from tfvol.transforms.kernels import moments
+folder, methods = sys.argv[1], sys.argv[2:]
+traces = np.load(f"{folder}/traces.npy")
+results = [tfvol.transform(traces, dt_ms=4, method=name, frequencies=[15, 30]) for name in methods]
+assert all(np.array_equal(tfvol.transform(traces[1], dt_ms=4, method=name, frequencies=[15, 30]), result[1])
+           for name, result in zip(methods, results))
+np.save(f"{folder}/results.npy", results)
+print(tfvol.__file__, len(moments.fixed_moments.stats.cache_hits))
+"""
+ASSEMBLY = "print(*moments.fixed_moments.inspect_asm().values(), *moments.adaptive_moments.inspect_asm().values())"
+FOR_ARM = """
+from llvmlite import binding
+binding.initialize_all_targets()
+binding.initialize_all_asmprinters()
+machine = binding.Target.from_triple("aarch64-unknown-linux-gnu").create_target_machine("neoverse-n1")
+for kernel in (moments.fixed_moments, moments.adaptive_moments):
+    module = binding.parse_assembly(*kernel.inspect_llvm().values())
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    print(machine.emit_assembly(module))
+"""
+TRACES = seismic(3, 200)
+
+
+def run(folder, methods, then="", **environment):
+    """What the process printed. Its results must be those of this one."""
+    np.save(folder / "traces.npy", TRACES)
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    command = [sys.executable, "-c", RUN + then, folder, *methods]
+    done = subprocess.run(command, env=inherited | environment, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    for method, result in zip(methods, np.load(folder / "results.npy"), strict=True):
+        here = tfvol.transform(TRACES, dt_ms=4, method=method, frequencies=[15, 30])
+        assert relative_error(result, here) < 1e-3
+    return done.stdout
+
+
+def test_a_second_process_loads_the_kernels_from_the_cache(tmp_path):
+    hits = [run(tmp_path, ["stft"], NUMBA_CACHE_DIR=str(tmp_path / "cache")).split()[-1] for _ in range(2)]
+    assert hits == ["0", "1"]
+
+
+def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
+    """Files stand where the cache's folders would be, because permissions do not stop root."""
+    package = tmp_path / "tfvol"
+    shutil.copytree(Path(tfvol.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    blocked = package / "transforms" / "kernels" / "__pycache__"
+    blocked.touch()
+    printed = run(tmp_path, ["stft"], PYTHONPATH=str(tmp_path), HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
+    assert printed.startswith(str(package))
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_plain_processor_gives_the_same_values_from_vector_code_and_so_would_arm(tmp_path):
+    """`generic` is the least that the architecture promises: on x86, SSE2 with no fused multiply-add."""
+    script = f"{ASSEMBLY}\nprint('ARM CODE'){FOR_ARM}"
+    printed = run(tmp_path, ["fsst", "lmsswt"], script, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
+    for listing in printed.split("ARM CODE"):
+        vector, scalar, bits = arithmetic_in(listing)
+        assert (vector > 100, scalar, bits) == (True, 0, 128)
+
+
+def test_the_widest_registers_of_this_processor_are_used(tmp_path):
+    from llvmlite.binding import get_host_cpu_features
+
+    features = get_host_cpu_features() if platform.machine() in ("x86_64", "AMD64") else {}
+    widest = 512 if features.get("avx512f") else 256 if features.get("avx") else 128
+    vector, scalar, bits = arithmetic_in(run(tmp_path, ["stft", "wt"], ASSEMBLY, NUMBA_CACHE_DIR=str(tmp_path)))
+    assert (vector > 100, scalar, bits) == (True, 0, widest)

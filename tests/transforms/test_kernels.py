@@ -1,0 +1,277 @@
+"""Each compiled kernel against its float64 twin."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tests.transforms import twins
+from tests.transforms.inputs import error_of_peak, seismic
+from tfvol.transforms.kernels import attributes, collect, locate, ridges, traces
+from tfvol.transforms.kernels.lanes import LANES
+from tfvol.transforms.laws import window_law
+from tfvol.transforms.moments import Moments
+from tfvol.transforms.settings import MethodSettings
+
+DT, SAMPLES = 0.004, 96
+ROWS = np.arange(4.0, 80, 3)
+CENTRES, WIDTHS = np.array([12.0, 25, 41]), np.linspace(2, 4, ROWS.size)
+SPANS = np.tile([0, ROWS.size], (CENTRES.size, 1))
+SIGMA = np.linspace(0.05, 0.02, ROWS.size)[:, None] * np.linspace(0.8, 1.2, SAMPLES)
+TRACE = seismic(1, SAMPLES)[0].astype(float)
+
+
+def single(values):
+    return np.ascontiguousarray(values, np.float32)
+
+
+def packed(m):
+    """Complex (power, row, time), in the kernels' layout."""
+    odd = np.arange(len(m))[:, None, None] % 2
+    return single([np.where(odd, m.imag, m.real), np.where(odd, m.real, m.imag)]).swapaxes(1, 2)[None].copy()
+
+
+def unpacked(tile):
+    first, second = tile.swapaxes(2, 3).swapaxes(0, 1).astype(float)
+    return np.where(np.arange(tile.shape[3])[:, None, None] % 2, second + 1j * first, first + 1j * second)
+
+
+def pairs(values):
+    return single([values.real, values.imag])
+
+
+def as_complex(values):
+    return values[0, 0] + 1j * values[0, 1]
+
+
+def gains_for(count):
+    gains = np.linspace(1, 2, count) * np.exp(0.3j)
+    return gains[:, None], single(pairs(gains).T)
+
+
+@pytest.fixture(scope="module")
+def m():
+    return twins.moments(TRACE, DT, ROWS, SIGMA, 8)
+
+
+@pytest.fixture(scope="module")
+def target():
+    """Where cells go. Some go past either end, and some nowhere."""
+    rng = np.random.default_rng(1)
+    moved = ROWS[:, None] + rng.uniform(-12, 12, SIGMA.shape)
+    return single(np.where(rng.random(SIGMA.shape) < 0.1, locate.DROPPED, moved))
+
+
+@pytest.fixture(scope="module")
+def when():
+    rng = np.random.default_rng(2)
+    moved = np.clip(np.arange(SAMPLES) + rng.uniform(-9, 9, SIGMA.shape), 0, SAMPLES - 1)
+    return single(np.where(rng.random(SIGMA.shape) < 0.1, locate.DROPPED, moved))
+
+
+@pytest.mark.parametrize(("powers", "hop"), [(1, 1), (2, 1), (3, 1), (7, 1), (1, 5), (2, 3)])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"method": "stft"},
+        {"method": "cwt"},
+        {"method": "gst", "alpha": 1.0, "beta": 0.6},
+        {"method": "wt"},
+        {"method": "tpwt"},
+        {"method": "tpwt", "k1": 1.5, "k2": 0.7, "p": 3.3},
+    ],
+    ids=str,
+)
+def test_moments(settings, powers, hop):
+    trace, rows = seismic(1, 330), ROWS[::3]
+    f0 = single(np.linspace(9, 50, 330)[None])
+    sigma, delay = twins.sigma_of(f=rows[:, None], f0=f0.astype(float), **settings)
+    expected = twins.moments(trace[0], DT, rows, sigma, powers, delay)[..., ::hop]
+    moments = Moments(window_law(MethodSettings(**settings)), rows, powers, DT, 330, hop)
+    tiles = [
+        (unpacked(tile.moments)[0] * tile.scales[0], tile.sigma[0].copy())
+        for tile in moments.tiles(trace, dominant=f0)
+    ]
+    actual, widths = (np.concatenate(parts, -1)[..., : expected.shape[2]] for parts in zip(*tiles, strict=True))
+    assert_allclose(widths, np.broadcast_to(sigma, (rows.size, 330))[:, ::hop], rtol=1e-5)
+    for power in range(powers):
+        assert error_of_peak(actual[power], expected[power]) < 1e-4
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_frequency_estimates(m, order):
+    out = np.empty((1, *SIGMA.shape), np.float32)
+    kernel = locate.instantaneous_frequency if order == 1 else locate.higher_order_frequency
+    kernel(packed(m[: max(2 * order - 1, 2)]), single([SIGMA]), single(ROWS), 0.0, 1e6, out)
+    expected = twins.frequency(m, ROWS, SIGMA, order)
+    error = np.abs(out[0] - expected) / (1 + np.abs(expected - ROWS[:, None]))
+    # A few systems are too near singular for float32, or fall back an order.
+    assert np.quantile(error, 0.99) < 1e-3
+    assert np.median(error) < 1e-5
+
+
+@pytest.mark.parametrize("order", [1, 4])
+def test_weak_cells_are_dropped_and_none_goes_beyond_the_limit(m, order):
+    out, gamma = np.empty((1, *SIGMA.shape), np.float32), float(np.median(np.abs(m[0])))
+    kernel = locate.instantaneous_frequency if order == 1 else locate.higher_order_frequency
+    kernel(packed(m[: max(2 * order - 1, 2)]), single([SIGMA]), single(ROWS), gamma, 1.0, out)
+    kept = out[0] > locate.DROPPED
+    assert not kept[np.abs(m[0]) < gamma].any()
+    assert kept[(np.abs(m[0]) > gamma) & (np.abs((m[1] / m[0]).imag) < 0.999)].all()
+    assert (2 * np.pi * SIGMA * np.abs(out[0] - ROWS[:, None]))[kept].max() < 1.001
+
+
+def test_a_spike_has_no_pivot_and_falls_back_to_the_first_order():
+    m = twins.moments(np.eye(SAMPLES)[48], DT, ROWS, 0.1, 7)
+    out = np.empty((1, *SIGMA.shape), np.float32)
+    locate.higher_order_frequency(packed(m), single([0.1 + 0 * SIGMA]), single(ROWS), 0.0, 1e6, out)
+    assert_allclose(out[0], np.broadcast_to(ROWS[:, None], SIGMA.shape), atol=1e-4)
+
+
+def test_group_delay(m):
+    out = np.empty((1, *SIGMA.shape), np.float32)
+    locate.group_delay(packed(m[:2]), single([SIGMA]), 0, SAMPLES, DT, 0.0, out)
+    assert_allclose(out[0], twins.group_delay(m, SIGMA, DT), atol=1e-3)
+
+
+@pytest.mark.parametrize(("hz", "lobes"), [(10.0, 0.0), (4.0, 0.0), (0.0, 2.5)])
+def test_local_maximum(m, hz, lobes):
+    out, spare = np.empty((1, *SIGMA.shape), np.float32), np.empty((3, ROWS.size, LANES), np.float32)
+    locate.local_maximum(packed(m[:1]), single([SIGMA]), single(ROWS), 0.0, hz, lobes, spare, out)
+    assert_allclose(out[0], twins.local_maximum(np.abs(m[0]), ROWS, hz + lobes / (2 * np.pi * SIGMA)), atol=0.01)
+
+
+def test_squeezing_into_bands(m, target):
+    gains, given = gains_for(CENTRES.size)
+    out = np.empty((1, 2, CENTRES.size, SAMPLES), np.float32)
+    cells = packed(m[:2]), single([SIGMA]), single(WIDTHS), target[None]
+    collect.squeeze_into_bands(*cells, single(CENTRES), SPANS, 5.0, given, out)
+    expected = (twins.triangles(target, CENTRES, 5) * m[0] * SIGMA * WIDTHS[:, None]).sum(axis=1) * gains
+    assert error_of_peak(as_complex(out), expected) < 1e-5
+
+
+def test_squeezing_into_rows(m, target):
+    gains, given = gains_for(1)
+    out = np.zeros((1, 2, 40, SAMPLES), np.float32)
+    collect.squeeze_into_rows(packed(m[:2]), single([SIGMA]), single(WIDTHS), target[None], 2.0, given, out)
+    cells = m[0] * SIGMA * WIDTHS[:, None] * (target > locate.DROPPED)
+    assert error_of_peak(as_complex(out), (twins.nearest(target, 2, 40) * cells).sum(axis=1) * gains) < 1e-5
+
+
+@pytest.mark.parametrize("step", [0.0, 3.0])
+def test_extraction(m, target, step):
+    (gains, given), rows = gains_for(ROWS.size), 3.0 * np.arange(ROWS.size)
+    out = np.empty((1, 2, *SIGMA.shape), np.float32)
+    collect.extract(packed(m[:2]), target[None], single(rows), 5.0, step, given, out)
+    distance = np.abs(target - rows[:, None])
+    share = distance < step / 2 if step else np.maximum(1 - distance / 5, 0)
+    assert error_of_peak(as_complex(out), m[0] * share * gains) < 1e-5
+
+
+@pytest.mark.parametrize("split", [False, True])
+def test_squeezing_in_time(m, when, split):
+    gains, given = gains_for(ROWS.size)
+    carrier = np.exp(2j * np.pi * DT * ROWS[:, None] * np.arange(SAMPLES + LANES))
+    out = np.zeros((1, 2, *carrier.shape), np.float32)
+    collect.squeeze_in_time(packed(m[:2]), when[None], pairs(carrier), 0, split, out)
+    collect.modulate(pairs(carrier), given, out)
+    carrier = carrier[:, :SAMPLES]
+    expected = twins.moved_in_time(m[0] / carrier, when, split) * carrier * gains
+    assert error_of_peak(as_complex(out)[:, :SAMPLES], expected) < 1e-5
+
+
+@pytest.mark.parametrize("step", [0.0, 20.0])
+def test_reassignment(m, target, when, step):
+    out = np.zeros((1, 2, CENTRES.size, SAMPLES + LANES), np.float32)
+    cells = packed(m[:2]), single([SIGMA]), single(WIDTHS), target[None], when[None]
+    collect.reassign(*cells, single(CENTRES), SPANS, 5.0, step, out)
+    energy = np.abs(m[0]) ** 2 * SIGMA * WIDTHS[:, None] * (target > locate.DROPPED)
+    shares = twins.nearest(target, step, CENTRES.size) if step else twins.triangles(target, CENTRES, 5)
+    expected = [twins.moved_in_time(energy * share, when, not step).sum(axis=0) for share in shares]
+    assert error_of_peak(out[0, 0, :, :SAMPLES], np.array(expected)) < 1e-5
+
+
+def test_interleaving_and_amplitude(m):
+    values, gains, scale = pairs(m[0])[None], np.linspace(1, 3, ROWS.size), single([7])
+    out = np.zeros((1, ROWS.size, 70), np.complex64)
+    attributes.interleave(values, scale, 10, out.view(np.float32))
+    assert_allclose(out[0], np.pad(7 * m[0, :, :60], [(0, 0), (10, 0)]), rtol=1e-6)
+    size = np.empty((ROWS.size, 1, SAMPLES), np.float32)
+    attributes.amplitude(values, single(gains), scale, size)
+    assert_allclose(size[:, 0], 7 * np.abs(m[0]) * gains[:, None], rtol=1e-6)
+
+
+def test_summaries(m):
+    rows, gains = np.geomspace(5, 80, ROWS.size), np.linspace(1, 3, ROWS.size)
+    out, spare = np.empty((4, 1, SAMPLES), np.float32), np.empty((ROWS.size, LANES), np.float32)
+    attributes.summarise(pairs(m[0])[None], *map(single, (gains, [7], rows, WIDTHS)), spare, out)
+    for t, size in enumerate(7 * np.abs(m[0]).T * gains):
+        top, power = size.argmax(), size**2 * WIDTHS
+        around = slice(top - 1, top + 2)
+        place = twins.vertex(rows[around], size[around]) if 0 < top < rows.size - 1 else rows[top]
+        mean = np.average(rows, weights=power)
+        spread = np.sqrt(np.average((rows - mean) ** 2, weights=power))
+        assert_allclose(out[:, 0, t], [place, size[top], mean, spread], rtol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_best_path_is_the_best_of_all_paths(seed):
+    rng, rows = np.random.default_rng(seed), np.array([1.0, 2, 3.5, 4, 7])
+    score, side = single(rng.normal(size=(5, 5))), rng.integers(0, 2, (5, 5), np.int16)
+
+    def worth(path):
+        moves, cells = np.diff(rows[list(path)]), (np.arange(5), path)
+        if ((np.abs(moves) > 2.2) & (np.abs(np.diff(path)) > 1)).any():
+            return -np.inf
+        return score[cells].sum() - 0.1 * moves @ moves - 0.4 * np.count_nonzero(np.diff(side[cells]))
+
+    assert tuple(ridges.best_path(score, side, rows, 0.1, 2.2, 0.4)) == max(
+        product(range(5), repeat=5), key=worth
+    )
+
+
+def test_peeling():
+    rng = np.random.default_rng(3)
+    energy, path = single(rng.random((30, ROWS.size)) + 0.1), rng.integers(0, ROWS.size, 30)
+    expected = energy.astype(float)
+    for line, ridge in zip(expected, path, strict=True):
+        far = np.abs(ROWS - ROWS[ridge]) > 7
+        valleys_below = np.flatnonzero(far[:ridge] & (np.diff(line)[:ridge] <= 0))
+        valleys_above = ridge + 1 + np.flatnonzero(far[ridge + 1 :] & (np.diff(line)[ridge:] >= 0))
+        line[valleys_below.max(initial=-1) + 1 : valleys_above.min(initial=ROWS.size)] = 0
+    ridges.peel(energy, ROWS, path, np.full(ROWS.size, 7.0))
+    assert_array_equal(energy, expected)
+
+
+def test_highest_rows(m):
+    size, top = np.abs(m[0]), np.empty(SAMPLES, np.int64)
+    low = np.arange(SAMPLES) % 20
+    ridges.highest_rows(single(size), low, low + 5, top)
+    assert top.tolist() == [first + size[first : first + 5, t].argmax() for t, first in enumerate(low)]
+
+
+def test_scaling_to_unit():
+    values = seismic(4, 50) * single([[1e-30], [1], [1e30], [0]])
+    values[1, [3, 9, 20]] = np.nan, np.inf, -np.inf
+    padded, scales = np.zeros((4, 60), np.float32), np.empty(4, np.float32)
+    traces.scale_to_unit(values, 5, padded, scales)
+    clean = np.where(np.isfinite(values), values, 0).astype(float)
+    assert_array_equal(scales, np.abs(clean).max(axis=1))
+    assert_allclose(padded * scales[:, None].astype(float), np.pad(clean, [(0, 0), (5, 5)]), rtol=1e-6)
+
+
+@pytest.mark.parametrize("samples", [7, 50, 333])
+def test_smoothing(samples):
+    values, taps = seismic(2, samples), np.linspace(1, 0.1, 7)
+    out = np.empty_like(values)
+    traces.smooth(values, single(taps), out)
+    expected = [np.convolve(line, np.r_[taps[:0:-1], taps])[6:-6] for line in values.astype(float)]
+    assert error_of_peak(out, np.array(expected)) < 1e-6
+
+
+def test_the_shaping_system():
+    energy, turning, stiffness = single(np.random.default_rng(4).lognormal(0, 3, (3, 1, 80)))
+    out = np.empty_like(energy)
+    traces.solve_shaping(energy, turning, stiffness, out)
+    assert_allclose(out[0], twins.shaped(*np.float64([energy[0], turning[0], stiffness[0]])), rtol=1e-6)
