@@ -60,8 +60,12 @@ def modes(plane: xr.DataArray, count: int = 1, *, bandwidth_hz: float | None = N
     for index, settings in enumerate(data.each_settings()):
         distance = np.abs(rows[:, None] - paths[index][:, None])
         nearest = distance.argmin(axis=0)
+        # An adaptive window is as short as the dominant frequency makes it, also on a weaker ridge.
+        power = np.abs(values[index]).astype(float) ** 2
+        dominant = rows @ power / np.maximum(power.sum(axis=0), np.finfo(float).tiny)
         for mode, path in enumerate(paths[index]):
-            reach = options.bandwidth_hz or _MODE_LOBES / (2 * np.pi * window_law(settings).sigma(path, path))
+            sigma = window_law(settings).sigma(path, dominant)
+            reach = options.bandwidth_hz or _MODE_LOBES / (2 * np.pi * sigma)
             inside = (nearest == mode) & (distance[mode] <= np.maximum(reach, settings.number("step_hz") / 2))
             parts[index, mode] = invert(values[index] * inside, index)
     return _by_mode(data, parts, plane.attrs.get("units"))

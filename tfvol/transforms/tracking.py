@@ -17,6 +17,7 @@ _SLOPE_COST = 0.1  # for each σ of time at a slope of one lobe in a σ
 _STEEPEST = 15.0  # lobes in a σ
 _CROSSING_COST = 20.0  # keeps a ridge that has nothing to follow from wandering across a real one
 _PEELED_LOBES = 1.5
+_MIRRORED_LOBES = 0.5
 
 
 def track(
@@ -36,6 +37,8 @@ def track(
     size = np.abs(plane)
     size = np.ascontiguousarray(size / max(size.max(), np.finfo(np.float32).tiny), np.float32)
     power, samples, lobes = size * size, size.shape[1], 1 / (2 * np.pi * sigma)
+    # At 0 Hz and Nyquist a real trace meets its mirror image, and squeezed noise piles up into a false ridge.
+    power[np.minimum(rows, np.abs(0.5 / dt - rows)) < _MIRRORED_LOBES * lobes] = 0
     typical = float(np.exp(np.average(np.log(sigma), weights=power.sum(axis=1) + 1e-30)))
     hop = max(round(_STEP * typical / dt), 1)
     starts = np.arange(0, samples, hop)
