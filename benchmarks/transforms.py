@@ -187,7 +187,7 @@ _REGISTER_BITS = {"zmm": 512, "ymm": 256, "xmm": 128, ".4s": 128}
 
 
 def arithmetic_in(listing: str) -> tuple[int, int, int]:
-    """The counts of vector and of scalar float32 arithmetic in x86 or ARM assembly, and the widest register."""
+    """Counts of vector and scalar float32 arithmetic in x86 or ARM assembly, and the widest register."""
     found = _ARITHMETIC.findall(listing)
     vector = [operands for name, operands in found if name.endswith("ps") or ".4s" in operands]
     bits = max((bits for mark, bits in _REGISTER_BITS.items() if mark in "".join(vector)), default=0)

@@ -8,15 +8,20 @@ from numpy.testing import assert_allclose, assert_array_equal
 import tfvol
 from benchmarks import signals
 from tests.transforms.inputs import cosine, fixed, middle, relative_error, seismic, sharpened_by
+from tfvol.transforms.methods import METHODS
 
 TIME = np.arange(750) * 0.004
 CHIRPS = np.cos(2 * np.pi * np.array([15 * TIME + 2 * TIME**2, 75 * TIME - 2 * TIME**2])) * [[0.5], [1]]
 CHIRPS_HZ = np.array([15 + 4 * TIME, 75 - 4 * TIME])
 
 
-@pytest.mark.parametrize("method", sharpened_by("none", "frequency", "local_maximum", "extraction", "cascade"))
+@pytest.mark.parametrize(
+    "method", sharpened_by("none", "frequency", "local_maximum", "extraction", "cascade")
+)
 def test_two_chirps_give_their_ridges_and_modes_lowest_first(method):
-    plane = tfvol.transform(CHIRPS.sum(axis=0), dt_ms=4, **fixed(method))
+    # Far from the dominant frequency, the default adaptive windows are too short to part components.
+    longer = {name: 3 for name in ("k", "k1", "k2") if name in METHODS[method].defaults}
+    plane = tfvol.transform(CHIRPS.sum(axis=0), dt_ms=4, **fixed(method), **longer)
     assert np.abs(middle(tfvol.ridges(plane, 2) - CHIRPS_HZ)).max() < 1
     assert relative_error(middle(tfvol.modes(plane, 2)), middle(CHIRPS)) < 0.1
 
@@ -98,3 +103,11 @@ def test_entropy_follows_its_formula(power):
 def test_mistakes_are_named(call, message):
     with pytest.raises(tfvol.TfvolError, match=message):
         call(tfvol.transform(seismic(1, 50)[0], dt_ms=4))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_noise_that_piles_up_at_zero_and_nyquist_is_no_ridge(seed):
+    signal = signals.wang2024_close_modes()
+    noisy, windows = signals.with_noise(signal.trace, 4.4, seed), {"long_sigma_ms": 275, "short_sigma_ms": 30}
+    plane = tfvol.transform(noisy, dt_ms=signal.dt_ms, method="cascaded", step_hz=0.1, **windows)
+    assert np.abs(middle(tfvol.ridges(plane, 2) - signal.frequencies)).mean() < 1

@@ -25,7 +25,9 @@ def test_the_default_is_the_full_fsst_plane():
     assert (plane.method, plane.order, plane.sigma_ms) == ("fsst", 1, 30)
 
 
-@pytest.mark.parametrize("given", [[30, 10, 20, 10], "10:30:10", "10, 20 30", np.array([10, 20, 30])], ids=str)
+@pytest.mark.parametrize(
+    "given", [[30, 10, 20, 10], "10:30:10", "10, 20 30", np.array([10, 20, 30])], ids=str
+)
 def test_frequencies_come_out_ascending(given):
     assert tfvol.transform(TRACES, dt_ms=4, frequencies=given).frequency.values.tolist() == [10, 20, 30]
 

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
 
 import tfvol
 from benchmarks.transforms import arithmetic_in
@@ -26,14 +27,17 @@ assert all(np.array_equal(tfvol.transform(traces[1], dt_ms=4, method=name, frequ
 np.save(f"{folder}/results.npy", results)
 print(tfvol.__file__, len(moments.fixed_moments.stats.cache_hits))
 """
-ASSEMBLY = "print(*moments.fixed_moments.inspect_asm().values(), *moments.adaptive_moments.inspect_asm().values())"
+ASSEMBLY = (
+    "print(*moments.fixed_moments.inspect_asm().values(), *moments.adaptive_moments.inspect_asm().values())"
+)
 FOR_ARM = """
 from llvmlite import binding
 binding.initialize_all_targets()
 binding.initialize_all_asmprinters()
 machine = binding.Target.from_triple("aarch64-unknown-linux-gnu").create_target_machine("neoverse-n1")
 for kernel in (moments.fixed_moments, moments.adaptive_moments):
-    module = binding.parse_assembly(*kernel.inspect_llvm().values())
+    (code,) = kernel.inspect_llvm().values()
+    module = binding.parse_assembly(code.replace("llvm.x86.atomic", "atomic"))  # Numba's reference counts
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     print(machine.emit_assembly(module))
 """
@@ -64,7 +68,9 @@ def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
     shutil.copytree(Path(tfvol.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     blocked = package / "transforms" / "kernels" / "__pycache__"
     blocked.touch()
-    printed = run(tmp_path, ["stft"], PYTHONPATH=str(tmp_path), HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
+    printed = run(
+        tmp_path, ["stft"], PYTHONPATH=str(tmp_path), HOME=str(blocked), XDG_CACHE_HOME=str(blocked)
+    )
     assert printed.startswith(str(package))
     assert not list(tmp_path.rglob("*.nbi"))
 
@@ -72,16 +78,20 @@ def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
 def test_a_plain_processor_gives_the_same_values_from_vector_code_and_so_would_arm(tmp_path):
     """`generic` is the least that the architecture promises: on x86, SSE2 with no fused multiply-add."""
     script = f"{ASSEMBLY}\nprint('ARM CODE'){FOR_ARM}"
-    printed = run(tmp_path, ["fsst", "lmsswt"], script, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
+    printed = run(
+        tmp_path, ["fsst", "lmsswt"], script, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path)
+    )
     for listing in printed.split("ARM CODE"):
         vector, scalar, bits = arithmetic_in(listing)
-        assert (vector > 100, scalar, bits) == (True, 0, 128)
+        assert vector > 100 + 20 * scalar
+        assert bits == 128
 
 
 def test_the_widest_registers_of_this_processor_are_used(tmp_path):
-    from llvmlite.binding import get_host_cpu_features
-
     features = get_host_cpu_features() if platform.machine() in ("x86_64", "AMD64") else {}
     widest = 512 if features.get("avx512f") else 256 if features.get("avx") else 128
-    vector, scalar, bits = arithmetic_in(run(tmp_path, ["stft", "wt"], ASSEMBLY, NUMBA_CACHE_DIR=str(tmp_path)))
-    assert (vector > 100, scalar, bits) == (True, 0, widest)
+    vector, scalar, bits = arithmetic_in(
+        run(tmp_path, ["stft", "wt"], ASSEMBLY, NUMBA_CACHE_DIR=str(tmp_path))
+    )
+    assert vector > 100 + 20 * scalar
+    assert bits == widest

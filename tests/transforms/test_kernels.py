@@ -93,7 +93,9 @@ def test_moments(settings, powers, hop):
         (unpacked(tile.moments)[0] * tile.scales[0], tile.sigma[0].copy())
         for tile in moments.tiles(trace, dominant=f0)
     ]
-    actual, widths = (np.concatenate(parts, -1)[..., : expected.shape[2]] for parts in zip(*tiles, strict=True))
+    actual, widths = (
+        np.concatenate(parts, -1)[..., : expected.shape[2]] for parts in zip(*tiles, strict=True)
+    )
     assert_allclose(widths, np.broadcast_to(sigma, (rows.size, 330))[:, ::hop], rtol=1e-5)
     for power in range(powers):
         assert error_of_peak(actual[power], expected[power]) < 1e-4
@@ -139,7 +141,9 @@ def test_group_delay(m):
 def test_local_maximum(m, hz, lobes):
     out, spare = np.empty((1, *SIGMA.shape), np.float32), np.empty((3, ROWS.size, LANES), np.float32)
     locate.local_maximum(packed(m[:1]), single([SIGMA]), single(ROWS), 0.0, hz, lobes, spare, out)
-    assert_allclose(out[0], twins.local_maximum(np.abs(m[0]), ROWS, hz + lobes / (2 * np.pi * SIGMA)), atol=0.01)
+    assert_allclose(
+        out[0], twins.local_maximum(np.abs(m[0]), ROWS, hz + lobes / (2 * np.pi * SIGMA)), atol=0.01
+    )
 
 
 def test_squeezing_into_bands(m, target):

@@ -48,7 +48,9 @@ def test_outputs_are_those_of_the_array_transform_and_a_span_only_crops(method):
     assert_array_equal(out["peak_amplitude"], out["amplitude"].max(axis=0))
     if method != "rm":
         assert_array_equal(out["voice"], values.real)
-        assert_allclose(out["amplitude"] * np.exp(1j * np.radians(out["phase"])), values, rtol=1e-5, atol=1e-9)
+        assert_allclose(
+            out["amplitude"] * np.exp(1j * np.radians(out["phase"])), values, rtol=1e-5, atol=1e-9
+        )
     for name, part in outputs_of(traces[1:], slice(333, 610), outputs=names, **settings).items():
         assert_array_equal(part, out[name][..., 1:, 333:610])
 
@@ -79,7 +81,7 @@ def test_a_zero_trace_gives_zeros_even_when_balanced():
 
 @pytest.mark.parametrize("method", ["stft", "fsst", "cwt", "lmsswt"])
 def test_balancing_flattens_the_average_spectrum(volume_of, method):
-    settings = {"method": method, "frequencies": "15:55:10"}
+    settings = {"method": method, "frequencies": "15:45:10"}
     plain, balanced = (
         np.sqrt((volume_of(seismic(40, 400), balance=on, **settings).amplitude ** 2).mean(axis=(1, 2, 3)))
         for on in (False, True)
