@@ -84,9 +84,9 @@ class Chaos:
         return self._job | {name: self._job[name] | {"store": store} for name, store in self._stores.items()}
 
     def _start_driver(self):
-        with (self._folder / "driver.log").open("a") as log:
-            command = [*TFVOL, "run", self._folder / "job.json"]
-            self._driver = subprocess.Popen(command, env=self._cluster.environment, stdout=log, stderr=log)
+        with (self._folder / "driver.log").open("a") as log, (self._folder / "answer").open("w") as out:
+            command = [*TFVOL, "run", self._folder / "job.json", "--json"]
+            self._driver = subprocess.Popen(command, env=self._cluster.environment, stdout=out, stderr=log)
 
     def _has_ended(self):
         self._cluster.replace_lost_nodes()
@@ -100,6 +100,7 @@ class Chaos:
 
     def _check_outputs(self):
         assert self._driver.returncode == 0, (self._folder / "driver.log").read_text()[-3000:]
+        assert json.loads((self._folder / "answer").read_text())["complete"]
         for name, store in self._stores.items():
             assert stored_bytes(self._s3, store) == self._expected[name], f"{name} differs"
             assert tfvol.verify(store, progress=False)["ok"]

@@ -5,6 +5,7 @@ import json
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from typing import Any
 
 from tfvol.cli import clusters, demo, inspecting, running, viewing
@@ -39,7 +40,8 @@ def main(words: Sequence[str] | None = None) -> int:
         if unknown:
             word = unknown[0].split("=")[0]
             raise InputError(f"Unknown argument '{word}'. {suggest(word, arguments.flags())}")
-        with warnings.catch_warnings(), stopping_cleanly():
+        # Ray prints its news of lost workers to stdout, which must hold the answer alone.
+        with warnings.catch_warnings(), stopping_cleanly(), redirect_stdout(sys.stderr):
             warnings.showwarning = _show_warning
             answer = arguments.handler(arguments)
     except TfvolError as error:
