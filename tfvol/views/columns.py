@@ -89,11 +89,12 @@ def guessed_columns(rows: Rows) -> list[Columns]:
     for lines, points, time in (((0, 1), (2, 3), 4), ((2, 3), (0, 1), 4), ((3, 4), (0, 1), 2)):
         if numbers.shape[1] < 5 or large[time] or not (whole[lines[0]] and whole[lines[1]]):
             continue
-        columns, tied = Columns(lines, points, time), _are_tied(numbers[:, lines], numbers[:, points])
-        if tied or (points[0] == 2 and large[2]):
+        columns, tied = Columns(lines, points, time), _tied_axes(numbers[:, lines], numbers[:, points])
+        unset = not numbers[:, points].any()  # as from a survey without coordinates
+        if tied == 2 or unset or (large[points[0]] and (tied or points[0] == 2)):
             return [columns]
-        # Along a crooked line, X and Y do not follow from the line numbers.
-        if tied is None or lines[0] == 2:
+        # Along one line, a plane horizon is as straight as X is. Along a crooked one, X is not.
+        if tied != 0 or lines[0] == 2:
             possible.append(columns)
     return plain + possible
 
@@ -103,8 +104,8 @@ def _mostly(test: np.ndarray, column: np.ndarray) -> bool:
     return bool(known.any() and test[known].mean() > 0.9)
 
 
-def _are_tied(lines: np.ndarray, points: np.ndarray) -> bool | None:
-    """Whether `points` are the coordinates of a grid with these `lines`. None if too few rows tell."""
+def _tied_axes(lines: np.ndarray, points: np.ndarray) -> int | None:
+    """Along how many axes `points` follow `lines`, as a grid's coordinates do. None if too few rows tell."""
     known = np.isfinite(lines).all(axis=1) & np.isfinite(points).all(axis=1)
     if len(np.unique(lines[known], axis=0)) < 5:
         return None
@@ -112,7 +113,7 @@ def _are_tied(lines: np.ndarray, points: np.ndarray) -> bool | None:
     steps, _, rank, _ = np.linalg.lstsq(lines, points, rcond=1e-9)
     sizes = np.linalg.svd(steps, compute_uv=False)[:rank]
     misfit = np.median(np.linalg.norm(lines @ steps - points, axis=1))
-    return bool(sizes[-1] > max(1, sizes[0] / 20) and misfit < 0.1 * sizes[-1])
+    return int(rank) if sizes[-1] > sizes[0] / 20 and misfit < 0.1 * sizes[-1] else 0
 
 
 def _headers(rows: Rows) -> Iterator[list[str]]:

@@ -24,7 +24,7 @@ _DECLARED_NULL = re.compile(
     r"(?:null|undef|no.?data|missing)[a-z_ ]{0,12}[:=>\s]*(-?\d[\d.]*(?:e\+?\d+)?)", re.I
 )
 _NEAR_MS = 8.0  # from the picks beside it, for a marker to be a time
-_MOST_SECONDS = 30.0
+_MOST_SECONDS, _FAR_FROM_ZERO_MS = 30.0, 100.0
 
 
 class Horizon(NamedTuple):
@@ -184,7 +184,8 @@ def _without_nulls(times: np.ndarray, rows: Rows, null: float | None) -> np.ndar
 
 def _to_ms(times: np.ndarray, unit: str | None, geometry: Geometry) -> tuple[float, list[str]]:
     """The factor that turns the file's values into ms, counted downwards."""
-    known, remarks = times[np.isfinite(times)], []
+    # Each value counts once, so that an unknown null marker cannot outvote the picks.
+    known, remarks = np.unique(times[np.isfinite(times)]), []
     factor = 1000.0 if unit == "s" else 1.0
     # Times so near to 0 ms would lie above any reflection.
     small = unit is None and known.any() and np.abs(known).max() < _MOST_SECONDS
@@ -194,6 +195,8 @@ def _to_ms(times: np.ndarray, unit: str | None, geometry: Geometry) -> tuple[flo
             f"has times of {span(known)}, which are taken as seconds. If not, name the column time_ms"
         )
     plain, flipped = (_count_within(sign * factor * known, geometry) for sign in (1, -1))
+    if known.size > 1 and not known.all() and factor * np.abs(known[known != 0]).min() > _FAR_FROM_ZERO_MS:
+        remarks.append("has picks at 0 ms, far from all others. If 0 marks a missing pick, give --null 0")
     negative = known.size and np.median(known) < 0
     if negative and (flipped > plain or not plain):
         return -factor, remarks

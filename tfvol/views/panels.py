@@ -10,7 +10,6 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
-BLANK = "0.82"  # shows through where there are no data; no colour map holds this grey
 LABELS = {"inline": "Inline", "crossline": "Crossline", "time": "Time (ms)", "frequency": "Frequency (Hz)"}
 _PRIMARIES = ("Red", "Green", "Blue")
 
@@ -96,7 +95,9 @@ def _draw(axes: Axes, panel: xr.DataArray, image: np.ndarray, aspect: float | No
         axes.imshow(image, extent=corners, origin="lower", interpolation=interpolation, **colours)
     else:
         axes.pcolormesh(columns, rows, image, rasterized=True, **colours)
-    axes.set(xlabel=LABELS[across], ylabel=LABELS[upwards], facecolor=BLANK, aspect=aspect or "auto")
+    axes.set(xlabel=LABELS[across], ylabel=LABELS[upwards], aspect=aspect or "auto")
+    # What shows through where there are no data. It is hatched, because a blend can hold any plain colour.
+    axes.patch.set(facecolor="0.85", edgecolor="0.7", hatch="///")
     axes.set(xlim=columns[[0, -1]], ylim=rows[[-1, 0]] if upwards == "time" else rows[[0, -1]])
     for name, axis in ((upwards, axes.yaxis), (across, axes.xaxis)):
         axis.set_major_locator(

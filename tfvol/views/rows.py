@@ -133,7 +133,7 @@ def _spread(lines: list[str]) -> list[str]:
 def _find_shape(lines: list[str], name: str) -> Shape:
     """The separator that cuts most rows into the same three or more numbers."""
     sample = _spread([line for line in lines if line.strip() and not _COMMENT.match(line)])
-    best, most = None, (0, 0, 0)
+    best, most = None, (0, 0)
     for separator in (";", "|", "\t", None, ","):
         rows = [split(line, separator) for line in sample]
         rows = [row for row in rows if sum(to_number(field) is not None for field in row) >= 2]
@@ -146,8 +146,9 @@ def _find_shape(lines: list[str], name: str) -> Shape:
         rows = [row for row in rows if len(row) == width]
         numeric = [k for k in range(width) if k not in textual and any(row[k] for row in rows)]
         # A wrong separator leaves numbers joined, and so looks like text.
-        score = (count, len(numeric) - len(textual), 0)
+        score = (count, len(numeric) - len(textual))
         joined = any(re.fullmatch(r"[-+\d.,eE\s;]+", rows[-1][k]) and " " in rows[-1][k] for k in textual)
+        joined = joined or all(row[0].endswith(",") for row in rows)
         if len(numeric) >= 3 and not joined and score > most:
             best, most = Shape(separator, tuple(numeric), tuple(textual)), score
     if best is None:
