@@ -34,7 +34,6 @@ def saved(tmp_path):
         ("", "{i:e} {j:e} {t:e}"),
         ("", "{i} {j} {t}  # checked"),
         ("", "{i} {j} 0 0 {t}"),
-        ("", "{i} {j} {i} {j} {t}"),
         ("", "Top reservoir {i} {j} {t}"),
         ("", "INLINE :{i:>7} XLINE :{j:>7}    {x}   {y}      {t}"),
         ("", "INLINE :{i} XLINE :{j} {x} {y} {t}"),
@@ -54,10 +53,11 @@ def test_layouts(saved, header, row):
     np.testing.assert_allclose(times_read(SURVEY, saved(horizon_text(SURVEY, TIMES, row, header))), TIMES)
 
 
-def test_coordinates_in_degrees_are_not_taken_for_times(saved):
-    survey = SURVEY.assign_coords(cdp_x=SURVEY.cdp_x / 1e5, cdp_y=SURVEY.cdp_y / 1e5)
-    path = saved(horizon_text(survey, TIMES, "{i} {j} {x} {y} {t}"))
-    np.testing.assert_allclose(times_read(survey, path), TIMES)
+@pytest.mark.parametrize("row", ["{i} {j} {x} {y} {t}", "{i} {j} {i} {j} {t}"])
+def test_small_coordinates_are_not_taken_for_times(saved, row):
+    in_degrees = SURVEY.assign_coords(cdp_x=SURVEY.cdp_x / 1e5, cdp_y=SURVEY.cdp_y / 1e5)
+    path = saved(horizon_text(in_degrees, TIMES, row))
+    np.testing.assert_allclose(times_read(SURVEY.reset_coords(drop=True), path), TIMES)
 
 
 def test_a_plane_horizon_is_not_taken_for_a_coordinate(saved):
@@ -129,9 +129,9 @@ def test_one_of_several_horizons_is_chosen_by_name(saved, style):
         + "".join(f"{row},{float(row.split(',')[2]) + 50}\n" for row in
                   horizon_text(SURVEY, TIMES, "{i},{j},{t}").split()),
     }[style]  # fmt: skip
-    with pytest.raises(tfvol.TfvolError, match="holds 2 horizons: Top, Base. Choose one"):
+    with pytest.raises(tfvol.TfvolError, match=r"holds 2 horizons: Top, Base\. Choose one"):
         times_read(SURVEY, saved(text))
-    with pytest.raises(tfvol.TfvolError, match="no horizon called 'Bottom'.*Top, Base"):
+    with pytest.raises(tfvol.TfvolError, match=r"no horizon called 'Bottom'.*Top, Base"):
         times_read(SURVEY, saved(text), horizon_name="Bottom")
     for name, times in both.items():
         np.testing.assert_allclose(times_read(SURVEY, saved(text), horizon_name=name.lower()), times)
@@ -144,7 +144,8 @@ def test_one_of_several_horizons_is_chosen_by_name(saved, style):
         ("100 300\n102 300\n", "Line 2 reads '102 300'"),
         ("100 300 700\n100 301\n100 302 700\n", "line 2: '100 301' has 2 column"),
         ("100 300 7OO\n100 301 700\n100 302 700\n", "line 1: '7OO' is not a number"),
-        ("100;300;1,024\n100;301;1,028\n", "line 1: '1,024' could be 1024 or 1.024"),
+        ("100;300;996\n100;301;1,028\n", "line 2: the time could be 1.028 or 1028 ms"),
+        ("il;xl;time_ms\n100;300;1.024\n", "line 2: the time could be 1.024 or 1024 ms"),
         ("100;300;700,5\n100;301;700.5\n", "has a comma, but '700.5' on line 2 a point"),
         ("100 300 700\n100 301 700\n100 300 750\n", "line 3: the pick at 750 ms has the position of line 1"),
         ("100 300 1e30\n100 301 -999.25\n", "Every pick"),
@@ -161,7 +162,7 @@ def test_refusals_name_the_cause(saved, text, message):
 
 
 def test_points_need_a_survey_with_coordinates(saved):
-    with pytest.raises(tfvol.TfvolError, match="has no coordinates.*Export the horizon with line numbers"):
+    with pytest.raises(tfvol.TfvolError, match=r"has no coordinates.*Export the horizon with line numbers"):
         times_read(SURVEY.reset_coords(drop=True), saved(horizon_text(SURVEY, TIMES, "{x} {y} {t}")))
 
 
@@ -204,7 +205,7 @@ def test_opendtect_exports(shared_data):
         found = at_lines(survey, folder / f"opendtect_{name}.dat", lines)
         np.testing.assert_allclose(found, np.where(expected == 1e30, np.nan, expected))
 
-    table = np.loadtxt(folder / "opendtect_two_horizons.dat", str, quotechar='"')
+    table = np.loadtxt(folder / "opendtect_two_horizons.dat", object, quotechar='"')
     survey = survey_under(table[:, 1:3].astype(int), np.zeros((len(table), 2)), 0, 1800)
     assert len(names := set(table[:, 0])) == 2
     for name in names:

@@ -65,6 +65,7 @@ def read_horizon(horizon: Any, name: str | None, grid: Grid, settings: SliceSett
                 f"the columns could be {reading.columns.spelt()} or {other.columns.spelt()}, and both lie "
                 "in the survey. Say which with columns (--columns), or put their names in a line above.",
             )
+    _refuse_grouped_thousands(reading, rows, grid.geometry)
     if reading.columns.unit == "depth" or says_depth(rows):
         reading.remarks.append(
             "says that it is in depth. Its values are taken as ms, so convert it to time first"
@@ -205,6 +206,22 @@ def _to_ms(times: np.ndarray, unit: str | None, geometry: Geometry) -> tuple[flo
     return factor, remarks
 
 
+def _refuse_grouped_thousands(reading: _Reading, rows: Rows, geometry: Geometry) -> None:
+    """A spreadsheet may write 1024 ms as 1,024 or 1.024. Beside 980, that is no time of 1 ms."""
+    sizes = np.abs(reading.times)
+    small, others = sizes < _MOST_SECONDS, sizes[sizes >= _MOST_SECONDS]
+    suspects = np.flatnonzero(small & (sizes > 1) & (sizes % 1 > 0))
+    if not suspects.size or (others % 1).any() or (others < _FAR_FROM_ZERO_MS).any():
+        return
+    if _count_within(1000 * sizes[small], geometry) == small.sum():
+        time = sizes[suspects[0]]
+        raise rows.error(
+            reading.rows[suspects[0]],
+            f"the time could be {time:g} or {1000 * time:g} ms. Write the times in ms, with no thousands "
+            "separator.",
+        )
+
+
 def _count_within(times: np.ndarray, geometry: Geometry) -> int:
     first, last = geometry.times[[0, -1]]
     return int(np.count_nonzero((times >= first - 1e-6) & (times <= last + 1e-6)))
@@ -239,8 +256,9 @@ def _misplacement(reading: _Reading, rows: Rows, grid: Grid) -> list[str]:
     if not (reading.columns.lines and reading.columns.points and grid.bin_size):
         return []
     own = grid.points.reshape(-1, 2)[reading.placed.traces[inside]]
-    gaps = np.hypot(*(rows.numbers[reading.rows[inside]][:, reading.columns.points] - own).T)
-    gaps = gaps[gaps < _NEVER_A_PLACE]
+    points = rows.numbers[reading.rows[inside]][:, reading.columns.points]
+    gaps = np.hypot(*(points - own).T)
+    gaps = gaps[(gaps < _NEVER_A_PLACE) & points.any(axis=1)]
     if not gaps.size or np.median(gaps) < 2 * grid.bin_size:
         return []
     return [
