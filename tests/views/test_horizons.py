@@ -119,6 +119,10 @@ def test_picks_on_lines_that_the_survey_skips_are_left_out(saved):
     assert found[np.isfinite(found)].tolist() == [700]
 
 
+def test_a_name_is_the_same_in_any_letter_case(saved):
+    assert times_read(SURVEY, saved("Top 100 300 700\nTOP 100 301 704\n"))[0, :2].tolist() == [700, 704]
+
+
 @pytest.mark.parametrize("style", ["column", "blocks", "wide"])
 def test_one_of_several_horizons_is_chosen_by_name(saved, style):
     both = {"Top": TIMES, "Base": TIMES + 50}
@@ -146,6 +150,8 @@ def test_one_of_several_horizons_is_chosen_by_name(saved, style):
         ("100 300 7OO\n100 301 700\n100 302 700\n", "line 1: '7OO' is not a number"),
         ("100;300;996\n100;301;1,028\n", "line 2: the time could be 1.028 or 1028 ms"),
         ("il;xl;time_ms\n100;300;1.024\n", "line 2: the time could be 1.024 or 1024 ms"),
+        ("x;y;t\n620.011,5;6.080.004,9;700\n", "line 2: '620.011,5' has a thousands separator"),
+        ("about 100\t300\t700\n100\t301\t700\n100\t302\t700\n", "line 1: 'about 100' is not a number"),
         ("100;300;700,5\n100;301;700.5\n", "has a comma, but '700.5' on line 2 a point"),
         ("100 300 700\n100 301 700\n100 300 750\n", "line 3: the pick at 750 ms has the position of line 1"),
         ("100 300 1e30\n100 301 -999.25\n", "Every pick"),

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 import warnings
 from typing import Any, NamedTuple
 
@@ -138,7 +139,7 @@ def _choose(rows: Rows, columns: Columns, wanted: str | None) -> tuple[str, np.n
         )
     if wanted is None or wanted in held:
         name = next(iter(held)) if wanted is None else wanted
-    elif len(alike := [name for name in held if name.casefold() == wanted.casefold()]) == 1:
+    elif len(alike := [name for name in held if _folded(name) == _folded(wanted)]) == 1:
         name = alike[0]
     else:
         remedy = suggest(wanted, held) if any(held) else "It names none, so leave the name out."
@@ -164,8 +165,12 @@ def _names(rows: Rows, columns: Columns) -> tuple[list[str], np.ndarray]:
     texts = [
         " ".join(label[k] for k in varying) if varying else next(filter(None, label), "") for label in labels
     ]
-    names, codes = np.unique(texts, return_inverse=True)
-    return names.tolist(), codes[rows.label_of]
+    _, firsts, codes = np.unique(list(map(_folded, texts)), return_index=True, return_inverse=True)
+    return [texts[first] for first in firsts], codes[rows.label_of]
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def _without_nulls(times: np.ndarray, rows: Rows, null: float | None) -> np.ndarray:

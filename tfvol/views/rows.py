@@ -18,7 +18,7 @@ import numpy as np
 from tfvol.errors import InputError
 from tfvol.tables import Line, check_decimal_marks, line_error, to_number
 
-_SAMPLE = 400
+_SAMPLE, _HEAD = 400, 20_000  # in lines, and in characters
 _PLAIN = {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": "", "“": '"', "”": '"'}
 _NULL = re.compile(
     r"|[+-]?(nan|inf(inity)?)|n/?a|null|none|undef(ined)?|nodata|missing|#n/a|#[a-z/0]+[!?]|-+|\*+|\?", re.I
@@ -28,6 +28,7 @@ _TRAILING_COMMENT = re.compile(r"\s(//|!|#(?!n/a|[a-z/0]+[!?])).*", re.I)
 _END = re.compile(r"\W*(end|eof|eod|eob)?\W*", re.I)
 _NAMING = re.compile(r"\W+(?:horizon|surface)[ _]?(?:name)?[ _]*(?:->|[:=])\s*(\S.*)", re.I)
 _CHARISMA = re.compile(r"(INLINE|XLINE)[ \t,;]*(?::|-(?=[ \t,;]))", re.I)
+_GROUPED = re.compile(r"-?\d{1,3}([,.' \xa0\u202f])\d{3}((\1\d{3})+([.,]\d+)?|(?!\1)[.,]\d+)")
 _WORD = re.compile(r""""[^"]*"|'[^']*'|\S+""")
 
 
@@ -56,6 +57,7 @@ class Rows:
 
 
 def read_rows(text: str, name: str) -> Rows:
+    _refuse_grouped_digits(text, name)
     for odd, plain in _PLAIN.items():
         text = text.replace(odd, plain)
     lines = text.split("\n")
@@ -113,6 +115,16 @@ def split(line: str, separator: str | None) -> list[str]:
     return fields
 
 
+def _refuse_grouped_digits(text: str, name: str) -> None:
+    """In a spreadsheet's row, 6,080,144.3 would be cut into columns or pass for a name."""
+    for number, line in enumerate(text[:_HEAD].split("\n"), 1):
+        cells = re.split("[;\t]", line) if re.search("[;\t]", line) else line.split('"')
+        grouped = [cell.strip() for cell in cells if _GROUPED.fullmatch(cell.strip())]
+        if grouped and sum(bool(re.search(r"\d", cell)) for cell in cells) >= 3 and not _COMMENT.match(line):
+            cause = f"'{grouped[0]}' has a thousands separator. Save the numbers without one."
+            raise line_error(name, Line(number, line, cells), cause)
+
+
 def _bare(field: str) -> str:
     return field.strip().strip("\"'").strip()
 
@@ -167,18 +179,12 @@ def _first_row(lines: list[str], shape: Shape) -> int:
             continue
         fields = [field for field in split(line, shape.separator) if field]
         numbers = sum(to_number(field) is not None for field in fields)
+        if numbers < 2:
+            continue
         words = [field for field in fields if _is_text(field)]
-        typos = [word for word in words if re.match(r"[-+.]?\d", word) or len(word.split()) == 1]
-        if numbers >= 2 and len(words) <= len(shape.textual) + (
-            len(typos) > 0 and to_number(fields[0]) is not None
-        ):
-            return index
-        if (
-            numbers >= 2
-            and len(words) == len(shape.textual) + 1
-            and len(fields) == len(shape.fields)
-            and typos
-        ):
+        has_typo = any(re.search(r"\d", word) or " " not in word for word in words)
+        like_a_row = to_number(fields[0]) is not None or len(fields) == len(shape.fields)
+        if len(words) <= len(shape.textual) + (has_typo and like_a_row):
             return index
     raise AssertionError("the shape came from a row")
 
