@@ -111,6 +111,22 @@ def test_only_the_chunks_that_the_horizon_touches_are_read(tmp_path, monkeypatch
     np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
+def test_a_horizon_reads_a_small_part_of_a_shard(tmp_path, monkeypatch):
+    cube = noise_cube((12, 12, 1500))
+    tfvol.ingest(write_zarr(tmp_path / "a.zarr", cube), tmp_path / "b.zarr", workers=0, progress=False)
+    sizes, get = [], zarr.storage.LocalStore.get
+
+    async def counted(store, key, *arguments, **keywords):
+        data = await get(store, key, *arguments, **keywords)
+        sizes.extend([len(data)] if key.startswith("amplitude/c/") else [])
+        return data
+
+    monkeypatch.setattr(zarr.storage.LocalStore, "get", counted)
+    found = tfvol.horizon_slice(tmp_path / "b.zarr", on_grid(cube, 3000.0))["amplitude"]
+    np.testing.assert_array_equal(found, cube.sel(time=3000))
+    assert 0 < sum(sizes) < cube.nbytes / 5
+
+
 def test_the_penobscot_horizon_lies_on_its_peak(shared_data):
     horizon = shared_data / "horizons/penobscot_horizon_b_xl1155.txt"
     values = tfvol.horizon_slice(shared_data / "surveys/penobscot_xl1155.sgy", horizon)["amplitude"]

@@ -40,6 +40,7 @@ def source_dataset(source: Source) -> xr.Dataset:
         (*lines, "time"), indexing.LazilyIndexedArray(samples), {"units": source.units or "1"}
     )
     amplitude.encoding["preferred_chunks"] = dict(zip(lines, source.chunk, strict=True))
+    amplitude.encoding["preferred_chunks"]["time"] = source.chunk_samples or geometry.samples
     return xr.Dataset({"amplitude": amplitude}, coords)
 
 

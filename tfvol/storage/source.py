@@ -20,6 +20,7 @@ class Source(ABC):
     kind: str
     geometry: Geometry
     chunk: tuple[int, int] = (1, 1)  # traces that are stored together, and so best read together
+    chunk_samples: int | None = None  # stored together along a trace; None for all
     read_bytes: int = 0  # memory that a read takes beside its result
     read_copies: float = 1  # of the result, that exist at once while it is put in order
     units: str | None = None

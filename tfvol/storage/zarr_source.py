@@ -44,7 +44,7 @@ class ZarrSource(Source):
         array, axes = self.arrays["samples"][:2]
         unit = array.shards if array.shards and self._reads_shards else array.chunks
         rows, columns = (1 if axis is None else unit[axis] for axis in axes[:2])
-        self.chunk = rows, columns
+        self.chunk, self.chunk_samples = (rows, columns), array.chunks[axes[2] or 0]
         at_once = 1 if self._reads_shards else min(_CHUNKS_AT_ONCE, array.nchunks)
         self.read_bytes = 2 * at_once * math.prod(unit) * array.dtype.itemsize
         in_order = axes == (0, 1, 2) and all((np.diff(order) == 1).all() for order in self.orders)

@@ -133,7 +133,7 @@ def _write_slab(
             file.write(traces.view(np.uint8).data)
             tally["traces"] += kept.size
             tally["dead_traces"] += kept.size - int(live.sum())
-            tally["nonfinite_samples"] += int(live.sum()) * finite.shape[1] - np.count_nonzero(finite)
+            tally["nonfinite_samples"] += int(live.sum()) * finite.shape[1] - int(np.count_nonzero(finite))
 
 
 def _content(cube: xr.DataArray) -> str:
