@@ -1,5 +1,7 @@
 """The demo's survey: folded and faulted layers that attenuate, cut by meandering channels."""
 
+from functools import cache
+
 import numpy as np
 import xarray as xr
 from scipy.ndimage import gaussian_filter
@@ -8,6 +10,8 @@ from scipy.spatial import KDTree
 Q = 60.0
 
 _DT_MS, _END_MS, _FINE_MS = 4.0, 1200.0, 1.0
+_TIMES_MS = np.arange(0, _END_MS + _DT_MS / 2, _DT_MS)
+_REFLECTOR_MS = np.arange(0, _END_MS + 200, _FINE_MS)
 _PEAK_HZ = 48.0  # of the Ricker wavelet at time 0
 _BIN_M, _ORIGIN, _AZIMUTH = 25.0, (450_000.0, 6_100_000.0), np.radians(12)
 _FIRST_LINES = (1001, 2001)
@@ -48,17 +52,15 @@ def channel_survey(shape: tuple[int, int] = (144, 200), *, seed: int = 7) -> xr.
         throw = 16 * np.clip(2 * depth - 1.1, 0, 1.4) * beyond_fault / 2
         return level_ms + depth * relief + wedge * np.sin(level_ms / 130) + throw
 
-    fine = np.arange(0, _END_MS + 200, _FINE_MS)
-    reflectivity = np.zeros((*shape, fine.size), np.float32)
-    for level in np.cumsum(random.exponential(_LAYER_MS, int(1.5 * fine[-1] / _LAYER_MS))):
+    reflectivity = np.zeros((*shape, _REFLECTOR_MS.size), np.float32)
+    for level in np.cumsum(random.exponential(_LAYER_MS, int(1.5 * _REFLECTOR_MS[-1] / _LAYER_MS))):
         strength = random.normal(0, 0.5) * (0.13 if abs(level - _CHANNEL_MS) < _SHALE_MS else 1)
         _add_reflector(reflectivity, surface(level), strength + 0.45 * abs(strength) * _smooth(shape, random))
     top = surface(_CHANNEL_MS)
     _add_reflector(reflectivity, top, np.full(shape, -_SAND))
     _add_reflector(reflectivity, top + thickness, np.full(shape, _SAND))
 
-    times = np.arange(0, _END_MS + _DT_MS / 2, _DT_MS)
-    amplitude = reflectivity @ _wavelets(fine, times)
+    amplitude = reflectivity @ _wavelets()
     amplitude = 1000 * (
         amplitude / amplitude.std() + _NOISE * random.standard_normal(amplitude.shape, np.float32)
     )
@@ -73,7 +75,7 @@ def channel_survey(shape: tuple[int, int] = (144, 200), *, seed: int = 7) -> xr.
         },
         {
             **{name: first + np.arange(n) for name, first, n in zip(lines, _FIRST_LINES, shape, strict=True)},
-            "time": ("time", times, {"units": "ms"}),
+            "time": ("time", _TIMES_MS.copy(), {"units": "ms"}),
             "cdp_x": (lines, x, {"units": "m"}),
             "cdp_y": (lines, y, {"units": "m"}),
         },
@@ -118,10 +120,11 @@ def _add_reflector(reflectivity: np.ndarray, times_ms: np.ndarray, strength: np.
         reflectivity[rows, columns, sample.astype(int) + offset] += weight * strength[rows, columns]
 
 
-def _wavelets(reflector_ms: np.ndarray, times_ms: np.ndarray) -> np.ndarray:
+@cache
+def _wavelets() -> np.ndarray:
     """(reflector, time): what a unit reflector at each time adds to a trace."""
-    f = np.arange(0, 500 / _DT_MS, 0.25)
-    spectra = f**2 * np.exp(-((f / _PEAK_HZ) ** 2) - np.pi * f * reflector_ms[:, None] / 1000 / Q)
+    f = np.arange(0, 500 / _DT_MS, 0.5)
+    spectra = f**2 * np.exp(-((f / _PEAK_HZ) ** 2) - np.pi * f * _REFLECTOR_MS[:, None] / 1000 / Q)
     spectra /= np.linalg.norm(spectra, axis=1, keepdims=True)
-    delayed = spectra * np.exp(-2j * np.pi * f * reflector_ms[:, None] / 1000)
-    return (delayed @ np.exp(2j * np.pi * np.outer(f, times_ms / 1000))).real.astype(np.float32)
+    delayed = spectra * np.exp(-2j * np.pi * f * _REFLECTOR_MS[:, None] / 1000)
+    return (delayed @ np.exp(2j * np.pi * np.outer(f, _TIMES_MS / 1000))).real.astype(np.float32)

@@ -60,7 +60,10 @@ def test_ingest_and_export_keep_samples_lines_times_and_coordinates(shared_data,
 def test_a_2d_line_keeps_its_order_and_coordinates(shared_data, tmp_path):
     source = shared_data / "surveys/volve_twt_arbitrary.sgy"
     tfvol.export(source, tmp_path / "a.sgy")
-    with segyio.open(str(source), ignore_geometry=True) as before, segyio.open(str(tmp_path / "a.sgy")) as after:
+    with (
+        segyio.open(str(source), ignore_geometry=True) as before,
+        segyio.open(str(tmp_path / "a.sgy")) as after,
+    ):
         np.testing.assert_array_equal(after.trace.raw[:], before.trace.raw[:])
         np.testing.assert_array_equal(after.samples, before.samples)
     xr.testing.assert_equal(tfvol.open(tmp_path / "a.sgy"), tfvol.open(source))
@@ -115,7 +118,9 @@ def test_the_file_does_not_depend_on_how_much_is_read_at_once(tmp_path, monkeypa
     assert (tmp_path / "pieces.sgy").read_bytes() == (tmp_path / "whole.sgy").read_bytes()
 
 
-@pytest.mark.parametrize(("x", "tolerance"), [(6_080_882.36, 0), (512.345, 0), (9e8, 0), (6e6 + 1 / 3, 0.005)])
+@pytest.mark.parametrize(
+    ("x", "tolerance"), [(6_080_882.36, 0), (512.345, 0), (9e8, 0), (6e6 + 1 / 3, 0.005)]
+)
 def test_coordinates_get_a_scalar_that_holds_them(tmp_path, x, tolerance):
     cube = noise_cube((1, 2, 8))
     points = (("inline", "crossline"), [[x, -x]])

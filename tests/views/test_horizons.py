@@ -62,7 +62,9 @@ def test_small_coordinates_are_not_taken_for_times(saved, row):
 
 def test_a_plane_horizon_is_not_taken_for_a_coordinate(saved):
     plane = 500.0 + np.add.outer(3 * np.arange(6), 2 * np.arange(7))
-    np.testing.assert_allclose(times_read(SURVEY, saved(horizon_text(SURVEY, plane, "{i} {j} {t} 1 9"))), plane)
+    np.testing.assert_allclose(
+        times_read(SURVEY, saved(horizon_text(SURVEY, plane, "{i} {j} {t} 1 9"))), plane
+    )
 
 
 def test_columns_that_fit_in_two_ways_are_refused_until_they_are_named(saved):
@@ -155,7 +157,10 @@ def test_one_of_several_horizons_is_chosen_by_name(saved, style):
         ("100;300;700,5\n100;301;700.5\n", "has a comma, but '700.5' on line 2 a point"),
         ("100 300 700\n100 301 700\n100 300 750\n", "line 3: the pick at 750 ms has the position of line 1"),
         ("100 300 1e30\n100 301 -999.25\n", "Every pick"),
-        ("500 10 700\n510 20 700\n", "inlines 500 to 510 and crosslines 10 to 20.*inlines 100 to 110 in steps"),
+        (
+            "500 10 700\n510 20 700\n",
+            "inlines 500 to 510 and crosslines 10 to 20.*inlines 100 to 110 in steps",
+        ),
         ("300 100 700\n301 102 700\n", "give --columns crossline,inline,time"),
         ("100 300 2500\n100 301 2600\n", "times of 2500 to 2600 ms; the survey has 0 to 1196 ms"),
         ("510000.5 7e6 700\n", "X 510000.5 and Y 7000000; the survey has X 6199"),

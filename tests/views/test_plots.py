@@ -73,7 +73,9 @@ def test_a_blend_scales_each_frequency_by_its_percentiles_and_leaves_holes_blank
     for channel, frequency in enumerate([45, 15, 25]):
         band = values.sel(frequency=frequency).values[live]
         low, high = np.percentile(band, [10, 90])
-        np.testing.assert_allclose(colours[live][:, channel], ((band - low) / (high - low)).clip(0, 1), atol=1e-5)
+        np.testing.assert_allclose(
+            colours[live][:, channel], ((band - low) / (high - low)).clip(0, 1), atol=1e-5
+        )
     legend = [text.split("\n")[0] for text in words(figure) if "Hz" in text]
     assert legend == ["Red: 45 Hz", "Green: 15 Hz", "Blue: 25 Hz"]
 

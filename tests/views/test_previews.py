@@ -13,10 +13,14 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWar
 
 def test_a_trace_gets_each_methods_settings_entropy_and_cost(stores):
     methods = ["stft", "fsst", "fsst:sigma_ms=20"]
-    summary = tfvol.preview(stores / "survey.sgy", inline=1005, crossline=2009, methods=methods, sigma_ms=40).summary
+    summary = tfvol.preview(
+        stores / "survey.sgy", inline=1005, crossline=2009, methods=methods, sigma_ms=40
+    ).summary
     trace = tfvol.open(stores / "survey.sgy")["amplitude"].sel(inline=1005, crossline=2009)
     assert summary["view"] == "Inline 1005, crossline 2009"
-    for found, method, sigma_ms in zip(summary["methods"], ("stft", "fsst", "fsst"), (40, 40, 20), strict=True):
+    for found, method, sigma_ms in zip(
+        summary["methods"], ("stft", "fsst", "fsst"), (40, 40, 20), strict=True
+    ):
         plane = tfvol.transform(trace, method=method, sigma_ms=sigma_ms, step_hz=0.5)
         assert found["settings"]["sigma_ms"] == sigma_ms
         assert found["entropy"] == pytest.approx(float(tfvol.renyi_entropy(plane)), abs=1e-3)
@@ -66,7 +70,9 @@ def test_the_command_needs_neither_ray_nor_pyplot(stores, tmp_path):
         "import sys; from tfvol.cli.main import main; code = main(sys.argv[1:]);"
         "sys.exit(code or 'ray' in sys.modules or 'matplotlib.pyplot' in sys.modules)"
     )
-    words = ["preview", stores / "survey.sgy", "--methods", "stft", "fsst", "--json"]
-    done = subprocess.run([sys.executable, "-c", script, *words], cwd=tmp_path, capture_output=True, check=True)
+    words = ["preview", stores / "survey.sgy", "--methods", "stft,fsst", "--json"]
+    done = subprocess.run(
+        [sys.executable, "-c", script, *words], cwd=tmp_path, capture_output=True, check=True
+    )
     assert [method["label"] for method in json.loads(done.stdout)["methods"]] == ["stft", "fsst"]
     assert (tmp_path / "preview.png").read_bytes().startswith(b"\x89PNG")

@@ -38,7 +38,7 @@ def test_an_interrupted_upload_leaves_the_earlier_file(s3, size):
 
     with pytest.raises(KeyboardInterrupt):
         upload()
-    assert list(s3.files.cat(folder, recursive=True).values()) == [b"earlier"]
+    assert [s3.files.cat_file(key) for key in s3.files.find(folder)] == [b"earlier"]
 
 
 def test_a_bucket_that_may_not_be_written_is_explained(s3):

@@ -161,7 +161,9 @@ def test_a_store_is_sliced_at_every_frequency_to_csv_and_zarr(folder, capsys):
     rows = list(csv.DictReader((folder / "top.csv").read_text().splitlines()))
     names = "inline crossline cdp_x cdp_y time amplitude_15Hz amplitude_27.5Hz peak_frequency"
     assert list(rows[0]) == names.split()
-    assert [np.float32(row["amplitude_27.5Hz"]) for row in rows] == list(result["amplitude"].values[1].flat[1:])
+    assert [np.float32(row["amplitude_27.5Hz"]) for row in rows] == list(
+        result["amplitude"].values[1].flat[1:]
+    )
     xr.testing.assert_equal(tfvol.horizon_slice("f.zarr", "top.csv"), result)
 
 

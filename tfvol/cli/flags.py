@@ -14,7 +14,7 @@ from tfvol.storage.settings import SourceSettings
 _PAIRS = ("select", "storage_options")  # given as KEY=VALUE, as often as needed
 _PREFIX = "setting:"
 _LISTS = {
-    "--frequencies": r"[\d.:,]+",
+    **dict.fromkeys(["--frequencies", "--frequency", "--rgb"], r"[\d.:,]+"),
     "--block": r"\d+",
     "--select": r"\w+=.*",
     "--storage-options": r"\w+=.*",

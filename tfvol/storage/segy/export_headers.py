@@ -1,6 +1,7 @@
 """The headers of an exported SEG-Y file: revision 1, big-endian, IEEE samples."""
 
 import json
+import re
 import struct
 import textwrap
 import warnings
@@ -18,6 +19,8 @@ from tfvol.version import __version__
 
 _CODE_PAGE = "cp037"  # EBCDIC
 SIGNATURE = "C 1 Written by tfvol ".encode(_CODE_PAGE)
+# Readers disagree on where EBCDIC has brackets, and on all but the commonest signs.
+_BRACKETS, _UNPORTABLE = str.maketrans("[]{}", "()()"), re.compile(r"[^ -~]|[!^|]")
 
 _FIELDS = {
     "in_line": (1, "i4"),
@@ -94,7 +97,7 @@ class Headers:
 
     def file_header(self, content: str, job: dict[str, Any]) -> bytes:
         header = bytearray(FILE_HEADER_BYTES)
-        header[:TEXT_BYTES] = self._text(content, job).encode(_CODE_PAGE, errors="replace")
+        header[:TEXT_BYTES] = self._text(content, job).encode(_CODE_PAGE)
         for byte, value in {
             3213: 1,  # traces in an ensemble
             3217: self.interval_us,
@@ -128,6 +131,7 @@ class Headers:
             facts.append(
                 f"Job {key}: " + ", ".join(f"{k}{'=' * bool(k)}{_brief(v)}" for k, v in settings.items())
             )
+        facts = [_UNPORTABLE.sub("?", fact.translate(_BRACKETS)) for fact in facts]
         lines = [line for fact in facts for line in textwrap.wrap(fact, _TEXT_WIDTH, subsequent_indent="  ")]
         lines = [*(lines + [""] * _TEXT_LINES)[:_TEXT_LINES], "SEG Y REV1", "END TEXTUAL HEADER"]
         return "".join(f"C{number:2} {line:{_TEXT_WIDTH}}" for number, line in enumerate(lines, 1))
