@@ -16,49 +16,47 @@ from tfvol.storage.segy import export as exporting
 QUIET = {"workers": 0, "progress": False}
 
 
-def read(path, line_bytes=(189, 193), endian="big"):
+def read(path, line_bytes=(189, 193), point_bytes=(181, 185), endian="big"):
     """Each trace's samples, kind and coordinates by its line numbers, and the times."""
     with segyio.open(str(path), ignore_geometry=True, endian=endian) as file:
         inlines, crosslines, kinds, scalars, x, y = (
-            file.attributes(byte)[:] for byte in (*line_bytes, 29, 71, 181, 185)
+            file.attributes(byte)[:] for byte in (*line_bytes, 29, 71, *point_bytes)
         )
         scale = np.where(scalars < 0, 1 / np.maximum(-1.0 * scalars, 1), np.maximum(scalars, 1))
         traces = zip(file.trace.raw[:], kinds, x * scale, y * scale, strict=True)
         return dict(zip(zip(inlines, crosslines, strict=True), traces, strict=True)), file.samples
 
 
-@pytest.mark.parametrize(
-    ("name", "options"),
-    [
-        ("surveys/petrel_76x181x268", {}),
-        ("surveys/f3_23x18x75", {}),
-        ("surveys/penobscot_xl1155", {}),
-        ("stores/small_source", {}),
-        ("segy/f3_ibm_le", {"endian": "little"}),
-        ("segy/f3_missing_traces", {}),
-        ("segy/derived_f3_xline_sorted", {}),
-        ("segy/derived_f3_bytes_9_21", {"line_bytes": (9, 21)}),
-        *((f"segy/{name}", {}) for name in ("small_reverse_il", "small-dec", "small_hole", "small_us")),
-        *((f"segy/{name}", {}) for name in ("delay-scalar", "dead_traces")),
-    ],
-)
-def test_ingest_and_export_keep_samples_lines_times_and_coordinates(shared_data, tmp_path, name, options):
+PLAIN = """surveys/f3_23x18x75 surveys/f3_11x11x463 surveys/penobscot_xl1155 stores/small_source segy/f3_ibm
+segy/f3_ieee segy/f3_int32 segy/f3_int8 segy/f3_missing_traces segy/derived_f3_xline_sorted segy/small-dec
+segy/small_reverse_il segy/small_hole segy/small_us segy/small-traceheader-samplerate segy/delay-scalar
+segy/dead_traces"""
+SAMPLES = {name: {} for name in PLAIN.split()} | {
+    "surveys/petrel_76x181x268": {"point_bytes": (73, 77)},
+    "segy/f3_ibm_le": {"endian": "little"},
+    "segy/f3_int16_le": {"endian": "little"},
+    "segy/derived_f3_bytes_9_21": {"line_bytes": (9, 21)},
+}
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_ingest_and_export_keep_samples_lines_times_and_coordinates(shared_data, tmp_path, name):
     source = shared_data / f"{name}.sgy"
     tfvol.ingest(source, tmp_path / "a.zarr", **QUIET)
     tfvol.export(tmp_path / "a.zarr", tmp_path / "a.sgy")
-    (before, times), (after, times_after) = read(source, **options), read(tmp_path / "a.sgy")
+    (before, times), (after, times_after) = read(source, **SAMPLES[name]), read(tmp_path / "a.sgy")
     np.testing.assert_allclose(times_after, times, rtol=0, atol=1e-6)
     assert list(after) == sorted(before)
     for lines, (samples, kind, x, y) in before.items():
         assert np.array_equal(after[lines][0], samples * (kind != 2))
         assert (after[lines][1] == 2) == (kind == 2)
-        if "petrel" not in name:  # whose coordinate bytes hold line numbers
-            assert np.hypot(after[lines][2] - x, after[lines][3] - y) < 1e-6
+        assert np.hypot(after[lines][2] - x, after[lines][3] - y) < 1e-6
     xr.testing.assert_equal(tfvol.open(tmp_path / "a.sgy"), tfvol.open(source))
 
 
-def test_a_2d_line_keeps_its_order_and_coordinates(shared_data, tmp_path):
-    source = shared_data / "surveys/volve_twt_arbitrary.sgy"
+@pytest.mark.parametrize("name", ["surveys/volve_twt_arbitrary", "segy/multi-text"])
+def test_traces_without_line_numbers_keep_their_order_and_coordinates(shared_data, tmp_path, name):
+    source = shared_data / f"{name}.sgy"
     tfvol.export(source, tmp_path / "a.sgy")
     with (
         segyio.open(str(source), ignore_geometry=True) as before,

@@ -20,6 +20,7 @@ HEADINGS = {
     "n": ["Horizon", "Name"],
 }
 USUAL_LAYOUTS = ["ijt", "xyt", "ijxyt", "xyijt", "xytij", "ijtac", "xytac", "xyijtac", "nijt", "nxyt", "ijtn"]
+SEPARATORS_AND_MARKS = [(gap, ".") for gap in (" ", "    ", "\t", ",", ", ", ";")] + [(";", ","), ("\t", ",")]
 NULLS = ["1e30", "1.0E+30", "-999.25", "-9999", "1e37", "NaN", "-99999", "9999999"]
 TITLES = ["Top reservoir, picked in 2024", "# Exported 12/03/2021 14:05", "Survey: Block 15/9", "", "! v2"]
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
@@ -46,8 +47,7 @@ def random_file(draw, survey):
     layout = draw.choice(USUAL_LAYOUTS)
     if headed and draw.random() < 0.5:
         layout = draw.sample(layout, len(layout))
-    separator, mark = draw.choice([(" ", "."), ("    ", "."), ("\t", "."), (",", "."), (", ", "."), (";", ","),
-                                   ("\t", ","), (";", ".")])  # fmt: skip
+    separator, mark = draw.choice(SEPARATORS_AND_MARKS)
     sign, null, case = draw.choice([1, 1, -1]), draw.choice(NULLS), draw.choice([str, str.upper, str.lower])
     lines_as, name = draw.choice(["{}", "{}", "{}.0"]), draw.choice(["Top_A", '"Top A"', "Tør"])
     charisma = not headed and separator.isspace() and draw.random() < 0.2

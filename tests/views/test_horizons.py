@@ -218,7 +218,8 @@ def test_opendtect_exports(shared_data):
 
     table = np.loadtxt(folder / "opendtect_two_horizons.dat", object, quotechar='"')
     survey = survey_under(table[:, 1:3].astype(int), np.zeros((len(table), 2)), 0, 1800)
-    assert len(names := set(table[:, 0])) == 2
+    names = set(table[:, 0])
+    assert len(names) == 2
     for name in names:
         own = table[table[:, 0] == name, 1:].astype(float)
         found = at_lines(survey, folder / "opendtect_two_horizons.dat", own[:, :2], horizon_name=name)

@@ -14,6 +14,8 @@ from tfvol.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
+SURVEY_GRID = ramp_survey(range(1001, 1013), range(2001, 2017))
+
 
 def image(axes):
     return np.ma.filled(axes.images[0].get_array(), np.nan)
@@ -146,6 +148,7 @@ def test_proportional_slices_get_a_panel_each():
         ({"rgb": [15, 25]}, "Give three frequencies"),
         ({"rgb": [15, 25, 30]}, "Choose from: 15, 25, 35, 45"),
         ({"rgb": [15, 25, 35], "variable": "phase"}, "has a sign"),
+        ({"variable": "peak_frequency", "before": SURVEY_GRID}, "cannot share a scale"),
         ({"shift_ms": 8}, "needs a horizon"),
     ],
 )

@@ -99,7 +99,12 @@ def open_volumes(source: Readable, part: Part, frequencies: Iterable[float] | No
 
     name = str(location or "the Dataset")
     dataset = _cropped(whole[_variables(whole, variable, name)], part.select or Crop(), name)
-    dt_ms, _ = sampling("time", whole["time"].values, {"units": "ms"}, None, None)
+    if whole.sizes["time"] > 1:
+        dt_ms, _ = sampling("time", whole["time"].values, {"units": "ms"}, None, None)
+    elif isinstance(source, str | os.PathLike):
+        dt_ms = api.info(source, **reading)["time"]["step"]
+    else:
+        raise InputError("The Dataset has one time, and so no sample interval. Give two or more.")
     inlines, crosslines, times = (dataset[axis].values for axis in AXES)
     geometry = Geometry(inlines, crosslines, dt_ms, float(times[0]), times.size)
     return Volumes(dataset, whole, geometry, location, job).at(frequencies)

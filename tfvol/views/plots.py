@@ -132,9 +132,10 @@ def _before(volumes: Volumes, cut: Cut, settings: PlotSettings) -> Cut | None:
         other = open_volumes(job["source"] if settings.before is None else settings.before, Part.parse(part))
         name = str(cut.values.name) if cut.values.name in other.dataset else str(other.main.name)
         other = other.at(cut.values["frequency"].values if "frequency" in cut.values.dims else None, name)
-        if other.main.dims != volumes.main.dims:
+        if _kind(other.main) != _kind(volumes.main):
             raise InputError(
-                f"{other} has a frequency axis, and {volumes} has none. Compare volumes of one kind."
+                f"{other} holds {_kind(other.main)}, and {volumes} {_kind(volumes.main)}, so they cannot "
+                "share a scale. Compare volumes of one kind."
             )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the horizon's, which were given once
@@ -146,6 +147,11 @@ def _before(volumes: Volumes, cut: Cut, settings: PlotSettings) -> Cut | None:
             f"The source is not drawn. {error} If it has moved, give it as before (--before).", stacklevel=3
         )
         return None
+
+
+def _kind(cube: xr.DataArray) -> str:
+    quantity = {"Hz": "frequencies", "degree": "angles"}.get(cube.attrs.get("units", ""), "amplitudes")
+    return f"{quantity} at each frequency" if "frequency" in cube.dims else quantity
 
 
 def _panels(values: xr.DataArray, blended: bool) -> Panels:

@@ -66,7 +66,8 @@ def draw_q(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
     axes.plot(middle, at, marker=".")
     smallest, largest = np.nanmin(low) / 2, np.nanmax(high) * 2
     axes.set(xscale="log", xlim=(smallest, largest))
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if largest < 50 * smallest else (1,)))
+    ticks = (1, 1.5, 2, 3, 4, 6, 8) if largest < 8 * smallest else (1, 2, 5)
+    axes.xaxis.set_major_locator(LogLocator(subs=ticks if largest < 50 * smallest else (1,)))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.3)
