@@ -8,6 +8,16 @@ from tests.support.isolation import isolate
 isolate()
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a cluster, or a file's fixtures, run in one process."""
+    for item in items:
+        folder = item.path.parent.name
+        item.add_marker(
+            pytest.mark.xdist_group(folder if folder == "clusters" else f"{folder}-{item.path.stem}")
+        )
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of field data, which is not part of the repository."""

@@ -31,6 +31,8 @@ SPELLINGS = {
     "UTF-16": TEXT.encode("utf-16"),
     "CRLF": TEXT.replace("\n", "\r\n").encode(),
     "tabs": TEXT.replace("  ", "\t").encode(),
+    "one tab among spaces": TEXT.replace("  ", "\t", 1).encode(),
+    "a remark with slashes": f"// exported today\n{TEXT}".encode(),
     "remarks": f"# Größe\n\n---\n{TEXT}\n\n".encode("cp1252"),
     "capitals": TEXT.replace("method: fsst", "Method: FSST").replace("source", "SOURCE").encode(),
     "JSON": json.dumps(JOB, indent="\t").encode("utf-16"),

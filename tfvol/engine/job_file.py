@@ -42,10 +42,12 @@ _Loader.add_constructor(_INT, lambda _, node: int(node.value))
 
 def read_job_file(path: str | os.PathLike[str]) -> dict[str, Any]:
     text = read_text(path, "job file").replace("\N{NO-BREAK SPACE}", " ")
+    text = re.sub(r"(?m)^[ \t]*//.*", "", text)  # a remark, as editors of JSON write it
     try:
         values = json.loads(text, object_pairs_hook=_without_repeats)
     except ValueError:
-        values = _read_yaml(text.expandtabs(4), path)
+        level = min(map(len, re.findall(r"(?m)^ +(?=\w)", text)), default=4)
+        values = _read_yaml(text.expandtabs(level), path)
     if not isinstance(values, dict):
         raise InputError(f"The job file {path} holds no settings. It needs a source and a section, as keys.")
     return _lower_keys(values)

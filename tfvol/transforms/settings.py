@@ -123,7 +123,7 @@ class MethodSettings(Settings):
         given = {
             key: value for key, value in values.items() if value is not None or key not in cls.model_fields
         }
-        name = str(given.get("method", DEFAULT_METHOD)).lower()
+        name = str(given.get("method", DEFAULT_METHOD)).strip().lower()
         if name not in METHODS:
             raise ValueError(f"Unknown method '{given['method']}'. {suggest(name, METHODS)}")
         defaults = METHODS[name].defaults
