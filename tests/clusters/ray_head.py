@@ -54,8 +54,8 @@ class Head:
         return [a for a in self.state("actors") if a["class_name"] == "BlockActor" and a["state"] == state]
 
     def metrics(self):
-        """tfvol's samples, as Prometheus scrapes them."""
-        families = text_string_to_metric_families(self.get(self.metrics_address).text)
+        """tfvol's samples, as Prometheus scrapes them: without the token."""
+        families = text_string_to_metric_families(requests.get(self.metrics_address, timeout=60).text)
         return [sample for family in families for sample in family.samples if "tfvol" in sample.name]
 
     def descendant(self, *, pid=None, named=None):
@@ -95,6 +95,10 @@ def ray_head(start_params):
         "RAY_OVERRIDE_NODE_ID_FOR_TESTING": _HEAD_ID,
         "AUTOSCALER_UPDATE_INTERVAL_S": "1",
         "RAY_metrics_report_interval_ms": "1000",
+        # Ray's own limits are too short for a busy machine.
+        "RAY_DASHBOARD_STARTUP_TIMEOUT_S": "180",
+        "RAY_DASHBOARD_SUBPROCESS_MODULE_WAIT_READY_TIMEOUT": "180",
+        "RAY_worker_register_timeout_seconds": "180",
     }
     flags = start_params | ports | {"autoscaling-config": folder / "cluster.yaml"}
     flags |= {"min-worker-port": 0, "max-worker-port": 0}

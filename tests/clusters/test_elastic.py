@@ -3,10 +3,12 @@
 A proxy before the S3 server holds back the blocks' records, so each step waits for a state, not for a time.
 """
 
+import base64
 import json
 import re
 import subprocess
 import threading
+import zlib
 from collections import Counter
 from types import SimpleNamespace
 from urllib.parse import unquote
@@ -89,10 +91,12 @@ def submit_and_leave(head, seen, folder):
         patch.setenv("RAY_AUTH_TOKEN_PATH", str(folder / "token"))
         command = [*TFVOL, "submit", "job.yaml", "--address", head.address, "--no-wait", "--json"]
         seen.submitted = json.loads(subprocess.check_output(command, cwd=folder, timeout=300))
+        seen.interrupted = follow_and_interrupt(command[:-2], folder)
     remote = tfvol.attach(seen.submitted["id"], **head.access)
     until(lambda: remote.status()["waiting_for"] or remote.status()["error"], "the job to miss its workers")
     seen.waiting, seen.html = remote.status(), remote._repr_html_()
     assert not seen.waiting["error"]
+    seen.sealed = head.descendant(named=envelope.ENTRYPOINT).environ()[envelope.VARIABLE]
     seen.asked = len(head.actors("PENDING_CREATION"))
     seen.again = tfvol.submit(seen.job, **head.access)
     with pytest.warns(UserWarning, match="running already"):
@@ -100,6 +104,17 @@ def submit_and_leave(head, seen, folder):
     with pytest.raises(tfvol.TfvolError, match="still running"):
         remote.wait(0, progress=False)
     return remote
+
+
+def follow_and_interrupt(command, folder):
+    """What the command prints until it has said that the job is waiting, and after that."""
+    log = folder / "following.log"
+    with log.open("w") as file, subprocess.Popen(command, cwd=folder, stderr=file) as client:
+        try:
+            until(lambda: "Waiting for" in log.read_text() or client.poll() is not None, "the client's note")
+        finally:
+            client.terminate()
+    return log.read_text()
 
 
 def grow_and_drain(head, seen, remote, gate):
@@ -133,13 +148,18 @@ def cancel_and_resume(head, seen, remote, gate):
 def test_without_capacity_it_says_what_it_waits_for(life):
     assert life.waiting["state"] == "running"
     assert life.asked == 3
-    for text in (life.waiting["waiting_for"], life.html):
+    for text in (life.waiting["waiting_for"], life.html, life.interrupted):
         assert "3 asked for, with 1 CPU each. The cluster has 0 CPUs" in text
     assert f'<progress value="0" max="{BLOCKS}">' in life.html
 
 
 def test_submitting_a_running_job_attaches_to_it(life):
     assert life.again.id == life.again_with_more.id == life.submitted["id"]
+
+
+def test_the_job_outlives_an_interrupted_client(life):
+    assert f"The job goes on: `tfvol attach {life.submitted['id']} --address" in life.interrupted
+    assert life.waiting["state"] == "running"
 
 
 def test_it_scales_up_from_zero_and_back(life):
@@ -200,9 +220,8 @@ def test_no_secret_is_in_the_store_the_logs_or_what_ray_knows(life, head, s3):
     }
     places |= {kind: str(head.state(kind)).encode() for kind in ("actors", "tasks", "runtime_envs", "jobs")}
     places["submissions"] = head.get(f"{head.address}/api/jobs/").content
-    places["envelope"] = str(
-        envelope.unseal(envelope.seal(tfvol.Job(**life.job), overwrite=False))[0].as_json()
-    ).encode()
+    places["envelope"] = zlib.decompress(base64.b64decode(life.sealed))
+    places["client"] = life.interrupted.encode()
     places["metrics"] = head.get(head.metrics_address).content
     assert any(f"job-driver-{life.resumed.id}" in str(place) for place in places)
     for secret in (SECRET_KEY, head.token):

@@ -103,6 +103,20 @@ def test_another_job_format(head, monkeypatch):
     assert "disagree on the job format" in remote.status()["error"]
 
 
+@pytest.mark.parametrize(
+    ("entrypoint", "message"),
+    [
+        ("echo out of memory; exit 137", "died with exit code 137. Its last words: out of memory.*resume"),
+        ("python -I -S -m tfvol.engine.submitted", "has no tfvol. Start the cluster from an image"),
+    ],
+    ids=["killed", "not-installed"],
+)
+def test_a_driver_that_leaves_no_result(head, monkeypatch, entrypoint, message):
+    monkeypatch.setattr(envelope, "ENTRYPOINT", entrypoint)
+    with pytest.raises(tfvol.TfvolError, match=message):
+        tfvol.submit(JOB, **head.access).wait(300, progress=False)
+
+
 def test_a_setting_that_only_a_newer_client_knows(monkeypatch):
     job = tfvol.Job(**JOB)
     with monkeypatch.context() as newer:
