@@ -17,6 +17,8 @@ env:
   AWS_RESPONSE_CHECKSUM_VALIDATION: when_required
   # With a public certificate, leave out this, the volume and its mount.
   AWS_CA_BUNDLE: /etc/s3/ca.pem
+  # Prometheus, which networkPolicy.monitoring lets in, can then read the metrics without Ray's token.
+  RAY_AUTH_SKIP_METRICS: "1"
 
 volumes:
   - name: s3-ca

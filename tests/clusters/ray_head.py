@@ -88,6 +88,7 @@ def ray_head(start_params):
         "PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]]),
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": token,
+        "RAY_AUTH_SKIP_METRICS": "1",  # as in deploy/on-premises-s3.yaml
         "RAY_TMPDIR": str(folder),
         "RAY_FAKE_CLUSTER": "1",
         "RAY_enable_autoscaler_v2": "1",

@@ -138,6 +138,14 @@ def test_the_network_policy_admits_the_release_and_named_peers(mode):
     assert rules == {8265: [hub, *operator], 8080: [prometheus]}
 
 
+@every_values_file
+def test_metrics_need_no_token_only_where_prometheus_is_let_in(values):
+    manifests = render({}, "--values", values)
+    (head,) = pods_of(manifests)["head"]["spec"]["containers"]
+    opened = {"name": "RAY_AUTH_SKIP_METRICS", "value": "1"} in head.get("env", [])
+    assert opened == ("8080" in str(manifests["NetworkPolicy"]["spec"])) == (values.stem == "on-premises-s3")
+
+
 @pytest.mark.parametrize("values", ["eks-spot", "gke"])
 def test_only_workers_go_on_spot_nodes(values):
     pods = pods_of(render(JOB_MODE, "--values", CHECKOUT / f"deploy/{values}.yaml"))

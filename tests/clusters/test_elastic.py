@@ -81,6 +81,9 @@ def life(head, s3, survey, tmp_path_factory):
             cancel_and_resume(head, seen, remote, gate)
         finally:
             gate.set(BLOCKS)
+            for job in head.get(f"{head.address}/api/jobs/").json():  # or a failure here starves later tests
+                if job["status"] == "RUNNING":
+                    tfvol.attach(job["submission_id"], **head.access).cancel()
     return seen
 
 

@@ -68,7 +68,7 @@ class RayPool(Pool):
         self._members: list[_Member] = []
         self._owners: dict[Future[Any], _Member] = {}
         self._pooled: tuple[bytes, Any] | None = None
-        self._failed_starts, self._next_patrol = 0, 0.0
+        self._failed_starts, self._start_failure, self._next_patrol = 0, "", 0.0
         self._metrics, self.workers = Metrics(str(plan.outputs[0].store.location)), 0
 
     def resize(self, backlog: int) -> None:
@@ -119,6 +119,8 @@ class RayPool(Pool):
     def waiting_for(self) -> str | None:
         if self.workers:
             return None
+        if self._failed_starts:
+            return f"Waiting for a worker. The last one failed to start: {self._start_failure}"
         free, total = ray.available_resources().get("CPU", 0), ray.cluster_resources().get("CPU", 0)
         if self._is_private:
             return "Waiting for the workers to start."
@@ -153,7 +155,7 @@ class RayPool(Pool):
             self.workers += 1
             return
         self._remove(member)
-        self._failed_starts += 1
+        self._failed_starts, self._start_failure = self._failed_starts + 1, failure.message
         if failure.kind == "lasting":
             raise RunError(failure.message)
         if self._failed_starts > _FAILED_STARTS + self._limits.max:

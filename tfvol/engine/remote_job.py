@@ -1,6 +1,7 @@
 """The handle of a job on a cluster. What it knows comes from Ray's record of the job, and from its log."""
 
 import html
+import re
 import time
 import warnings
 from typing import Any
@@ -17,6 +18,7 @@ _LOG_BYTES_PER_S = 100_000  # Ray sends the whole log each time, so a long one i
 _WAITING = "Waiting for"
 _NEWS = (_WAITING, "inlines ")  # the log lines that a waiting user should see
 _MOST_NEWS = 10
+_FROM_RAY = re.compile(r"^Running entrypoint for job|\((raylet|autoscaler[^)]*)\)")  # these can come last
 
 
 class RemoteJob:
@@ -155,7 +157,8 @@ class RemoteJob:
 def _cause(details: dict[str, Any], log: str) -> str:
     if "No module named 'tfvol'" in log or details.get("driver_exit_code") == 127:
         return "The `python` on the cluster's path has no tfvol. Start the cluster from an image that has it."
-    lines = (log.strip() or details.get("message") or "it gave no reason").splitlines()
+    own = "\n".join(line for line in log.splitlines() if not _FROM_RAY.search(line)).strip()
+    lines = (own or details.get("message") or "it gave no reason").strip().splitlines()
     code = details.get("driver_exit_code")
     how = "" if code is None else f" with exit code {code}"
     return (
