@@ -1,4 +1,4 @@
-"""Fills Numba's cache, by running every method on a few traces of noise."""
+"""Fills Numba's cache, by running every method on a few synthetic traces."""
 
 import tempfile
 from collections.abc import Iterator
@@ -6,20 +6,10 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import xarray as xr
-
 import tfvol
+from tfvol.synthetic import channel_survey
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import OUTPUTS
-
-
-def write_noise(path: Path) -> None:
-    values = np.random.default_rng(0).standard_normal((4, 4, 300), np.float32)
-    axes = {"inline": np.arange(4), "crossline": np.arange(4), "time": 4.0 * np.arange(300)}
-    cube = xr.DataArray(values, axes, name="amplitude")
-    cube.time.attrs["units"] = "ms"
-    cube.to_dataset().to_zarr(path, consolidated=False)
 
 
 def sections() -> Iterator[tuple[str, dict[str, Any]]]:
@@ -41,8 +31,8 @@ def jobs(source: Path, store: Path) -> list[tfvol.Job]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        source = Path(folder, "noise.zarr")
-        write_noise(source)
+        source = Path(folder, "survey.sgy")
+        tfvol.export(channel_survey((6, 6)), source, progress=False)
         for job in jobs(source, Path(folder, "out.zarr")):
             tfvol.run(job, overwrite=True, progress=False)
 

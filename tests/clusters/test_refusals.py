@@ -106,7 +106,10 @@ def test_another_job_format(head, monkeypatch):
 @pytest.mark.parametrize(
     ("entrypoint", "message"),
     [
-        ("echo out of memory; echo '(raylet) noise'; exit 137", "died with exit code 137. Its last words: out of memory.*resume"),
+        (
+            "echo out of memory; echo '(raylet) noise'; exit 137",
+            "died with exit code 137. Its last words: out of memory.*resume",
+        ),
         ("python -I -S -m tfvol.engine.submitted", "has no tfvol. Start the cluster from an image"),
     ],
     ids=["killed", "not-installed"],
