@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import sys
 import threading
 
 import pytest
@@ -10,7 +11,7 @@ import xarray as xr
 import tfvol
 from tests.support.chaos import VICTIMS, Chaos, small_job
 from tests.support.cluster import Cluster
-from tests.support.processes import TFVOL
+from tests.support.processes import TFVOL, is_running, wait_until
 from tests.support.proxy import Proxy
 from tests.support.surveys import noise_cube, write_zarr
 
@@ -50,4 +51,33 @@ def test_a_hung_block_goes_to_another_worker(s3, cluster, tmp_path):
             over.set()
     assert done.returncode == 0, done.stderr
     assert "inlines 116 to 118, crosslines 20 to 27: it gave no answer in time" in done.stderr
+    xr.testing.assert_equal(tfvol.open(store).amplitude, noise_cube())
+
+
+def test_a_frozen_worker_is_replaced(s3, cluster, tmp_path):
+    store, frozen = f"{s3.folder()}/out.zarr", []
+
+    def freeze_once(method, path):
+        if path.endswith("/amplitude/c/0/0/0") and not frozen:
+            frozen.extend(actor for node in cluster.nodes for actor in cluster.actors(node))
+            for actor in frozen:
+                actor.suspend()
+
+    impatient = "import tfvol.engine.ray_pool as pool; pool.SILENCE_S = 3; import tfvol.__main__"
+    with Proxy(s3.endpoint, fault=freeze_once) as proxy:
+        flags = ["--workers=1", f"--storage-options={json.dumps(proxy.options)}"]
+        command = [
+            sys.executable,
+            "-c",
+            impatient,
+            "ingest",
+            write_zarr(tmp_path / "in.zarr", noise_cube()),
+            store,
+        ]
+        done = subprocess.run(
+            command + flags, env=cluster.environment, capture_output=True, text=True, timeout=240
+        )
+    assert done.returncode == 0, done.stderr
+    assert "its worker stopped answering" in done.stderr
+    wait_until(lambda: not any(map(is_running, frozen)), "the frozen worker to be ended")
     xr.testing.assert_equal(tfvol.open(store).amplitude, noise_cube())

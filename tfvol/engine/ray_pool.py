@@ -30,7 +30,9 @@ _ACCESS = (
     "AWS_ENDPOINT_URL",
     "AWS_DEFAULT_REGION",
 )
+_LOST = "its worker was lost, with its node or for lack of memory"
 _FAILED_STARTS = 10  # in a row, beyond one for each worker asked for
+SILENCE_S = 60.0  # after which a worker that does not even answer a call counts as frozen
 
 
 class BlockActor:
@@ -47,12 +49,29 @@ class BlockActor:
     def run(self, task: Task, pooled: bytes) -> Outcome:
         return self._worker.run(task, pooled)
 
+    def answer(self) -> None:
+        """It runs beside the blocks, however long they take."""
+
 
 @dataclass(eq=False)
 class _Member:
     actor: Any
     ready: bool = False
     tasks: dict[Future[Any], tuple[Task, float]] = field(default_factory=dict)  # each with its deadline
+    call: Future[Any] | None = None
+    called: float = field(default_factory=time.monotonic)
+
+    def is_frozen(self) -> bool:
+        """Calls the actor now and then, so ask often."""
+        waited = time.monotonic() - self.called
+        if self.call and not self.call.done():
+            return waited > SILENCE_S
+        if self.ready and waited > SILENCE_S / 4:
+            self.call, self.called = self.actor.answer.remote().future(), time.monotonic()
+        return False
+
+    def is_late(self) -> bool:
+        return any(end < time.monotonic() and not future.done() for future, (_, end) in self.tasks.items())
 
 
 class RayPool(Pool):
@@ -64,7 +83,7 @@ class RayPool(Pool):
         restored = self._stack.enter_context(ray_session(min(limits.max, max(limits.min, local_limit(plan)))))
         self._is_private = bool(restored)
         self._environment = restored | {name: os.environ[name] for name in _ACCESS if name in os.environ}
-        self._actor_class = ray.remote(BlockActor).options(num_cpus=1, max_concurrency=plan.in_flight)
+        self._actor_class = ray.remote(BlockActor).options(num_cpus=1, max_concurrency=plan.in_flight + 1)
         self._members: list[_Member] = []
         self._owners: dict[Future[Any], _Member] = {}
         self._pooled: tuple[bytes, Any] | None = None
@@ -77,9 +96,7 @@ class RayPool(Pool):
             member = _Member(self._actor_class.remote())
             self._members.append(member)
             self._watch(member, member.actor.start.remote(__version__, self._environment, self._plan))
-        if (
-            len(self._members) > wanted
-        ):  # an idle actor holds its node, and one that is pending asks for a node
+        if len(self._members) > wanted:  # an idle actor holds its node, and a pending one asks for one
             idle = sorted((member for member in self._members if not member.tasks), key=lambda m: m.ready)
             for member in idle[: len(self._members) - wanted]:
                 self._remove(member)
@@ -109,10 +126,10 @@ class RayPool(Pool):
         if time.monotonic() > self._next_patrol:
             self._next_patrol = time.monotonic() + 1
             for member in list(self._members):
-                if any(
-                    deadline < time.monotonic() and not f.done() for f, (_, deadline) in member.tasks.items()
-                ):
+                if member.is_late():
                     ended += self._remove(member)
+                elif member.is_frozen():
+                    ended += self._remove(member, "its worker stopped answering")
             self._metrics.observe(self.workers)
         return ended
 
@@ -161,13 +178,13 @@ class RayPool(Pool):
         if self._failed_starts > _FAILED_STARTS + self._limits.max:
             raise RunError(f"Workers keep failing to start: {failure.message}. Check their image and memory.")
 
-    def _remove(self, member: _Member) -> list[tuple[Task, Outcome]]:
+    def _remove(self, member: _Member, cause: str = _LOST) -> list[tuple[Task, Outcome]]:
         """Returns what became of its tasks."""
         ray.kill(member.actor)
         self._members.remove(member)
         self.workers -= member.ready
         hung = Failure("hung", "it gave no answer in time (block_timeout_s)")
-        lost = Failure("lost", "its worker was lost, with its node or for lack of memory")
+        lost = Failure("lost", cause)
         return [
             (task, hung if deadline < time.monotonic() else lost) for task, deadline in member.tasks.values()
         ]
