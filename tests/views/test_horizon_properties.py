@@ -49,6 +49,7 @@ def random_file(draw, survey):
         layout = draw.sample(layout, len(layout))
     separator, mark = draw.choice(SEPARATORS_AND_MARKS)
     sign, null, case = draw.choice([1, 1, -1]), draw.choice(NULLS), draw.choice([str, str.upper, str.lower])
+    sign = sign if abs(level - 999) > 50 else 1  # else -999.25 could be a time, which gets a warning
     lines_as, name = draw.choice(["{}", "{}", "{}.0"]), draw.choice(["Top_A", '"Top A"', "Tør"])
     charisma = not headed and separator.isspace() and draw.random() < 0.2
 

@@ -84,8 +84,14 @@ def test_seconds_are_converted_and_a_guess_at_them_is_told(saved):
 
 
 def test_minus_999_is_a_time_only_among_its_like(saved):
-    found = times_read(SURVEY, saved("100 300 -997\n100 301 -999\n100 302 -1001\n"))
-    assert found[0, :3].tolist() == [997, 999, 1001]
+    smooth = saved("100 300 -997\n100 301 -999\n100 302 -1001\n", "smooth")
+    with pytest.warns(UserWarning, match="taken as times. If that is wrong, give --null -999"):
+        assert times_read(SURVEY, smooth)[0, :3].tolist() == [997, 999, 1001]
+    assert np.isnan(times_read(SURVEY, smooth, null=-999)[0, 1])
+    rough = saved(smooth.read_text() + "100 303 -950\n100 304 -999\n", "rough")
+    with pytest.warns(UserWarning, match="taken as nulls"):
+        assert np.isnan(times_read(SURVEY, rough)[0, [1, 4]]).all()
+    assert times_read(SURVEY, rough, null=1e30)[0, [1, 4]].tolist() == [999, 999]
     found = times_read(SURVEY, saved("100 300 -700\n100 301 -999\n100 302 -704\n"))
     np.testing.assert_array_equal(found[0, :3], [700, np.nan, 704])
 

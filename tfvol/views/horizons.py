@@ -112,11 +112,11 @@ def _read_as(columns: Columns, rows: Rows, wanted: str | None, grid: Grid, null:
     positions = numbers[:, columns.lines or columns.points]
     positions[np.abs(positions) > _NEVER_A_PLACE] = np.nan
     placed = grid.by_lines(positions) if columns.lines else grid.by_points(positions)
-    times = _without_nulls(numbers[:, column], rows, null)
+    times, doubts = _without_nulls(numbers[:, column], rows, null)
     inside = placed.traces != OUTSIDE
     factor, remarks = _to_ms(times[inside] if inside.any() else times, columns.unit, grid.geometry)
     usable = _count_within(factor * times[inside], grid.geometry)
-    return _Reading(columns, name, chosen, positions, placed, factor * times, remarks, usable)
+    return _Reading(columns, name, chosen, positions, placed, factor * times, doubts + remarks, usable)
 
 
 def _choose(rows: Rows, columns: Columns, wanted: str | None) -> tuple[str, np.ndarray, int]:
@@ -173,19 +173,28 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
 
 
-def _without_nulls(times: np.ndarray, rows: Rows, null: float | None) -> np.ndarray:
+def _without_nulls(times: np.ndarray, rows: Rows, null: float | None) -> tuple[np.ndarray, list[str]]:
     declared = [float(found[1].rstrip(".")) for found in map(_DECLARED_NULL.search, rows.titles) if found]
     declared = declared if null is None else [null]
     times = np.where((np.abs(times) > _NEVER_A_TIME) | np.isin(times, declared), np.nan, times)
-    marked = np.isin(times, () if null is not None else _MARKERS)
+    marked, remarks = np.isin(times, () if null is not None else _MARKERS), []
     others = np.flatnonzero(np.isfinite(times) & ~marked)
     if not others.size:
-        return np.full_like(times, np.nan)
-    # Petrel's times are negative, so -999 may be one. It is, if the picks before and after it are close by.
-    following = np.searchsorted(others, np.flatnonzero(marked))
-    beside = times[others[np.clip([following - 1, following], 0, others.size - 1)]]
-    times[marked] = np.where((np.abs(beside - times[marked]) <= _NEAR_MS).all(axis=0), times[marked], np.nan)
-    return times
+        return np.full_like(times, np.nan), []
+    for marker in np.unique(times[marked]):
+        # Petrel's times are negative, so -999 may be one. It is, if the picks beside it are always close by.
+        places = np.flatnonzero(times == marker)
+        following = np.searchsorted(others, places)
+        beside = times[others[np.clip([following - 1, following], 0, others.size - 1)]]
+        is_time = (np.abs(beside - marker) <= _NEAR_MS).all()
+        times[places] = marker if is_time else np.nan
+        if is_time or times[others].min() < marker < times[others].max():
+            taken, remedy = ("times", f"{marker:g}") if is_time else ("nulls", "1e30")
+            remarks.append(
+                f"has {places.size} pick(s) of {marker:g}, which could be times or nulls, and are taken as "
+                f"{taken}. If that is wrong, give --null {remedy}"
+            )
+    return times, remarks
 
 
 def _to_ms(times: np.ndarray, unit: str | None, geometry: Geometry) -> tuple[float, list[str]]:
