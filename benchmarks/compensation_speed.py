@@ -14,6 +14,8 @@ from threadpoolctl import threadpool_limits
 
 import tfvol
 from benchmarks.common import best_seconds, field_traces, table
+from tfvol.compensation.compensator import Compensator
+from tfvol.compensation.settings import CompensationSettings
 
 SAMPLES = 1000
 _WINDOW, _HOP, _BATCH = 128, 16, 32  # tfvol too has an operator every 16 samples of such traces
@@ -54,6 +56,13 @@ def in_batches(peer, traces):
     return np.concatenate([peer(traces[first : first + _BATCH]) for first in range(0, len(traces), _BATCH)])
 
 
+def filters_alone(traces):
+    """A job measures and fits once for the whole survey, and writes into memory that it reuses."""
+    compensator = Compensator(CompensationSettings(), dt_ms=4, start_ms=0, samples=SAMPLES)
+    fit = compensator.fit(compensator.measure(traces[:600]))
+    return partial(compensator.compensate, traces, fit, np.empty_like(traces))
+
+
 def main():
     traces, origin = field_traces(256 * 256, SAMPLES)
     cube = traces.reshape(256, 256, SAMPLES)
@@ -67,6 +76,7 @@ def main():
         "`deconvolve`, defaults": ours(256),
         "`deconvolve`, defaults, a smaller cube": ours(128),
         "`deconvolve`, defaults, a still smaller one": ours(64),
+        "The filters alone, as in a block of a job": (4096, filters_alone(traces[:4096])),
         "`phase=minimum, level=restore`": ours(128, phase="minimum", level="restore"),
         "`wavelet=ricker:30`": ours(128, wavelet="ricker:30"),
         "`pool=64`": ours(128, pool=64),
@@ -74,7 +84,7 @@ def main():
         "`pool=1`": ours(4, pool=1),
     }
     with threadpool_limits(1):
-        seconds = best_seconds({name: task for name, (_, task) in cases.items()}, repeats=4)
+        seconds = best_seconds({name: task for name, (_, task) in cases.items()}, repeats=3)
     rates = {name: count / seconds[name] for name, (count, _) in cases.items()}
     usual, tuned = list(rates.values())[:2]
     rows = [
@@ -82,7 +92,7 @@ def main():
         + [f"{rate / peer:.3g}x" for peer in (usual, tuned)]
         for name, rate in rates.items()
     ]
-    print(f"One core, with measuring and fitting: {origin}, {SAMPLES:,} samples at 4 ms.\n")
+    print(f"One core: {origin}, {SAMPLES:,} samples at 4 ms.\n")
     print(table(["Method", "Traces", "Traces/s", "MB/s", "Against `signal.stft`", "Against tuned"], rows))
 
 

@@ -9,8 +9,8 @@ from tfvol.compensation.kernels.zones import live_zones
 from tfvol.transforms.kernels.traces import scale_to_unit
 from tfvol.transforms.scratch import aligned_empty
 
-_BATCH = 32
-_STRETCH = 32  # output samples from one matrix product
+_BATCH = 64
+_STRETCH = 16  # output samples from one matrix product
 
 
 def apply_filters(

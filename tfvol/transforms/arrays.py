@@ -59,8 +59,8 @@ class Traces:
 
         Each of `axes` is a coordinate and its unit.
         """
-        bad = ~np.isfinite(self.values)
-        if bad.any():
+        if not np.isfinite([self.values.min(initial=0), self.values.max(initial=0)]).all():
+            bad = ~np.isfinite(self.values)
             np.copyto(values, np.nan, where=np.expand_dims(bad, tuple(range(1, 1 + len(axes)))))
         return xr.DataArray(
             values.reshape(*self.leading.values(), *values.shape[1:]),
