@@ -14,6 +14,7 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
 _ONLY_NUMBERS = re.compile(r"""[\s\d.,;|"'+\-eEdD]*\d[\s.,;|"']*""")
 _COMMA_IN_ONE_NUMBER = re.compile(r"^-0,|,0\d")  # neither "-0" nor "07" would stand as a value alone
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_REMARK = re.compile(r"(?!(nan|inf|infinity|null)$)[^\W\d_]{3}", re.IGNORECASE)  # too long to be a unit
 _END_MARKS = {"end", "eof", "eod"}
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""})
 
@@ -37,7 +38,7 @@ class Table(NamedTuple):
 def read_table(path: str | os.PathLike[str], kind: str) -> Table:
     """Rows of equally many finite numbers, under any titles. `kind` names the file in errors."""
     name = f"{kind} {path}"
-    lines = split_lines(read_text(path, kind))
+    lines = [_without_remark(line) for line in split_lines(read_text(path, kind))]
     if lines and lines[-1].text.lower() in _END_MARKS:
         lines.pop()
     numeric = [all(to_number(field) is not None for field in line.fields) for line in lines]
@@ -111,6 +112,14 @@ def _split(line: str, separator: str | None) -> list[str]:
     # Spreadsheets pad short rows, and a table need not start in the first column.
     filled = [index for index, field in enumerate(fields) if field.strip(",;")]
     return fields[filled[0] : filled[-1] + 1] if filled else []
+
+
+def _without_remark(line: Line) -> Line:
+    """Words may follow two numbers or more, as a formation's name does."""
+    count = next((index for index, field in enumerate(line.fields) if to_number(field) is None), 0)
+    return (
+        line._replace(fields=line.fields[:count]) if count > 1 and _REMARK.match(line.fields[count]) else line
+    )
 
 
 def _is_damaged_row(line: Line, columns: int) -> bool:

@@ -101,6 +101,8 @@ def _sampled_wavelet(rows: Rows, error: RowError) -> tuple[float, ...] | tuple[t
         raise error(0, f"there are {len(rows[0])} columns. Give amplitudes, or time in ms and amplitude.")
     if len(rows) < 3 or len({row[-1] for row in rows}) == 1:
         raise error(0, "this is no wavelet. Give three samples or more, not all the same.")
+    if all(later[-1] > earlier[-1] for earlier, later in pairwise(rows)):
+        raise error(0, "the amplitudes only rise, as times do. Give amplitudes, or time in ms and amplitude.")
     if len(rows[0]) == 1:
         return tuple(row[0] for row in rows)
     steps = [later[0] - earlier[0] for earlier, later in pairwise(rows)]
