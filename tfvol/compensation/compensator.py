@@ -13,7 +13,7 @@ from tfvol.compensation.level import level_change
 from tfvol.compensation.models import Intervals
 from tfvol.compensation.observed import Observed, observe
 from tfvol.compensation.settings import CompensationSettings
-from tfvol.compensation.source import believable_overburden, estimate_source
+from tfvol.compensation.source import Source, believable_overburden, estimate_source
 from tfvol.compensation.spectra import SpectrumMeter
 from tfvol.errors import InputError
 
@@ -139,7 +139,10 @@ class Compensator:
             return design_filters(self.settings, grid, loss, None)
         measured_loss = model.loss(rates, observed.centres, observed.frequencies)
         source = estimate_source(observed, measured_loss, attenuation.weight)
-        if attenuation.verdict == "attenuated":
+        if source.in_band[1:].max() < 0.5:
+            # Nothing stands above a white floor. Such traces take a wanted wavelet as reflectivity would.
+            loss, source = np.zeros_like(loss), Source(*map(np.ones_like, source))
+        elif attenuation.verdict == "attenuated":
             # The taper hides the top of any trace. To restore it, only what lies above that is in doubt.
             top = observed.times[:1, None] - (0 if self._cautious else _HIDDEN_TOP)
             top_loss = model.loss(rates, top, observed.frequencies)[0]

@@ -73,7 +73,8 @@ def _shaping(
         return gain, np.angle(wanted)
 
     # Beyond the band the source is unknown. Taking it to fall as the wanted wavelet does adds no delay.
-    known = (in_band >= in_band.max()) & (grid.frequencies >= observed.frequencies[1])
+    resolved = in_band * (grid.frequencies >= observed.frequencies[1])
+    known = resolved >= resolved.max()
     log_gain = np.log(np.maximum(gain, _PHASE_FLOOR * scale))
     phase = minimum_phase(np.interp(grid.frequencies, grid.frequencies[known], log_gain[known]))
     if np.iscomplexobj(wanted):
