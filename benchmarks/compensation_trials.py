@@ -3,9 +3,14 @@
 The modelling here shares no code with the product.
 """
 
-import numpy as np
+from functools import cache
 
-DT_MS, SAMPLES = 2.0, 501
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+import tfvol
+
+DT_MS, SAMPLES, SEEDS = 2.0, 501, 20
 LAYERED_Q = ((0, 20), (400, 40), (800, 60))
 PAPER_RECIPE = {
     "model": "hyperbolic",
@@ -26,11 +31,12 @@ def causal_spectrum(log_amplitude):
     return np.exp(np.fft.rfft(cepstrum))
 
 
-def earth_filter(q, *, dt_ms=DT_MS, samples=SAMPLES, peak_hz=30.0, causal=True, kjartansson=False):
+@cache
+def earth_filter(q, *, dt_ms=DT_MS, samples=SAMPLES, peak_hz=30.0, causal=True):
     """The matrix (reflector, time) of a Ricker wavelet's arrivals through constant-Q layers.
 
     `q` is a number, rows of top time in ms and Q, or None for no attenuation. Dispersion is minimum phase,
-    or Kjartansson's power law about the Nyquist frequency.
+    and so is a `causal` wavelet.
     """
     dt, size = dt_ms / 1000, 2 ** int(np.ceil(np.log2(2 * samples + 256)))
     f, times = np.fft.rfftfreq(size, dt), dt * np.arange(samples)
@@ -41,14 +47,8 @@ def earth_filter(q, *, dt_ms=DT_MS, samples=SAMPLES, peak_hz=30.0, causal=True, 
     if q is not None:
         tops, values = np.array([(0, q)] if np.isscalar(q) else q, float).T
         rates = 1 / values[np.searchsorted(tops, 1000 * times, side="right") - 1]
-        if kjartansson:
-            power = np.arctan(rates)[:, None] / np.pi
-            slowness = (np.maximum(f, f[1]) / f[-1]) ** -power
-            step = -2 * np.pi * f * dt * (slowness * np.tan(np.pi * power / 2) + 1j * (slowness - 1))
-        else:
-            step = -np.pi * dt * np.outer(rates, f)
-        exponent = np.cumsum(step, axis=0) - step
-        spectra *= np.exp(exponent) if kjartansson else causal_spectrum(exponent)
+        t_star = dt * (np.cumsum(rates) - rates)
+        spectra *= causal_spectrum(-np.pi * np.outer(t_star, f))
     return np.fft.irfft(spectra)[:, :samples]
 
 
@@ -98,3 +98,56 @@ def level_change_db(after, before, window):
     a, b = (np.square(x, dtype=float).reshape(-1, np.shape(x)[-1]).mean(axis=0) for x in (after, before))
     a, b = (np.convolve(energy, np.ones(window), "valid") for energy in (a, b))
     return 10 * np.log10(a[b > 0] / b[b > 0])
+
+
+def neighbour_correlation(traces):
+    """Along the last axis before time."""
+    return correlation(traces[..., 1:, :], traces[..., :-1, :])
+
+
+def average_q(q):
+    """The one Q that loses as much as these interval values, which are along the last axis."""
+    return 1 / np.mean(1 / np.asarray(q, float), axis=-1)
+
+
+def pooled_correlation(q, noise=0.0, seeds=SEEDS, **settings):
+    """With the unattenuated traces, when 25 of white reflectivity share an operator."""
+    scores = []
+    for seed in range(seeds):
+        reflectivity = white_reflectivity(seed)
+        traces = with_noise(reflectivity @ earth_filter(q), noise, seed)
+        result = tfvol.deconvolve(traces, dt_ms=DT_MS, **POOLED | settings)
+        scores.append(correlation(result.amplitude, reflectivity @ earth_filter(None)))
+    return float(np.mean(scores))
+
+
+def recipe_correlation(q, seeds=100, **settings):
+    """The same for the paper's recipe, with one trace from each seed."""
+    reflectivity = np.concatenate([white_reflectivity(seed, 1) for seed in range(seeds)])
+    result = tfvol.deconvolve(reflectivity @ earth_filter(q), dt_ms=DT_MS, **PAPER_RECIPE | settings)
+    return correlation(result.amplitude, reflectivity @ earth_filter(None))
+
+
+def marmousi_similarity(reflectivity, q, **settings):
+    result = tfvol.deconvolve(reflectivity @ earth_filter(q), dt_ms=DT_MS, **POOLED | settings)
+    return similarity(result.amplitude, reflectivity @ earth_filter(None))
+
+
+# What processing does to attenuated traces. Each gives the traces and their first sample's time.
+_INDICES = np.arange(SAMPLES)
+PROCESSING = {
+    "untouched": lambda traces: (traces, 0),
+    "t² gain": lambda traces: (traces * _INDICES**2, 0),
+    "AGC over 400 ms": lambda traces: (traces / np.sqrt(uniform_filter1d(traces**2, 200)), 0),
+    "mute to 100-400 ms": lambda traces: (traces * (np.linspace([50], [200], len(traces)) < _INDICES), 0),
+    "first sample at 400 ms": lambda traces: (traces[:, 200:], 200 * DT_MS),
+}
+
+
+def fitted_q(q, processing, seeds=SEEDS, **settings):
+    """The mean over seeds, each of 25 traces."""
+    fits = []
+    for seed in range(seeds):
+        traces, start_ms = PROCESSING[processing](white_reflectivity(seed) @ earth_filter(q))
+        fits.append(average_q(tfvol.deconvolve(traces, dt_ms=DT_MS, start_ms=start_ms, **settings).q))
+    return float(np.mean(fits))

@@ -1,0 +1,130 @@
+"""The accuracy of attenuation compensation, beside the values that Huang et al. (2025) print.
+
+    TFVOL_TEST_DATA=FOLDER python -m benchmarks.compensation
+
+Prints the tables, and rewrites them and the pictures in docs/compensation.md. Without the test data it
+prints the synthetic tables alone.
+"""
+
+import re
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import tfvol
+from benchmarks import compensation_trials as trials
+from benchmarks.common import read_traces, survey_path, table
+from benchmarks.compensation_figures import draw_section, draw_traces
+
+DOCS = Path(__file__).parents[1] / "docs"
+METHODS = ("alfmt", "gabor")
+_MARKED = re.compile(r"(?<=<!-- tables -->\n).*(?=<!-- end of tables -->)", re.DOTALL)
+# ALFMT and Gabor, from the paper's Tables 1 and 2
+_PRINTED_CORRELATION = {80: (0.924, 0.788), 40: (0.905, 0.854), 20: (0.898, 0.380)}
+_PRINTED_SSIM = {60: (0.885, 0.825), 45: (0.865, 0.804), 30: (0.823, 0.738), trials.LAYERED_Q: (0.862, 0.815)}
+# The file, its interval and start, and a deep window, in ms
+_SURVEYS = {
+    "Penobscot line": ("penobscot_xl1155.sgy", 4, 0, (2800, 3400)),
+    "Petrel export": ("petrel_76x181x268.sgy", 3, 999, (1500, 1800)),
+    "Volve line": ("volve_twt_arbitrary.sgy", 4, 4, (2500, 3200)),
+    "F3 cube": ("f3_11x11x463.sgy", 4, 0, (1200, 1800)),
+}
+
+
+def _both(score):
+    return " / ".join(f"{score(method=method):.3f}" for method in METHODS)
+
+
+def _printed(pair):
+    return " / ".join(f"{value:.3f}" for value in pair)
+
+
+def white_reflectivity_table():
+    reflectivity = trials.white_reflectivity(0, 500)
+    truth = reflectivity @ trials.earth_filter(None)
+    rows = [
+        [
+            q,
+            f"{trials.correlation(reflectivity @ trials.earth_filter(q), truth):.3f}",
+            _printed(printed),
+            _both(partial(trials.recipe_correlation, q)),
+            _both(partial(trials.pooled_correlation, q)),
+            _both(partial(trials.pooled_correlation, q, 0.3)),
+        ]
+        for q, printed in _PRINTED_CORRELATION.items()
+    ]
+    header = ["Q", "Input", "Printed", "The paper's recipe", "Pooled", "Pooled, 30 % noise"]
+    return "White reflectivity: correlation with the unattenuated trace, ALFMT / Gabor.", header, rows
+
+
+def marmousi_table(data_folder):
+    reflectivity = trials.marmousi_reflectivity(data_folder)
+    truth = reflectivity @ trials.earth_filter(None)
+    rows = [
+        [
+            q if np.isscalar(q) else "20, 40, 60 in layers",
+            f"{trials.similarity(reflectivity @ trials.earth_filter(q), truth):.3f}",
+            _printed(printed),
+            _both(partial(trials.marmousi_similarity, reflectivity, q, **trials.PAPER_RECIPE)),
+            _both(partial(trials.marmousi_similarity, reflectivity, q)),
+        ]
+        for q, printed in _PRINTED_SSIM.items()
+    ]
+    header = ["Q", "Input", "Printed", "The paper's recipe", "Pooled"]
+    return "Marmousi: SSIM with the unattenuated section, ALFMT / Gabor.", header, rows
+
+
+def fitted_q_table():
+    def cell(q, processing):
+        return " / ".join(f"{trials.fitted_q(q, processing, method=method):.1f}" for method in METHODS)
+
+    rows = [[name, *(cell(q, name) for q in _PRINTED_CORRELATION)] for name in trials.PROCESSING]
+    return "The fitted Q, ALFMT / Gabor.", ["Traces", *(f"Q = {q}" for q in _PRINTED_CORRELATION)], rows
+
+
+def field_table():
+    rows = []
+    for name, (file, dt_ms, start_ms, window) in _SURVEYS.items():
+        before = read_traces(survey_path(file))
+        result = tfvol.deconvolve(before, dt_ms=dt_ms, start_ms=start_ms)
+        pair = before, result.amplitude.values
+        centroids = " → ".join(f"{trials.centroid(x, dt_ms, start_ms, window):.1f}" for x in pair)
+        level = np.abs(trials.level_change_db(*pair[::-1], round(200 / dt_ms))).max()
+        rows.append(
+            [
+                name,
+                f"{trials.average_q(result.q):.0f}",
+                f"{centroids} Hz at {window[0]}-{window[1]} ms",
+                " → ".join(f"{trials.neighbour_correlation(x):.3f}" for x in pair),
+                f"{level:.1f} dB",
+            ]
+        )
+    header = [
+        "Survey",
+        "Average Q",
+        "Centroid",
+        "Correlation of neighbours",
+        "Most change of level in 200 ms",
+    ]
+    return "Field data, with the default settings.", header, rows
+
+
+def main():
+    volve = survey_path(_SURVEYS["Volve line"][0])
+    tables = [white_reflectivity_table(), fitted_q_table()]
+    if volve:
+        tables = [tables[0], marmousi_table(volve.parents[1]), tables[1], field_table()]
+    text = "\n".join(f"{title}\n\n{table(header, rows)}" for title, header, rows in tables)
+    print(text)
+    (DOCS / "images").mkdir(parents=True, exist_ok=True)
+    draw_traces(DOCS / "images" / "compensation-traces.png")
+    if volve:
+        credit = "Volve data: Equinor, under the Equinor Volve data licence"
+        draw_section(DOCS / "images" / "compensation-volve.png", read_traces(volve), 4, 4, credit)
+        page = DOCS / "compensation.md"
+        page.write_text(_MARKED.sub(lambda _: text, page.read_text("utf-8")), "utf-8")
+
+
+if __name__ == "__main__":
+    main()
