@@ -101,7 +101,7 @@ class SpectrumMeter:
         apply_gains(unit, self.hop, 1 / np.sqrt(variance + 1e-10))
         energy, dominant = self._sums(unit, unit), None
         if isinstance(self.law, AdaptiveLaw):
-            dominant = self.local_frequency(unit, energy).repeat(self.hop, axis=1)
+            dominant = self.local_frequency(unit).repeat(self.hop, axis=1)
         for tile in self._moments.tiles(unit, dominant=dominant):
             scaled = weight[tile.traces] * tile.scales[:, None] ** 2
             add_power(tile.moments, tile.sigma, room[tile.traces], scaled, sums.power)
@@ -112,13 +112,14 @@ class SpectrumMeter:
         for total, values in zip((sums.rough, sums.smooth), differences, strict=True):
             total += np.bincount(nearest, values)
 
-    def local_frequency(self, traces: np.ndarray, energy: np.ndarray) -> np.ndarray:
-        """ALFMT's adaptive local frequency, solved at the windows alone. `energy` is that of each window.
+    def local_frequency(self, traces: np.ndarray) -> np.ndarray:
+        """ALFMT's adaptive local frequency, solved at the windows alone.
 
         Summed over a window, the analytic trace's turning is the trace times itself filtered by |f|.
         """
         lags = np.arange(1, round(_RAMP_REACH / self.dt) + 2)
         taps = np.append(0.25, -(lags % 2) / (np.pi * lags) ** 2) / self.dt
+        energy = self._sums(traces, traces)
         ramped, frequency = np.empty_like(traces), np.empty_like(energy)
         smooth(traces, taps.astype(np.float32), ramped)
         mean = energy.mean(axis=1, keepdims=True) + 1e-30

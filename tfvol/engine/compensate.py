@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tfvol.compensation.cells import Cell, Cells
-from tfvol.compensation.compensator import Compensator, Fit, in_words
+from tfvol.compensation.compensator import MOST_Q, Compensator, Fit, in_words
 from tfvol.engine.job import CompensateSection
 from tfvol.engine.operation import (
     Fill,
@@ -178,5 +178,5 @@ class Compensate(Operation):
 def _summary(q: np.ndarray, verdicts: Counter[str]) -> dict[str, Any]:
     commonest = max(sorted(verdicts), key=verdicts.__getitem__, default="too_little_data")
     loss = 1 / q[~np.isnan(q)].astype(float)
-    average = round(1 / loss.mean(), 1) if loss.any() else None
+    average = round(1 / loss.mean(), 1) if (q < MOST_Q).any() else None
     return {"verdict": commonest, "finding": in_words(verdicts), "average_q": average}

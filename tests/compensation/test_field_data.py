@@ -1,0 +1,69 @@
+"""The default settings are safe on real surveys."""
+
+import numpy as np
+import pytest
+
+import tfvol
+from benchmarks.common import read_traces
+from benchmarks.compensation_trials import centroid, level_change_db, neighbour_correlation
+
+
+@pytest.fixture(scope="module")
+def penobscot(shared_data):
+    before = read_traces(shared_data / "surveys" / "penobscot_xl1155.sgy")
+    return before, tfvol.deconvolve(before, dt_ms=4).amplitude.values
+
+
+def test_the_deep_centroid_rises_and_neighbours_stay_alike(penobscot):
+    before, after = penobscot
+    assert centroid(before, 4, 0, (2800, 3400)) == pytest.approx(18, abs=0.5)
+    assert centroid(after, 4, 0, (2800, 3400)) >= 26
+    assert neighbour_correlation(after) >= 0.95
+    assert neighbour_correlation(after[:, 700:850]) >= 0.95
+
+
+def test_no_event_moves(penobscot):
+    for first in range(50, 1400, 100):
+        before, after = (np.fft.rfft(x[:, first : first + 100] * np.hanning(100)) for x in penobscot)
+        cross = (after * before.conj()).sum(axis=0)
+        lag_ms = (np.fft.irfft(cross, 1600).argmax() + 800) % 1600 / 4 - 200
+        assert abs(lag_ms) <= 0.5
+        assert abs(np.angle(cross.sum(), deg=True)) < 5
+
+
+def test_the_level_is_kept(penobscot):
+    before, after = penobscot
+    assert np.abs(level_change_db(after, before, 50)).max() <= 1.5
+
+
+def test_nothing_rings_at_the_mute_or_the_bottom(penobscot):
+    before, after = penobscot
+    live = before != 0
+    below_top = np.maximum.accumulate(live, axis=1)
+    assert not after[~below_top].any()
+    for edge in (below_top, np.maximum.accumulate(live[:, ::-1], axis=1)):
+        depth = edge.cumsum(axis=1)[:, :: 1 if edge is below_top else -1]
+        near = (depth > 0) & (depth <= 8)
+        assert after[near].std() < 1.19 * before[near].std()  # 1.5 dB
+
+
+def test_nothing_rings_at_sharp_cuts(penobscot):
+    """The same filters, on the same traces with and without a cut through strong events."""
+    before = penobscot[0][100:, :1000]
+    cut = before.copy()
+    cut[-20:, :640] = cut[-20:, 900:] = 0
+    whole, parts = (tfvol.deconvolve(x, dt_ms=4).amplitude.values[-20:] for x in (before, cut))
+    for near in (slice(640, 650), slice(890, 900)):
+        assert (parts - whole)[:, near].std() < 0.5 * whole[:, near].std()
+        assert np.abs(parts[:, near]).max() < 1.19 * np.abs(whole[:, near]).max()
+
+
+@pytest.mark.parametrize(
+    ("name", "start_ms", "verdict"),
+    [("f3_11x11x463.sgy", 0, "no attenuation to find"), ("f3_23x18x75.sgy", 4, "too little data")],
+)
+def test_f3_whose_frequency_does_not_fall_is_left_alone(shared_data, name, start_ms, verdict):
+    before = read_traces(shared_data / "surveys" / name)
+    result = tfvol.deconvolve(before, dt_ms=4, start_ms=start_ms)
+    assert verdict in result.verdict
+    np.testing.assert_array_equal(result.amplitude, before)

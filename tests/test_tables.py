@@ -1,0 +1,121 @@
+"""Q tables and wavelet files as people save them."""
+
+import numpy as np
+import pytest
+
+from tfvol import TfvolError
+from tfvol.compensation.settings import CompensationSettings
+
+Q_ROWS = ((0, 80.5), (1200, 120), (2400.5, 200))
+CLEAN = "time_ms,q\n0,80.5\n1200,120\n2400.5,200\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, setting="q"):
+        path = tmp_path / "table.txt"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return getattr(CompensationSettings.parse({setting: path}), setting)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *[
+            CLEAN.encode(code)
+            for code in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+        ],
+        ("Brønn 15/9\n" + CLEAN).encode("cp1252"),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", "   ").upper(),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace(",", "\t").replace(".", ","),
+        CLEAN.replace("\n", ",,\n") + ",,,\n",
+        "Interval Q, from the VSP\n\n" + CLEAN.replace("\n", "\n\n") + "END\n",
+        '# picked in 2019\n"0","80.5"\n"1200","120" # chalk\n"2400.5","2e2"',
+        "Q;TWT (ms)\n80,5;0\n120;1200\n200;2400,5\n",
+        "Time (s),Q\n0,80.5\n1.2,120\n2.4005,200\n",
+        "time,q,formation\n0,80.5,Sea bed\n1200,120\n2400.5,200,Top Chalk 2\n",
+    ],
+)
+def test_every_usual_form_reads_alike(read, content):
+    assert read(content) == Q_ROWS
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("", "holds no row of numbers"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
+        ("0,80\n1200,n/a\n", "line 2: 'n/a' is not a finite number"),
+        ("0,8O\n1200,120\n", "line 1: '8O' is not a finite number"),
+        ("0,NaN\n1200,120\n", "line 1: 'NaN' is not a finite number"),
+        ("0,80\n1200,120,5\n", "line 2.*decimal commas"),
+        ("0;80\n1,200;120\n", "line 2: '1,200' could be 1200 or 1.200"),
+        ("0;80,5\n1.200;120\n", "one kind of decimal mark"),
+        ("title\n0 80\n\n1200 -3\n", "line 4: Q must be positive"),
+        ("0 80\n1.2 120\n", "line 2.*looks like seconds"),
+        ("Depth (m),Q\n0,80\n1200,120\n", "line 1.*names no time column"),
+        ("0 80 1\n1200 120 1\n", "3 column"),
+    ],
+)
+def test_what_is_ambiguous_or_wrong_is_refused_with_its_line(read, content, words):
+    with pytest.raises(TfvolError, match=words):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("-0.5\n1\n-0.25\n", (-0.5, 1, -0.25)),
+        ("Amplitude\r\n-0,5\r\n1\r\n−0,25\r\n", (-0.5, 1, -0.25)),
+        ("-0.5, 1, -0.25", (-0.5, 1, -0.25)),
+        ("Sample rate: 2\n-0.5\n1\n-0.25\n", ((0, -0.5), (2, 1), (4, -0.25))),
+        ("time [s];amp\n-0,002;-0,5\n0;1\n0,002;-0,25\n", ((-2, -0.5), (0, 1), (2, -0.25))),
+    ],
+)
+def test_wavelet_files(read, content, expected):
+    assert read(content, "wavelet") == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("no numbers here", "wavelet file .* holds no row of numbers"),
+        ("0 1\n2 3\n6 1\n", "line 3: the times do not rise evenly"),
+        ("0 1\n0.002 3\n0.004 1\n", "looks like seconds"),
+        ("time,amplitude\n-2,\n0,\n2,\n", "only rise"),
+    ],
+)
+def test_an_unreadable_wavelet_is_refused(read, content, words):
+    with pytest.raises(TfvolError, match=words):
+        read(content, "wavelet")
+
+
+def test_any_table_in_any_form_is_read_exactly(read):
+    for seed in range(200):
+        random = np.random.default_rng(seed)
+        rows = np.column_stack([np.cumsum(random.uniform(30, 900, 5)), random.uniform(5, 500, 5)])
+        rows = rows[: random.integers(1, 6)].round(random.integers(3))
+        separator, mark = random.choice([",.", ";,", ";.", "\t,", "\t.", " .", " ,", "|."])
+        lines = [separator.join(f"{value:g}".replace(".", mark) for value in row) for row in rows]
+        title = ["Well 7", f"TWT{separator}Q"][random.integers(3) :]
+        text = random.choice(["\n", "\r\n", "\n\n"]).join(title + lines)
+        assert read(text.encode(random.choice(["utf-8-sig", "utf-16"]))) == tuple(map(tuple, rows)), text
+
+
+def test_damaged_text_never_gives_a_traceback(read):
+    for seed in range(300):
+        random, letters = np.random.default_rng(seed), list(CLEAN)
+        for place in random.integers(len(letters), size=3):
+            letters[place] = random.choice([*'",;\t\n -+e.#x9', ""])
+        try:
+            rows = read("".join(letters))
+        except TfvolError:
+            continue
+        assert np.isfinite(rows).all()
+        assert np.shape(rows)[1] == 2
