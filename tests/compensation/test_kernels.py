@@ -29,13 +29,15 @@ def plain_zones(traces):
 
 def plain_prediction(history, count):
     """Burg's method as textbooks give it, ending in a recursion on the samples."""
-    series = list(history.astype(float))
+    series, damping = list(history.astype(float)), 0
     forward, backward, weights = np.array(series), np.array(series), np.zeros(0)
     for order in range(prediction.ORDER):
         if len(history) <= 3 * order + 3:
             break
         forward, backward = forward[1:], backward[:-1]
-        reflection = 2 * forward @ backward / (forward @ forward + backward @ backward)
+        energy = forward @ forward + backward @ backward
+        reflection = 2 * forward @ backward / (energy + damping)
+        damping = damping or prediction.DAMPING * energy
         forward, backward = forward - reflection * backward, backward - reflection * forward
         weights = np.append(weights - reflection * weights[::-1], reflection)
     for _ in range(count):
@@ -177,7 +179,7 @@ def test_the_measured_spectrum_is_a_density_and_adds_up(method):
     statistics = meter.measure(traces)
     np.testing.assert_allclose(meter.measure(traces[:77]) + meter.measure(traces[77:]), statistics, rtol=1e-9)
     sums = meter.unpack(statistics)
-    variance = (meter.row_widths @ sums.power * sums.variance / sums.traces**2)[2:-2]
+    variance = (meter.row_widths @ sums.power * sums.variance)[2:-2] / sums.traces[2:-2] ** 2
     np.testing.assert_allclose(variance, 9, rtol=0.1)
 
 

@@ -111,3 +111,18 @@ def test_a_wavelets_own_phase_is_applied():
     odd = times * np.exp(-((times / 12) ** 2))
     wanted = np.array([np.convolve(trace, odd, "same") for trace in REFLECTIVITY])
     assert correlation(deconvolved(ZERO_PHASE, wavelet=odd), wanted) > 0.95
+
+
+def test_the_defaults_leave_the_top_and_never_make_the_bottom_higher_in_frequency():
+    """A high cut that closes with time makes the fitted Q too low for the main band."""
+    broadband = REFLECTIVITY @ earth_filter(100, peak_hz=40.0)
+    high_cut = np.fft.irfft(np.fft.rfft(broadband) / (1 + (FREQUENCIES / 70) ** 6), trials.SAMPLES)
+    share = np.linspace(0, 1, trials.SAMPLES)
+    before = (broadband * (1 - share) + high_cut * share)[:, 100:]
+    after = deconvolved(before, start_ms=200)
+    top_before, top, bottom = (
+        trials.centroid(x, DT_MS, 200, window)
+        for x, window in ((before, (200, 320)), (after, (200, 320)), (after, (750, 950)))
+    )
+    assert top == pytest.approx(top_before, abs=0.5)
+    assert bottom == pytest.approx(top, abs=2)

@@ -13,7 +13,7 @@ from tfvol.compensation.level import level_change
 from tfvol.compensation.models import Intervals
 from tfvol.compensation.observed import Observed, observe
 from tfvol.compensation.settings import CompensationSettings
-from tfvol.compensation.source import Source, believable_overburden, estimate_source
+from tfvol.compensation.source import Source, believable_overburden, estimate_source, share_without_overshoot
 from tfvol.compensation.spectra import SpectrumMeter
 from tfvol.errors import InputError
 
@@ -143,10 +143,13 @@ class Compensator:
             # Nothing stands above a white floor. Such traces take a wanted wavelet as reflectivity would.
             loss, source = np.zeros_like(loss), Source(*map(np.ones_like, source))
         elif attenuation.verdict == "attenuated":
-            # The taper hides the top of any trace. To restore it, only what lies above that is in doubt.
+            # Caution leaves the top as it is. Else only what lies above the taper's cover is in doubt.
             top = observed.times[:1, None] - (0 if self._cautious else _HIDDEN_TOP)
             top_loss = model.loss(rates, top, observed.frequencies)[0]
-            doubt = 1 - believable_overburden(observed, source, top_loss, self._cautious)
+            doubt = 1 if self._cautious else 1 - believable_overburden(observed, source, top_loss)
             loss = np.maximum(loss - doubt * model.loss(rates, top, grid.frequencies), 0)
             source = source._replace(log_power=source.log_power - doubt * top_loss)
+            if self._cautious and self.settings.wavelet == "keep":
+                below_top = np.maximum(measured_loss - top_loss, 0)
+                loss *= share_without_overshoot(observed, source, below_top, self.settings.max_gain_db)
         return design_filters(self.settings, grid, loss, (observed, source))

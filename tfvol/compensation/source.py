@@ -8,7 +8,6 @@ from tfvol.compensation.observed import Observed, blur, centroids
 
 _NARROWEST = 0.25  # a source spectrum's width over its centroid; a Ricker wavelet has 0.32
 _BLUEST = -0.1  # its skewness; a flat one has 0
-_CAUTIOUS_RISE = 1.15  # of the centroid at the top
 
 
 class Source(NamedTuple):
@@ -43,11 +42,11 @@ def estimate_source(observed: Observed, loss: np.ndarray, trusted: np.ndarray) -
     return Source(log_power, in_band, _signal_share(observed, signal, trusted) * in_band)
 
 
-def believable_overburden(observed: Observed, source: Source, top_loss: np.ndarray, cautious: bool) -> float:
+def believable_overburden(observed: Observed, source: Source, top_loss: np.ndarray) -> float:
     """The share to undo of the loss above the first measured time.
 
     That loss is extrapolated, and in water there was none. Undoing too much of it piles the spectrum up at
-    the top of the band, as no seismic source does. The `cautious` share barely changes the top.
+    the top of the band, as no seismic source does.
     """
     f, shares = observed.frequencies, np.linspace(1, 0, 101)
     log_power = source.log_power - np.outer(1 - shares, top_loss) + np.log(source.in_band + 1e-300)
@@ -56,9 +55,23 @@ def believable_overburden(observed: Observed, source: Source, top_loss: np.ndarr
     density = power * observed.row_widths / (power @ observed.row_widths)[:, None]
     variance, third = ((density * (f / centre - 1) ** order).sum(axis=1) for order in (2, 3))
     believable = (variance >= _NARROWEST**2) & (third >= _BLUEST * variance**1.5)
-    if cautious:
-        believable &= centre[:, 0] <= _CAUTIOUS_RISE * centre[-1, 0]
     return float(shares[believable].max(initial=0))
+
+
+def share_without_overshoot(observed: Observed, source: Source, loss: np.ndarray, most_db: float) -> float:
+    """The share of the loss to undo so that the signal's centroid does not come to rise with time.
+
+    A high cut that closes with time reads as attenuation, and undoing all that would overdo the main band.
+    """
+    shares = np.linspace(0, 1, 11)
+    inverse = np.exp(np.minimum(shares[:, None, None] * loss / 2, 30))
+    gain = np.minimum(1 + (inverse - 1) * source.signal_share, 10 ** (most_db / 20))
+    signal = observed.power * np.maximum(1 - 1.5 * observed.noise / observed.trend, 0) * gain**2 + 1e-30
+    log_centroid = np.log(centroids(signal, observed.frequencies, observed.row_widths)[..., 0])
+    weight = (observed.traces * observed.filled)[:, 0] * source.signal_share.max(axis=1) + 1e-30
+    lags = observed.times - weight @ observed.times / weight.sum()
+    rise = log_centroid @ (weight * lags)
+    return float(np.interp(0, np.maximum.accumulate(rise), shares))
 
 
 def _excess_over(observed: Observed, model: np.ndarray, weight: np.ndarray, axis: int) -> np.ndarray:

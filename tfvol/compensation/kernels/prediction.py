@@ -11,6 +11,7 @@ from tfvol.transforms.kernels.lanes import LANES, full, load, store, where
 
 ORDER = 16
 HISTORY = 96  # samples that a predictor is fitted to
+DAMPING = 1e-7  # of the energy; without it, rounding would steer the prediction of a very smooth trace
 _LIFT = np.float32(2**30)  # keeps the squares of a unit trace's quietest part from going denormal
 
 
@@ -22,8 +23,9 @@ def predict(series: np.ndarray, counts: np.ndarray) -> None:
     """
     forward, backward = series[:HISTORY].copy(), series[:HISTORY].copy()
     reflections, count = np.empty((ORDER, LANES), np.float32), load(counts, (0,))
+    damping = full(1e-30)
     for order in range(ORDER):
-        cross, energy = full(0.0), full(1e-30)
+        cross, energy = full(0.0), damping
         # backward[t] is stored `order` samples early, so that nothing has to shift.
         for t in range(HISTORY - order - 1):
             inside = count >= HISTORY - t
@@ -31,6 +33,8 @@ def predict(series: np.ndarray, counts: np.ndarray) -> None:
             behind = where(inside, load(backward, (t, 0)), 0.0)
             cross += ahead * behind
             energy += ahead * ahead + behind * behind
+        if order == 0:
+            damping = DAMPING * energy + 1e-30
         reflection = where(count > 3 * order + 3, 2.0 * cross / energy, 0.0)
         store(reflections, (order, 0), reflection)
         for t in range(HISTORY - order - 1):
