@@ -131,7 +131,8 @@ def share_of_matmul(traces: np.ndarray) -> str:
             if hasattr(law, "dominant")
             else np.zeros_like(traces)
         )
-        lags = np.floor(cut_for(powers) * law.sigma(rows[:, None, None] + 0 * f0, f0) / dt) + 1
+        summed = rows[rows < 0.25 / dt + 1e-6] if method == "fsst" else rows  # the others are their mirrors
+        lags = np.floor(cut_for(powers) * law.sigma(summed[:, None, None] + 0 * f0, f0) / dt) + 1
         moments = Moments(law, rows, powers, dt, traces.shape[1])
         tasks[f"{kernel} for `{method}`"] = lambda m=moments, f0=f0: sum(
             1 for _ in m.tiles(traces, dominant=f0)

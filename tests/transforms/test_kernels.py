@@ -84,7 +84,7 @@ def when():
     ids=str,
 )
 def test_moments(settings, powers, hop):
-    trace, rows = seismic(1, 330), ROWS[::3]
+    trace, rows = seismic(1, 330), ROWS[::3]  # two pairs of them are mirrors about 62.5 Hz
     f0 = single(np.linspace(9, 50, 330)[None])
     sigma, delay = twins.sigma_of(f=rows[:, None], f0=f0.astype(float), **settings)
     expected = twins.moments(trace[0], DT, rows, sigma, powers, delay)[..., ::hop]

@@ -59,7 +59,9 @@ class Moments:
             lags = _round_up(min(int(self._cut * widest / dt) + 1, samples), LAGS_PER_PASS)
             self._weights = windows.carriers(rows, powers, lags, dt)
         else:
-            self._weights, self._lags = windows.fixed_weights(law, rows, powers, dt, samples, one_sided)
+            self._weights, self._lags, self._places = windows.fixed_weights(
+                law, rows, powers, dt, samples, one_sided
+            )
             lags = int(self._lags.max())
             self._sigma = aligned_empty((1, rows.size, self._width))
             self._sigma[:] = windows.widths(law, rows, rows, dt)[:, None]
@@ -114,7 +116,16 @@ class Moments:
             else:
                 sums = out.reshape(len(part), 2, -1, self._width)
                 for start in starts:
-                    fixed_moments(part, self._offsets, start, self._weights, self._lags, self._folded, sums)
+                    fixed_moments(
+                        part,
+                        self._offsets,
+                        start,
+                        self._weights,
+                        self._lags,
+                        self._places,
+                        self._folded,
+                        sums,
+                    )
                     yield Tile(members, start, out, self._sigma, part_scales)
 
     def _over_tiles(self, values: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from tfvol.transforms.settings import MethodSettings
 from tfvol.transforms.windows import tone_response, widths
 
 # The farthest that a cell moves to a chosen frequency, in lobes 1/2πσ. The full plane sets no limit.
-TONE_LOBES = 4.5  # a tone has fallen to 4e-5 here
+TONE_LOBES = 3.5  # this takes in 99.95 % of a tone
 CHIRP_LOBES = 9.0  # for orders 2 to 4, which also gather the wider lobes of a sweep
 REACH_LOBES = 2.5  # the default reach of a local maximum; it takes in 99 % of a tone
 
@@ -127,7 +127,8 @@ class FrequencySqueezing(Sharpening):
         if not grid.step and not isinstance(law, AdaptiveLaw):
             travel = self._travel(widths(law, rows, rows, grid.dt))
             spans = _spans(
-                np.abs(rows - grid.frequencies[:, None]) <= travel + self._half_width + np.gradient(rows)
+                np.abs(rows - grid.frequencies[:, None])
+                <= np.maximum(travel + self._half_width, np.gradient(rows))
             )
             needed = self._rows_needed(rows, travel, slice(spans.min(), spans.max()))
         self._analyse(rows[needed], self._powers, one_sided=not grid.step)

@@ -12,7 +12,7 @@ from scipy import fft
 from scipy.special import ndtr
 
 from tfvol.transforms.kernels.moments import SUMS_AT_ONCE
-from tfvol.transforms.laws import AdaptiveLaw, Law
+from tfvol.transforms.laws import AdaptiveLaw, FixedLaw, Law
 
 _ROWS_AT_ONCE = 64
 _NEAR_AN_END = 3.0  # in lobes
@@ -44,8 +44,28 @@ def tone_response(law: Law, rows: np.ndarray, tones: np.ndarray, dt: float, one_
 
 def fixed_weights(
     law: Law, rows: np.ndarray, powers: int, dt: float, samples: int, one_sided: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The `weights`, `lags` and `places` of the kernel `fixed_moments`."""
+    mirrors = np.full(rows.size, -1)
+    if isinstance(law, FixedLaw):
+        opposite = 0.5 / dt - rows
+        found = np.minimum(np.searchsorted(rows, opposite - 1e-9), rows.size - 1)
+        mirrors = np.where(
+            (np.abs(rows[found] - opposite) < 1e-9) & (found > np.arange(rows.size)), found, -1
+        )
+    own = np.setdiff1d(np.arange(rows.size), mirrors)
+    weights, lags = _blocks(law, rows[own], powers, dt, samples, one_sided)
+    row, power = np.repeat(own, powers), np.tile(np.arange(powers), own.size)
+    places = np.full((lags.size * SUMS_AT_ONCE, 3), -1)
+    places[: row.size] = np.stack(
+        [row * powers + power, mirrors[row] * powers + power, 1 - power % 2], axis=1
+    )
+    return weights, lags, places
+
+
+def _blocks(
+    law: Law, rows: np.ndarray, powers: int, dt: float, samples: int, one_sided: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The `weights` and `lags` of the kernel `fixed_moments`."""
     sigma = widths(law, rows, rows, dt)
     filtered = _near_an_end(rows, sigma, dt) & one_sided
     reach = ((cut_for(powers) + abs(law.delay) + _FILTER_TAIL * filtered) * sigma / dt).astype(int) + 1

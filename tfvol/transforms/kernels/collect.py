@@ -37,18 +37,22 @@ def squeeze_into_bands(
     values: np.ndarray,
 ) -> None:
     """Σ M₀ · σ · width · triangle(target − centre), over the rows in each centre's span."""
-    slope = np.float32(1 / half_width)
+    # Rows lie far apart in memory and evict each other from the nearest cache, so they are copied together.
+    slope, cells = np.float32(1 / half_width), np.empty((moments.shape[2], 3, LANES), np.float32)
     for trace in range(moments.shape[0]):
         shared = trace % sigma.shape[0]
         for t in range(0, moments.shape[4], LANES):
+            for row in range(moments.shape[2]):
+                cell = scaled(moment(moments, trace, row, 0, t), load(sigma, (shared, row, t)) * widths[row])
+                store(cells, (row, 0, 0), cell[0])
+                store(cells, (row, 1, 0), cell[1])
+                store(cells, (row, 2, 0), load(target, (trace, row, t)))
             for band in range(centres.size):
                 real = imag = full(0.0)
                 for row in range(row_spans[band, 0], row_spans[band, 1]):
-                    share = triangle(load(target, (trace, row, t)) - centres[band], slope)
-                    share *= load(sigma, (shared, row, t)) * widths[row]
-                    cell = moment(moments, trace, row, 0, t)
-                    real += share * cell[0]
-                    imag += share * cell[1]
+                    share = triangle(load(cells, (row, 2, 0)) - centres[band], slope)
+                    real += share * load(cells, (row, 0, 0))
+                    imag += share * load(cells, (row, 1, 0))
                 _put(values, trace, band, t, product((real, imag), _gain(gains, band)))
 
 

@@ -38,6 +38,33 @@ def _fold(padded: np.ndarray, offsets: np.ndarray, trace: int, t: int, lags: int
         store(folded, (1, lag, 0), later - earlier)
 
 
+@inlined
+def _every_other_lag(
+    folded: np.ndarray, weights: np.ndarray, half: int, block: int, first: int, lags: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    a = b = c = d = full(0.0)
+    for source in range(weights.shape[0]):
+        for pair in range((lags + 1 - first) >> 1):
+            lag = np.uint64(2 * pair + first)
+            x = load(folded, (half ^ source, lag, 0))
+            a += x * weights[source, half, block, lag, 0]
+            b += x * weights[source, half, block, lag, 1]
+            c += x * weights[source, half, block, lag, 2]
+            d += x * weights[source, half, block, lag, 3]
+    return a, b, c, d
+
+
+@inlined
+def _put(
+    sums: np.ndarray, trace: int, half: int, t: int, places: np.ndarray, index: int, even: Lanes, odd: Lanes
+) -> None:
+    own, mirrored, negated_half = places[index, 0], places[index, 1], places[index, 2]
+    if own >= 0:
+        store(sums, (trace, half, own, t), even + odd)
+    if mirrored >= 0:
+        store(sums, (trace, half, mirrored, t), odd - even if half == negated_half else even - odd)
+
+
 @kernel
 def fixed_moments(
     padded: np.ndarray,
@@ -45,34 +72,31 @@ def fixed_moments(
     start: int,
     weights: np.ndarray,
     lags: np.ndarray,
+    places: np.ndarray,
     folded: np.ndarray,
     sums: np.ndarray,
 ) -> None:
     """Moments under windows that are the same at all times. `sums` has row and power on one axis.
 
-    That axis is taken in blocks, each over its own number of `lags`. `weights` is (source, half, block,
+    Sums are taken in blocks, each over its own number of `lags`. `weights` is (source, half, block,
     lag, SUMS_AT_ONCE). Source 1 weighs the other half of `folded`; only off-centre windows have it.
+
+    Under one window, the row at Nyquist − f is the conjugate of the row at f with its odd lags negated,
+    so it comes for free. `places` (sum, 3) holds where a sum goes, where that mirror goes (nowhere if negative),
+    and which half is imaginary.
     """
-    traces, _, count, width = sums.shape
-    for trace in range(traces):
-        for t in range(0, width, LANES):
+    for trace in range(sums.shape[0]):
+        for t in range(0, sums.shape[3], LANES):
             _fold(padded, offsets, trace, start + t, folded.shape[1], folded)
             for half in range(2):
                 for block in range(lags.size):
-                    a = b = c = d = full(0.0)
-                    for source in range(weights.shape[0]):
-                        for lag in range(lags[block]):
-                            x = load(folded, (half ^ source, lag, 0))
-                            a += x * weights[source, half, block, lag, 0]
-                            b += x * weights[source, half, block, lag, 1]
-                            c += x * weights[source, half, block, lag, 2]
-                            d += x * weights[source, half, block, lag, 3]
-                    # Backwards, so that the spare sums of the last block are written over.
-                    first, last = SUMS_AT_ONCE * block, count - 1
-                    store(sums, (trace, half, min(first + 3, last), t), d)
-                    store(sums, (trace, half, min(first + 2, last), t), c)
-                    store(sums, (trace, half, min(first + 1, last), t), b)
-                    store(sums, (trace, half, first, t), a)
+                    even = _every_other_lag(folded, weights, half, block, 0, lags[block])
+                    odd = _every_other_lag(folded, weights, half, block, 1, lags[block])
+                    first = SUMS_AT_ONCE * block
+                    _put(sums, trace, half, t, places, first, even[0], odd[0])
+                    _put(sums, trace, half, t, places, first + 1, even[1], odd[1])
+                    _put(sums, trace, half, t, places, first + 2, even[2], odd[2])
+                    _put(sums, trace, half, t, places, first + 3, even[3], odd[3])
 
 
 @inlined
