@@ -10,6 +10,9 @@ from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import MethodSettings
 
 LOWEST_HZ = 2.0  # windows stop growing below this frequency
+# In a mute f₀ sinks towards 0, and the window would reach events half a second away.
+LOWEST_DOMINANT_HZ = 8.0
+Estimate = Callable[[np.ndarray, float, float], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -42,19 +45,25 @@ class AdaptiveLaw:
     k2: float
     p: float
     smoothing: float
-    estimate: Callable[[np.ndarray, float, float], np.ndarray]
+    estimate: Estimate
+    lowest: float = LOWEST_HZ  # of f₀
     delay = 0.0
 
     def sigma(self, f: np.ndarray, dominant: np.ndarray | float) -> np.ndarray:
-        f0 = np.maximum(dominant, LOWEST_HZ)
+        f0 = np.maximum(dominant, self.lowest)
         return ((f0 / self.k1) ** self.p + (np.abs(f0 - f) / self.k2) ** self.p) ** (-1 / self.p)
 
     def dominant(self, traces: np.ndarray, dt: float) -> np.ndarray:
         highest = 0.5 / dt
-        return np.clip(self.estimate(traces, dt, self.smoothing), min(LOWEST_HZ, highest), highest)
+        return np.clip(self.estimate(traces, dt, self.smoothing), min(self.lowest, highest), highest)
 
 
 Law = FixedLaw | ScaleLaw | AdaptiveLaw
+
+
+def _adaptive(k1: float, k2: float, p: float, smooth_ms: float, estimate: Estimate) -> AdaptiveLaw:
+    return AdaptiveLaw(k1, k2, p, smooth_ms / 1000, estimate, LOWEST_DOMINANT_HZ)
+
 
 _LAWS: dict[str, Callable[[Callable[[str], float]], Law]] = {
     "stft": lambda get: FixedLaw(get("sigma_ms") / 1000),
@@ -63,11 +72,9 @@ _LAWS: dict[str, Callable[[Callable[[str], float]], Law]] = {
     "gst": lambda get: ScaleLaw(
         get("carrier") / (2 * get("alpha")) ** 0.5, get("beta") * (2 * get("alpha")) ** 0.5
     ),
-    "wt": lambda get: AdaptiveLaw(get("k"), get("k"), 1.0, get("smooth_ms") / 1000, smoothed_frequency),
-    "tpwt": lambda get: AdaptiveLaw(
-        get("k1"), get("k2"), get("p"), get("smooth_ms") / 1000, smoothed_frequency
-    ),
-    "alfmt": lambda get: AdaptiveLaw(get("k"), get("k"), 1.0, get("smooth_ms") / 1000, adaptive_frequency),
+    "wt": lambda get: _adaptive(get("k"), get("k"), 1.0, get("smooth_ms"), smoothed_frequency),
+    "tpwt": lambda get: _adaptive(get("k1"), get("k2"), get("p"), get("smooth_ms"), smoothed_frequency),
+    "alfmt": lambda get: _adaptive(get("k"), get("k"), 1.0, get("smooth_ms"), adaptive_frequency),
     # The result is seen through the short one.
     "two_windows": lambda get: FixedLaw(get("short_sigma_ms") / 1000),
 }

@@ -15,7 +15,7 @@ from tfvol.transforms import windows
 from tfvol.transforms.kernels.lanes import LANES
 from tfvol.transforms.kernels.moments import LAGS_PER_PASS, adaptive_moments, adaptive_sigma, fixed_moments
 from tfvol.transforms.kernels.traces import scale_to_unit
-from tfvol.transforms.laws import LOWEST_HZ, AdaptiveLaw, Law
+from tfvol.transforms.laws import AdaptiveLaw, Law
 from tfvol.transforms.scratch import Scratch, aligned_empty
 
 _TILE_SAMPLES = 288
@@ -35,7 +35,7 @@ class Tile(NamedTuple):
 class Moments:
     """Moments 0 to `powers` − 1 at `rows` Hz, at every `hop`-th sample of traces `samples` long.
 
-    `one_sided` is explained in windows.py. Adaptive laws ignore it.
+    `one_sided` is explained in windows.py. Adaptive laws ignore it. Windows end at `cut` widths.
     """
 
     def __init__(
@@ -47,20 +47,21 @@ class Moments:
         samples: int,
         hop: int = 1,
         one_sided: bool = False,
+        cut: float | None = None,
     ) -> None:
         self._law, self._rows, self._dt, self._hop = law, rows.astype(np.float32), dt, hop
-        self._powers, self._samples, self._cut = powers, samples, windows.cut_for(powers)
+        self._powers, self._samples, self._cut = powers, samples, cut or windows.cut_for(powers)
         times, bytes_per_time = -(-samples // hop), 4 * rows.size * (2 * powers + 1)
         self._width = _tile_width(times, _TILE_BYTES // bytes_per_time)
         self._group = max(_TILE_BYTES // (bytes_per_time * self._width), 1)
         self.length = _round_up(times, self._width)  # what the tiles cover
         if isinstance(law, AdaptiveLaw):
-            widest = max(1.002 * law.k1 / min(LOWEST_HZ, 0.5 / dt), dt)
+            widest = max(1.002 * law.k1 / min(law.lowest, 0.5 / dt), dt)
             lags = _round_up(min(int(self._cut * widest / dt) + 1, samples), LAGS_PER_PASS)
             self._weights = windows.carriers(rows, powers, lags, dt)
         else:
             self._weights, self._lags, self._places = windows.fixed_weights(
-                law, rows, powers, dt, samples, one_sided
+                law, rows, powers, dt, samples, one_sided, self._cut
             )
             lags = int(self._lags.max())
             self._sigma = aligned_empty((1, rows.size, self._width))

@@ -12,7 +12,7 @@ from tfvol.transforms.laws import AdaptiveLaw, Law
 from tfvol.transforms.moments import Moments, Tile
 from tfvol.transforms.scratch import Scratch
 from tfvol.transforms.settings import MethodSettings
-from tfvol.transforms.windows import tone_response, widths
+from tfvol.transforms.windows import cut_for, tone_response, widths
 
 # The farthest that a cell moves to a chosen frequency, in lobes 1/2πσ. The full plane sets no limit.
 TONE_LOBES = 3.5  # this takes in 99.95 % of a tone
@@ -48,10 +48,10 @@ class Sharpening:
     def _gather(self, tile: Tile) -> np.ndarray:
         return tile.moments.reshape(len(tile.moments), 2, self._rows.size, -1)
 
-    def _analyse(self, rows: np.ndarray, powers: int, one_sided: bool) -> None:
-        grid = self._grid
+    def _analyse(self, rows: np.ndarray, powers: int, one_sided: bool, summed: bool = False) -> None:
+        grid, cut = self._grid, cut_for(powers, summed)
         self._rows = rows.astype(np.float32)
-        self._moments = Moments(self._law, rows, powers, grid.dt, grid.samples, grid.hop, one_sided)
+        self._moments = Moments(self._law, rows, powers, grid.dt, grid.samples, grid.hop, one_sided, cut)
 
     def _analyse_in_place(self, powers: int) -> None:
         """For methods that leave every cell on its row."""
@@ -131,7 +131,7 @@ class FrequencySqueezing(Sharpening):
                 <= np.maximum(travel + self._half_width, np.gradient(rows))
             )
             needed = self._rows_needed(rows, travel, slice(spans.min(), spans.max()))
-        self._analyse(rows[needed], self._powers, one_sided=not grid.step)
+        self._analyse(rows[needed], self._powers, one_sided=not grid.step, summed=not grid.step)
         self._widths, self._spans, self._gains = (
             bands[needed].astype(np.float32),
             spans - needed.start,

@@ -17,12 +17,15 @@ from tfvol.transforms.laws import AdaptiveLaw, FixedLaw, Law
 _ROWS_AT_ONCE = 64
 _NEAR_AN_END = 3.0  # in lobes
 _FILTER_WIDTH = 2.0  # in σ
-_FILTER_TAIL = 3.0  # in σ: how much longer the filter makes a window
+_FILTER_TAIL = 2.5  # in σ: how much longer the filter makes a window
 
 
-def cut_for(powers: int) -> float:
-    """Where windows end, in σ. Higher powers weigh the tails more."""
-    return 4.5 + 0.3 * (powers - 1)
+def cut_for(powers: int, summed: bool = False) -> float:
+    """Where windows end, in σ. Higher powers weigh the tails more.
+
+    A cut leaks under 1e-5 of a tone. Cells that are `summed` into bands can do with 1e-4.
+    """
+    return (4.0 if summed else 4.5) + 0.3 * (powers - 1)
 
 
 def widths(law: Law, rows: np.ndarray, dominant: np.ndarray | float, dt: float) -> np.ndarray:
@@ -43,7 +46,7 @@ def tone_response(law: Law, rows: np.ndarray, tones: np.ndarray, dt: float, one_
 
 
 def fixed_weights(
-    law: Law, rows: np.ndarray, powers: int, dt: float, samples: int, one_sided: bool
+    law: Law, rows: np.ndarray, powers: int, dt: float, samples: int, one_sided: bool, cut: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The `weights`, `lags` and `places` of the kernel `fixed_moments`."""
     mirrors = np.full(rows.size, -1)
@@ -54,7 +57,7 @@ def fixed_weights(
             (np.abs(rows[found] - opposite) < 1e-9) & (found > np.arange(rows.size)), found, -1
         )
     own = np.setdiff1d(np.arange(rows.size), mirrors)
-    weights, lags = _blocks(law, rows[own], powers, dt, samples, one_sided)
+    weights, lags = _blocks(law, rows[own], powers, dt, samples, one_sided, cut)
     row, power = np.repeat(own, powers), np.tile(np.arange(powers), own.size)
     places = np.full((lags.size * SUMS_AT_ONCE, 3), -1)
     places[: row.size] = np.stack(
@@ -64,11 +67,11 @@ def fixed_weights(
 
 
 def _blocks(
-    law: Law, rows: np.ndarray, powers: int, dt: float, samples: int, one_sided: bool
+    law: Law, rows: np.ndarray, powers: int, dt: float, samples: int, one_sided: bool, cut: float
 ) -> tuple[np.ndarray, np.ndarray]:
     sigma = widths(law, rows, rows, dt)
     filtered = _near_an_end(rows, sigma, dt) & one_sided
-    reach = ((cut_for(powers) + abs(law.delay) + _FILTER_TAIL * filtered) * sigma / dt).astype(int) + 1
+    reach = ((cut + abs(law.delay) + _FILTER_TAIL * filtered) * sigma / dt).astype(int) + 1
     blocks = -(-rows.size * powers // SUMS_AT_ONCE)
     lags = np.zeros(blocks * SUMS_AT_ONCE, np.int64)
     lags[: rows.size * powers] = np.repeat(np.minimum(reach, samples), powers)
