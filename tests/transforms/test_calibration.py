@@ -27,6 +27,15 @@ def test_a_unit_cosine_reads_one_across_the_band(method, dt_ms):
         assert np.abs(np.abs(reading(hz, dt_ms, frequencies=[hz], **fixed(method))) - 1).max() < 0.05, hz
 
 
+@pytest.mark.parametrize(
+    "method", [name for name in METHODS if METHODS[name].law not in ("stft", "two_windows")]
+)
+def test_windows_that_grow_reach_down_to_3_hz(method):
+    for hz in (3, 4, 5):
+        values = tfvol.transform(cosine(hz, seconds=6), dt_ms=4, method=method, frequencies=hz)
+        assert np.abs(np.abs(middle(values)) - 1).max() < 0.05, hz
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_a_unit_cosine_reads_one_in_the_full_plane(method):
     for hz in (15, 31.5, 62):

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tfvol.transforms.laws import Law
+from tfvol.transforms.laws import AdaptiveLaw, Law
 from tfvol.transforms.settings import MethodSettings
 
 # Row spacing times σ. Above the coarse limit the rows no longer add up to the trace;
 # below the fine one, more rows change nothing that shows.
 _FINE, _COARSE = 0.075, 0.2
+_SELDOM = 0.3  # the coarse limit for the longest adaptive window; rows still add up to within 1 %
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ def analysis_rows(law: Law, nyquist: float, wanted_step: float, *, thin: bool = 
     """
     f = np.linspace(0, nyquist, 4097)
     extent = _extent(law, f)
-    density = 1 / np.clip(wanted_step, _FINE / extent if thin else 0, _COARSE / extent)
+    coarse = _SELDOM if thin and isinstance(law, AdaptiveLaw) else _COARSE
+    density = 1 / np.clip(wanted_step, _FINE / extent if thin else 0, coarse / extent)
     rows_below = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(f))])
     intervals = max(int(np.ceil(rows_below[-1] - 1e-6)), 2)
     return np.interp(np.linspace(0, rows_below[-1], intervals + 1), rows_below, f)

@@ -11,7 +11,7 @@ from tfvol.transforms.settings import MethodSettings
 
 LOWEST_HZ = 2.0  # windows stop growing below this frequency
 # In a mute f₀ sinks towards 0, and the window would reach events half a second away.
-LOWEST_DOMINANT_HZ = 8.0
+LOWEST_DOMINANT_HZ = 5.0
 Estimate = Callable[[np.ndarray, float, float], np.ndarray]
 
 

@@ -131,12 +131,19 @@ class FrequencySqueezing(Sharpening):
                 <= np.maximum(travel + self._half_width, np.gradient(rows))
             )
             needed = self._rows_needed(rows, travel, slice(spans.min(), spans.max()))
-        self._analyse(rows[needed], self._powers, one_sided=not grid.step, summed=not grid.step)
+        self._analyse(
+            rows[needed], self._powers, one_sided=not grid.step, summed=not grid.step and self._tolerant
+        )
         self._widths, self._spans, self._gains = (
             bands[needed].astype(np.float32),
             spans - needed.start,
             _pairs(1 / sums),
         )
+
+    @property
+    def _tolerant(self) -> bool:
+        """Of a shorter cut. Adaptive rows are not one-sided, so near Nyquist their f̂ has nothing to spare."""
+        return not isinstance(self._law, AdaptiveLaw)
 
     def _travel(self, sigma: np.ndarray) -> np.ndarray:
         """The farthest, in Hz, that a cell moves on its way to a chosen frequency."""
@@ -161,6 +168,7 @@ class LocalMaximumSqueezing(FrequencySqueezing):
     """Each cell moves to the largest spectral peak within reach."""
 
     _powers = 1
+    _tolerant = True
 
     @property
     def _reach(self) -> tuple[float, float]:

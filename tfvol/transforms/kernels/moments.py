@@ -15,7 +15,7 @@ import numpy as np
 
 from tfvol.transforms.kernels.compile import inlined, kernel
 from tfvol.transforms.kernels.functions import Complex, decay, exp2, log2, maximum, minimum
-from tfvol.transforms.kernels.lanes import LANES, Lanes, full, largest, load, sqrt, store, where
+from tfvol.transforms.kernels.lanes import LANES, Lanes, full, largest, load, sqrt, store
 
 SUMS_AT_ONCE = 4
 LAGS_PER_PASS = 4
@@ -131,11 +131,6 @@ def adaptive_sigma(
                 store(sigma, (trace, row, t), maximum(1.0 / rate, least))
 
 
-@inlined
-def _passes(sigma: Lanes, lags_per_second: float, most: int) -> int:
-    return min(int(largest(sigma) * lags_per_second) // LAGS_PER_PASS + 1, most)
-
-
 @kernel
 def adaptive_moments(
     padded: np.ndarray,
@@ -156,36 +151,33 @@ def adaptive_moments(
     """
     traces, _, rows, powers, width = moments.shape
     most, lags_per_second = folded.shape[1] // LAGS_PER_PASS, cut / dt
+    starts, passes = np.empty((rows, 2, LANES), np.float32), np.empty(rows, np.int64)
     for trace in range(traces):
         for t in range(0, width, LANES):
-            widest = full(0.0)
-            for row in range(rows):
-                widest = maximum(widest, load(sigma, (trace, row, t)))
-            _fold(
-                padded,
-                offsets,
-                trace,
-                start + t,
-                LAGS_PER_PASS * _passes(widest, lags_per_second, most),
-                folded,
-            )
+            longest = 0
+            # In a loop of their own, these long chains of steps overlap.
             for row in range(rows):
                 widths = load(sigma, (trace, row, t))
-                passes = _passes(widths, lags_per_second, most)
-                step = factor = dt / widths
-                first_loss = decay(0.5 * step * step)
+                passes[row] = min(int(largest(widths) * lags_per_second) // LAGS_PER_PASS + 1, most)
+                longest, step = max(longest, passes[row]), dt / widths
+                store(starts, (row, 0, 0), step)
+                store(starts, (row, 1, 0), decay(0.5 * step * step))
+            _fold(padded, offsets, trace, start + t, LAGS_PER_PASS * longest, folded)
+            for row in range(rows):
+                step = factor = load(starts, (row, 0, 0))
+                first_loss = load(starts, (row, 1, 0))
                 growth = first_loss * (2.0 - first_loss)
                 ratio = 1.0 - growth
                 for power in range(powers):
                     g, loss, from_even, from_odd = full(1.0), first_loss, full(0.0), full(0.0)
-                    for done in range(passes):
+                    for done in range(passes[row]):
                         for within in range(LAGS_PER_PASS):
                             lag = np.uint64(done * LAGS_PER_PASS + within)  # unsigned: no check for wrapping
                             from_even += g * (load(folded, (0, lag, 0)) * carriers[row, power, lag, 0])
                             from_odd += g * (load(folded, (1, lag, 0)) * carriers[row, power, lag, 1])
                             g -= g * loss
                             loss = loss * ratio + growth
-                        g = where(g > 1e-12, g, 0.0)  # denormals are slow
+                        g = maximum(g, 1e-12)  # denormals are slow
                     store(moments, (trace, 0, row, power, t), from_even * factor)
                     store(moments, (trace, 1, row, power, t), from_odd * factor)
                     factor *= step
