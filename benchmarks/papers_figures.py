@@ -46,7 +46,8 @@ def draw(
     tops = np.broadcast_to(highest_hz, len(planes))
     for axes, (title, plane), top in zip(panels, planes.items(), tops, strict=False):
         show_plane(axes, title, plane.sel(frequency=slice(lowest_hz, top)))
-    figure.supxlabel("Time, ms", fontsize=10)
+    for axes in panels[len(planes) - columns : len(planes)]:
+        axes.set_xlabel("Time, ms")
     figure.supylabel("Frequency, Hz", fontsize=10)
     if sweep:
         levels, entropies = sweep

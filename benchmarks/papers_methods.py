@@ -46,7 +46,7 @@ def draw_sections(path: Path, line: np.ndarray, dt_ms: float, shown: slice, cred
         axes.tick_params(labelsize=8)
     figure.supxlabel(f"Amplitude at 25 Hz. {credit}", fontsize=10)
     figure.supylabel("Time, ms")
-    figure.savefig(path)
+    figure.savefig(path, dpi=100, pil_kwargs={"quality": 88})
 
 
 def main(folder: Path = Path("docs/images")) -> None:
@@ -56,7 +56,7 @@ def main(folder: Path = Path("docs/images")) -> None:
         print("TFVOL_TEST_DATA is not set, so the field sections are not drawn.")
         return
     credit = "Data: Equinor, under the Volve data licence, via trhallam/segysak."
-    draw_sections(folder / "methods-sections.png", read_traces(survey), 4, slice(500, 760), credit)
+    draw_sections(folder / "methods-sections.jpg", read_traces(survey), 4, slice(500, 760), credit)
 
 
 if __name__ == "__main__":

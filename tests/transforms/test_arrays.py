@@ -1,12 +1,14 @@
 """What `transform` takes, what it returns, and what it refuses."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import tfvol
-from tests.transforms.inputs import seismic
+from tests.transforms.inputs import middle, seismic
 
 TRACES = seismic(6, 60)
 
@@ -119,3 +121,10 @@ def test_a_wrong_setting_is_refused_with_its_remedy(settings, message):
 def test_wrong_traces_are_refused_with_the_cause(traces, message):
     with pytest.raises(tfvol.TfvolError, match=message):
         tfvol.transform(traces)
+
+
+def test_the_example_in_the_docs_does_what_it_says():
+    page = (Path(__file__).parents[2] / "docs" / "arrays.md").read_text()
+    exec(page.split("```python")[1].split("```")[0], names := {})
+    assert_allclose(middle(names["frequency"]), 20, atol=0.05)
+    assert_allclose(middle(names["ridges"][1]), middle(50 + 16 * names["t"]), atol=0.1)
