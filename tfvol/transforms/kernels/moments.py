@@ -82,8 +82,8 @@ def fixed_moments(
     lag, SUMS_AT_ONCE). Source 1 weighs the other half of `folded`; only off-centre windows have it.
 
     Under one window, the row at Nyquist − f is the conjugate of the row at f with its odd lags negated,
-    so it comes for free. `places` (sum, 3) holds where a sum goes, where that mirror goes (nowhere if negative),
-    and which half is imaginary.
+    so it comes for free. `places` (sum, 3) holds where a sum goes, where that mirror goes, and which half
+    is imaginary. A negative place is nowhere.
     """
     for trace in range(sums.shape[0]):
         for t in range(0, sums.shape[3], LANES):
