@@ -1,18 +1,17 @@
 """A job: a source, what to make of it, and with how many workers."""
 
 import os
-import re
 from collections.abc import Mapping
-from numbers import Real
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
 
 from tfvol.compensation.settings import CompensationSettings
 from tfvol.engine.job_file import read_job_file
 from tfvol.errors import InputError, suggest
 from tfvol.settings import Settings, readable_errors
 from tfvol.storage import urls
+from tfvol.storage.selection import Selection, pair
 from tfvol.storage.settings import SourceSettings
 from tfvol.transforms.settings import DecompositionSettings
 
@@ -25,35 +24,7 @@ def _url(value: Any) -> Any:
     return urls.absolute(value)
 
 
-def _pair(value: Any) -> Any:
-    """Two values, as a list or as text such as "200:400". One value stands for both."""
-    if isinstance(value, str):
-        value = re.split(r"\s*[:,x]\s*", value.strip())
-    elif isinstance(value, slice):
-        value = [value.start, value.stop]
-    elif isinstance(value, Real):
-        value = [value]
-    if isinstance(value, list | tuple) and len(value) not in (1, 2):
-        raise ValueError(f"Give two values, not {len(value)}.")
-    return [value[0], value[-1]] if isinstance(value, list | tuple) else value
-
-
-def _in_order(ends: tuple[float, float]) -> tuple[float, float]:
-    if ends[0] > ends[1]:
-        raise ValueError(f"{ends[0]:g} to {ends[1]:g} is an empty selection. Give the lower end first.")
-    return ends
-
-
 Url = Annotated[str, BeforeValidator(_url)]
-Ends = Annotated[tuple[float, float], BeforeValidator(_pair), AfterValidator(_in_order)]
-
-
-class Selection(Settings):
-    """Line numbers and ms, with both ends included."""
-
-    inline: Ends | None = None
-    crossline: Ends | None = None
-    time: Ends | None = None
 
 
 class Workers(Settings):
@@ -66,7 +37,7 @@ class Workers(Settings):
         return (
             value
             if isinstance(value, Mapping | Workers)
-            else dict(zip(("min", "max"), _pair(value), strict=True))
+            else dict(zip(("min", "max"), pair(value), strict=True))
         )
 
     @model_validator(mode="after")
@@ -104,7 +75,7 @@ class Job(SourceSettings):
     workers: Workers | None = Field(
         None, description="A count, or min:max; 0 runs in this process, without Ray"
     )
-    block: Annotated[tuple[PositiveInt, PositiveInt], BeforeValidator(_pair)] | None = Field(
+    block: Annotated[tuple[PositiveInt, PositiveInt], BeforeValidator(pair)] | None = Field(
         None, description="Inlines and crosslines in a block; by default from the source's chunks"
     )
     memory_mb: PositiveInt = Field(1024, description="The memory of each worker, in MiB")

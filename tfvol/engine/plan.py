@@ -11,15 +11,15 @@ import numpy as np
 
 from tfvol.engine.compensate import Compensate
 from tfvol.engine.decompose import Decompose
-from tfvol.engine.job import SECTIONS, Job, Selection
+from tfvol.engine.job import SECTIONS, Job
 from tfvol.engine.operation import Operation
 from tfvol.engine.sizing import MIB, choose_sizes, chunk_reads
-from tfvol.errors import InputError
 from tfvol.storage import urls
 from tfvol.storage.geometry import Geometry, Tiling, Window, extent
 from tfvol.storage.location import locate
 from tfvol.storage.manifest import FORMAT_VERSION, Manifest, read_manifest
 from tfvol.storage.schema import Schema
+from tfvol.storage.selection import Selection
 from tfvol.storage.source import Source
 from tfvol.storage.sources import open_source
 from tfvol.storage.store import OutputStore, examine
@@ -111,21 +111,8 @@ def make_plan(job: Job, *, overwrite: bool) -> Plan:
 
 
 def _select(geometry: Geometry, selection: Selection) -> tuple[Window, slice]:
-    ranges = []
-    for name, axis in (
-        ("inline", geometry.inlines),
-        ("crossline", geometry.crosslines),
-        ("time", geometry.times),
-    ):
-        low, high = getattr(selection, name) or (-np.inf, np.inf)
-        inside = np.flatnonzero((axis >= low - 1e-6) & (axis <= high + 1e-6))
-        if not inside.size:
-            unit = " ms" if name == "time" else ""
-            raise InputError(
-                f"The selection is empty: the source has no {name} from {low:g} to {high:g}{unit}. "
-                f"Select within {extent(axis)}{unit}."
-            )
-        ranges.append(range(inside[0], inside[-1] + 1))
+    axes = {"inline": geometry.inlines, "crossline": geometry.crosslines, "time": geometry.times}
+    ranges = [selection.indices(axis, values, "the source") for axis, values in axes.items()]
     return Window(*ranges[:2]), slice(ranges[2].start, ranges[2].stop)
 
 

@@ -12,10 +12,11 @@ import xarray as xr
 
 from tfvol.errors import InputError, suggest
 from tfvol.storage import api
-from tfvol.storage.choice import Crop, Part
-from tfvol.storage.geometry import Geometry, extent
+from tfvol.storage.choice import Part
+from tfvol.storage.geometry import Geometry
 from tfvol.storage.location import Location, locate
 from tfvol.storage.manifest import read_manifest
+from tfvol.storage.selection import Selection
 from tfvol.storage.settings import SourceSettings
 from tfvol.storage.source import COORDINATES
 from tfvol.transforms.time_axis import sampling
@@ -98,7 +99,7 @@ def open_volumes(source: Readable, part: Part, frequencies: Iterable[float] | No
         whole, job = api.open(source, **reading), manifest.job if manifest else {}
 
     name = str(location or "the Dataset")
-    dataset = _cropped(whole[_variables(whole, variable, name)], part.select or Crop(), name)
+    dataset = _cropped(whole[_variables(whole, variable, name)], part.select or Selection(), name)
     if whole.sizes["time"] > 1:
         dt_ms, _ = sampling("time", whole["time"].values, {"units": "ms"}, None, None)
     elif isinstance(source, str | os.PathLike):
@@ -141,19 +142,9 @@ def _variables(dataset: xr.Dataset, wanted: str | None, name: str) -> list[str]:
     return sorted(names) if wanted is None else [wanted]
 
 
-def _cropped(dataset: xr.Dataset, crop: Crop, name: str) -> xr.Dataset:
-    for axis, ends in crop:
-        if ends is None:
-            continue
-        values, unit = dataset[axis].values, " ms" if axis == "time" else ""
-        inside = np.flatnonzero((values >= ends[0] - 1e-6) & (values <= ends[1] + 1e-6))
-        if not inside.size:
-            raise InputError(
-                f"The selection is empty: {name} has no {axis} from {ends[0]:g} to {ends[1]:g}{unit}. "
-                f"Select within {extent(values)}{unit}."
-            )
-        dataset = dataset.isel({axis: slice(inside[0], inside[-1] + 1)})
-    return dataset
+def _cropped(dataset: xr.Dataset, selection: Selection, name: str) -> xr.Dataset:
+    inside = {axis: selection.indices(axis, dataset[axis].values, name) for axis, ends in selection if ends}
+    return dataset.isel({axis: slice(lines.start, lines.stop) for axis, lines in inside.items()})
 
 
 def _row(dataset: xr.Dataset, wanted: float, name: str) -> int:
