@@ -38,7 +38,7 @@ tfvol.compensate("in.zarr", "out.zarr", pool=3, wavelet="ricker:30", **options)
 from tfvol.synthetic import channel_survey
 tfvol.export(channel_survey((9, 11)), "in.sgy", overwrite=True, progress=False)
 tfvol.compensate("in.sgy", "out.zarr", **options)
-tfvol.decompose("in.sgy", "out.zarr", frequencies=[20], outputs=["peak_frequency"], balance=True, **options)
+tfvol.decompose("in.sgy", "out.zarr", frequencies="10:60:5", outputs=["peak_frequency"], **options)
 """
 
 
