@@ -1,6 +1,7 @@
 """Operators that vary across a survey: one for each cell of N × N traces, blended between cell centres."""
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -11,6 +12,7 @@ Cell = tuple[int, int]
 Pair = tuple[int, int]
 
 _MEASURED_TRACES = 256  # of a whole cell; more would cost time and tell nothing new
+_REMEMBERED_FITS = 256
 _SPREAD = (0.7548776662, 0.5698402910)  # the R2 sequence, which favours no line and no step of lines
 
 
@@ -25,6 +27,8 @@ class Cells:
         self._compensator, self._size = compensator, size
         self.rows, self.columns = (self._holding(lines.start, len(lines)) for lines in (inlines, crosslines))
         self._measured_share = _MEASURED_TRACES / max(min(size, len(inlines)) * min(size, len(crosslines)), 1)
+        # A fit takes as long as filtering thousands of traces, and the next block needs mostly the same ones.
+        self._fit = lru_cache(_REMEMBERED_FITS)(lambda data: compensator.fit(np.frombuffer(data).copy()))
 
     def measure(self, block: np.ndarray, origin: Pair) -> dict[Cell, np.ndarray]:
         """The block's part of the statistics of each cell that it overlaps."""
@@ -61,7 +65,7 @@ class Cells:
 
         out = np.zeros(block.shape, np.float32)
         for cell, (along, across, traces) in weights.items():
-            fit = compensator.fit(statistics[cell])
+            fit = self._fit(statistics[cell].tobytes())
             fits[cell] = Fit(fit.q, fit.verdict)
             columns = _span(across)
             for rows in _strips(_span(along), columns):

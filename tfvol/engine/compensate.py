@@ -178,5 +178,5 @@ class Compensate(Operation):
 def _summary(q: np.ndarray, verdicts: Counter[str]) -> dict[str, Any]:
     commonest = max(sorted(verdicts), key=verdicts.__getitem__, default="too_little_data")
     loss = 1 / q[~np.isnan(q)].astype(float)
-    average = round(1 / loss.mean(), 1) if (q < MOST_Q).any() else None
+    average = round(float(1 / loss.mean()), 1) if (q < MOST_Q).any() else None
     return {"verdict": commonest, "finding": in_words(verdicts), "average_q": average}
