@@ -10,7 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 ENOUGH_TRACES = 200  # live traces that make a denser lattice needless
-_TRACES = 512
+_FEWEST, _MOST = 512, 16_384
+_ONE_IN = 1024  # traces; this reads about a quarter of the chunks of 64 × 64
 _RUN = 4  # neighbouring lines in a patch
 
 Lattice = tuple[np.ndarray, np.ndarray]  # indices of inlines and of crosslines; it holds their crossings
@@ -18,7 +19,7 @@ Lattice = tuple[np.ndarray, np.ndarray]  # indices of inlines and of crosslines;
 
 def lattices(inlines: int, crosslines: int) -> Iterator[Lattice]:
     """Ever denser lattices, the last with every trace. Use the first that has ENOUGH_TRACES live ones."""
-    budget = _TRACES
+    budget = min(max(inlines * crosslines // _ONE_IN, _FEWEST), _MOST)
     while budget < inlines * crosslines:
         fewer = min(inlines, crosslines, math.isqrt(budget))
         more = budget // fewer

@@ -12,6 +12,7 @@ import xarray as xr
 import tfvol
 from tests.support.surveys import noise_cube, snapshot, write_zarr
 from tfvol.engine.worker import Worker
+from tfvol.storage.lease import Lease
 from tfvol.storage.location import LocalLocation
 
 
@@ -20,6 +21,7 @@ class Outage:
 
     def __init__(self, patch, allowed, number=errno.ENOSPC):
         self.changes, self._lock = 0, threading.Lock()
+        patch.setattr(Lease, "_renew", lambda _: None)  # or the count would depend on the clock
         for name in ("put", "delete", "delete_tree"):
             patch.setattr(LocalLocation, name, self._guarded(getattr(LocalLocation, name), allowed, number))
 
