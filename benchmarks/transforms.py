@@ -19,9 +19,11 @@ import tfvol
 from benchmarks.common import best_seconds, field_traces, table
 from tfvol.transforms.grids import analysis_rows
 from tfvol.transforms.kernels.lanes import LANES
+from tfvol.transforms.kernels.multirate import interpolate_moments
 from tfvol.transforms.laws import window_law
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.moments import Moments
+from tfvol.transforms.scratch import aligned_empty
 from tfvol.transforms.settings import MethodSettings
 from tfvol.transforms.windows import cut_for
 
@@ -120,7 +122,6 @@ def share_of_matmul(traces: np.ndarray) -> str:
     # For each lag and moment: two multiply-adds; under an adaptive law, two more and two products.
     for kernel, method, powers, per_lag in [
         ("`fixed_moments`", "fsst", 2, 4),
-        ("`fixed_moments`, order 4", "fsst", 7, 4),
         ("`fixed_moments`", "sscwt", 2, 4),
         ("`adaptive_moments`", "lmsswt", 1, 10),
     ]:
@@ -138,6 +139,19 @@ def share_of_matmul(traces: np.ndarray) -> str:
             1 for _ in m.tiles(traces, dominant=f0)
         )
         operations[f"{kernel} for `{method}`"] = per_lag * powers * lags.sum()
+    # The second step of `fsst` bands: two multiply-adds for each tap and moment. Its turns do not count.
+    for order, powers, taps in [(1, 2, 10), (3, 5, 14)]:
+        shapes = [(2, 28, LANES + taps), (powers, 4, taps), (28, taps, 2), (28, 4, 2)]
+        coarse, *factors = (np.ones(shape, np.float32) for shape in shapes)
+        out = aligned_empty((1, 2, 28, powers, 4 * LANES))
+        run, name = (
+            partial(interpolate_moments, coarse[None], 0, *factors, out),
+            f"`interpolate_moments` for `fsst` order {order}",
+        )
+        tasks[name], operations[name] = (
+            (lambda run=run: [run() for _ in range(500)]),
+            500.0 * 2 * taps * out.size,
+        )
     rate = {name: operations[name] / seconds / 1e9 for name, seconds in best_seconds(tasks).items()}
     rows = [(name, f"{value:.0f}", f"{value / rate['matmul']:.0%}") for name, value in rate.items()]
     return table(["Kernel", "float32 GFLOP/s", "Share of `matmul`"], rows)
@@ -171,12 +185,13 @@ def compile_times() -> str:
 _ASSEMBLY = """
 import numpy as np
 import tfvol
-from tfvol.transforms.kernels import collect, locate, moments
+from tfvol.transforms.kernels import collect, locate, moments, multirate
 for settings in [{"order": 1}, {"order": 4}, {"method": "lmsswt"}]:
     tfvol.transform(np.ones(99), dt_ms=4, frequencies=[25], **settings)
 for kernel in [
-    moments.fixed_moments, moments.adaptive_moments, locate.instantaneous_frequency,
-    locate.higher_order_frequency, locate.local_maximum, collect.squeeze_into_bands,
+    moments.fixed_moments, multirate.interpolate_moments, moments.adaptive_moments,
+    locate.instantaneous_frequency, locate.higher_order_frequency, locate.local_maximum,
+    collect.squeeze_into_bands,
 ]:
     print("KERNEL", kernel.__name__)
     print(*kernel.inspect_asm().values())

@@ -8,10 +8,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.transforms import twins
 from tests.transforms.inputs import error_of_peak, seismic
+from tfvol.transforms.interpolation import split_for
 from tfvol.transforms.kernels import attributes, collect, locate, ridges, traces
 from tfvol.transforms.kernels.lanes import LANES
-from tfvol.transforms.laws import window_law
+from tfvol.transforms.laws import FixedLaw, window_law
 from tfvol.transforms.moments import Moments
+from tfvol.transforms.multirate import MultirateMoments
 from tfvol.transforms.settings import MethodSettings
 
 DT, SAMPLES = 0.004, 96
@@ -99,6 +101,21 @@ def test_moments(settings, powers, hop):
     assert_allclose(widths, np.broadcast_to(sigma, (rows.size, 330))[:, ::hop], rtol=1e-5)
     for power in range(powers):
         assert error_of_peak(actual[power], expected[power]) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("sigma", "powers"), [(0.03, 2), (0.03, 5), *product([0.04, 0.06, 0.15], [1, 2, 3, 5, 7])]
+)
+def test_multirate_moments(sigma, powers):
+    """Away from 0 Hz and Nyquist, where the one-sided filter leaves rows alone."""
+    trace, rows, law = seismic(1, 330), np.array([17.0, 31.3, 50, 75, 100]), FixedLaw(sigma)
+    moments, tiles = MultirateMoments(law, split_for(sigma / DT, powers), rows, DT, 330), []
+    for tile in moments.tiles(trace):
+        moments.put_in_order(tile.moments)
+        tiles.append(unpacked(tile.moments)[0] * tile.scales[0])
+    expected = twins.moments(trace[0], DT, rows, sigma, powers)
+    for power, actual in enumerate(np.concatenate(tiles, -1)[..., :330]):
+        assert error_of_peak(actual, expected[power]) < 3e-4
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4])

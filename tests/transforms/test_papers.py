@@ -17,6 +17,14 @@ def test_higher_orders_hold_a_strongly_modulated_tone(order, share):
     assert papers.energy_near_the_truth(plane, tone) >= share
 
 
+@pytest.mark.parametrize("order", [3, 4])
+def test_higher_orders_hold_it_in_chosen_bands_too(order):
+    tone, centres = signals.modulated_tone(), np.arange(65.0, 140, 10)
+    bands = tfvol.transform(tone.trace, dt_ms=tone.dt_ms, order=order, frequencies=centres)
+    expected = np.maximum(1 - np.abs(tone.frequencies - centres[:, None]) / 5, 0)
+    assert np.abs(np.abs(bands.values) - expected)[:, 100:-100].max() < 0.1
+
+
 def test_lmsswt_concentrates_two_modes_and_gives_them_back():
     signal = signals.wang2025_two_modes()
     plane = tfvol.transform(signal.trace, dt_ms=signal.dt_ms, method="lmsswt", step_hz=0.2)

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import tfvol
@@ -13,8 +15,8 @@ from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import OUTPUTS, DecompositionSettings
 
 
-def outputs_of(traces, span=slice(None), **given):
-    settings = DecompositionSettings.parse({"outputs": list(OUTPUTS)} | given)
+def outputs_of(traces, span=slice(None), **options):
+    settings = DecompositionSettings.parse({"outputs": list(OUTPUTS)} | options)
     traces = np.atleast_2d(traces).astype(np.float32)
     decomposer = Decomposer(settings, 4, traces.shape[1])
     gains = decomposer.balancing(decomposer.measure(traces)) if settings.balance else None
@@ -53,6 +55,21 @@ def test_outputs_are_those_of_the_array_transform_and_a_span_only_crops(method):
         )
     for name, part in outputs_of(traces[1:], slice(333, 610), outputs=names, **settings).items():
         assert_array_equal(part, out[name][..., 1:, 333:610])
+
+
+@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@given(
+    sigma_ms=st.sampled_from([12, 30, 45, 70, 300]),
+    order=st.integers(1, 4),
+    samples=st.integers(1, 1500),
+    ends=st.tuples(st.floats(0, 1), st.floats(0, 1)).map(sorted),
+)
+def test_any_span_of_any_window_only_crops(sigma_ms, order, samples, ends):
+    traces, span = seismic(2, samples), slice(int(ends[0] * (samples - 1)), int(ends[1] * (samples - 1)) + 1)
+    options = {"sigma_ms": sigma_ms, "order": order, "frequencies": [25], "outputs": "voice"}
+    assert_array_equal(
+        outputs_of(traces[1], span, **options)["voice"], outputs_of(traces, **options)["voice"][:, 1:, span]
+    )
 
 
 @pytest.mark.parametrize("amplitude", [1e-9, 1e9])

@@ -19,7 +19,7 @@ from tfvol.transforms.laws import AdaptiveLaw, Law
 from tfvol.transforms.scratch import Scratch, aligned_empty
 
 _TILE_SAMPLES = 288
-_TILE_BYTES = 600_000  # within the second-level cache
+TILE_BYTES = 600_000  # within the second-level cache
 
 
 class Tile(NamedTuple):
@@ -35,7 +35,8 @@ class Tile(NamedTuple):
 class Moments:
     """Moments 0 to `powers` − 1 at `rows` Hz, at every `hop`-th sample of traces `samples` long.
 
-    `one_sided` is explained in windows.py. Adaptive laws ignore it. Windows end at `cut` widths.
+    Windows end at `cut` widths. Rows get the one-sided filter (windows.py) of windows `one_sided` times
+    as wide; with 0, or under an adaptive law, they get none.
     """
 
     def __init__(
@@ -46,14 +47,14 @@ class Moments:
         dt: float,
         samples: int,
         hop: int = 1,
-        one_sided: bool = False,
+        one_sided: float = 0,
         cut: float | None = None,
     ) -> None:
         self._law, self._rows, self._dt, self._hop = law, rows.astype(np.float32), dt, hop
         self._powers, self._samples, self._cut = powers, samples, cut or windows.cut_for(powers)
         times, bytes_per_time = -(-samples // hop), 4 * rows.size * (2 * powers + 1)
-        self._width = _tile_width(times, _TILE_BYTES // bytes_per_time)
-        self._group = max(_TILE_BYTES // (bytes_per_time * self._width), 1)
+        self._width = _tile_width(times, TILE_BYTES // bytes_per_time)
+        self._group = max(TILE_BYTES // (bytes_per_time * self._width), 1)
         self.length = _round_up(times, self._width)  # what the tiles cover
         if isinstance(law, AdaptiveLaw):
             widest = max(1.002 * law.k1 / min(law.lowest, 0.5 / dt), dt)

@@ -59,7 +59,7 @@ class TimeSqueezing(_MovingInTime):
 class Reassignment(_MovingInTime, FrequencySqueezing):
     """The root of the energy that moves to each (t̂, f̂)."""
 
-    _exponent = 2
+    _exponent, _keeps_times = 2, False
 
     def _move(self, tile: Tile, when: np.ndarray, values: np.ndarray) -> None:
         cells = tile.moments, tile.sigma, self._widths, self._locate(tile), when

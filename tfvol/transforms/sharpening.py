@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tfvol.transforms.grids import Grid, analysis_rows, plane_analysis_rows, row_widths
+from tfvol.transforms.interpolation import split_for
 from tfvol.transforms.kernels import collect, locate
 from tfvol.transforms.kernels.lanes import LANES
-from tfvol.transforms.laws import AdaptiveLaw, Law
+from tfvol.transforms.laws import AdaptiveLaw, FixedLaw, Law
 from tfvol.transforms.moments import Moments, Tile
+from tfvol.transforms.multirate import MultirateMoments
 from tfvol.transforms.scratch import Scratch
 from tfvol.transforms.settings import MethodSettings
 from tfvol.transforms.windows import cut_for, tone_response, widths
@@ -48,10 +50,12 @@ class Sharpening:
     def _gather(self, tile: Tile) -> np.ndarray:
         return tile.moments.reshape(len(tile.moments), 2, self._rows.size, -1)
 
-    def _analyse(self, rows: np.ndarray, powers: int, one_sided: bool, summed: bool = False) -> None:
-        grid, cut = self._grid, cut_for(powers, summed)
+    def _analyse(self, rows: np.ndarray, powers: int, one_sided: bool, cut: float | None = None) -> None:
+        grid = self._grid
         self._rows = rows.astype(np.float32)
-        self._moments = Moments(self._law, rows, powers, grid.dt, grid.samples, grid.hop, one_sided, cut)
+        self._moments: Moments | MultirateMoments = Moments(
+            self._law, rows, powers, grid.dt, grid.samples, grid.hop, one_sided, cut
+        )
 
     def _analyse_in_place(self, powers: int) -> None:
         """For methods that leave every cell on its row."""
@@ -109,6 +113,7 @@ class FrequencySqueezing(Sharpening):
     """
 
     _exponent = 1  # of the cells that are summed
+    _keeps_times = True  # so the order of a tile's samples does not matter
 
     def _prepare(self) -> None:
         law, grid = self._law, self._grid
@@ -131,14 +136,29 @@ class FrequencySqueezing(Sharpening):
                 <= np.maximum(travel + self._half_width, np.gradient(rows))
             )
             needed = self._rows_needed(rows, travel, slice(spans.min(), spans.max()))
-        self._analyse(
-            rows[needed], self._powers, one_sided=not grid.step, summed=not grid.step and self._tolerant
-        )
+        if grid.step:
+            self._analyse(rows, self._powers, one_sided=False)
+        else:
+            self._analyse_for_bands(rows[needed])
         self._widths, self._spans, self._gains = (
             bands[needed].astype(np.float32),
             spans - needed.start,
             _pairs(1 / sums),
         )
+
+    def _analyse_for_bands(self, rows: np.ndarray) -> None:
+        law, grid = self._law, self._grid
+        if (
+            self._keeps_times
+            and isinstance(law, FixedLaw)
+            and (split := split_for(law.width / grid.dt, self._powers))
+        ):
+            self._rows = rows.astype(np.float32)
+            self._moments = MultirateMoments(law, split, rows, grid.dt, grid.samples)
+        else:
+            self._analyse(
+                rows, self._powers, one_sided=True, cut=cut_for(self._powers, summed=self._tolerant)
+            )
 
     @property
     def _tolerant(self) -> bool:
@@ -161,6 +181,8 @@ class FrequencySqueezing(Sharpening):
             collect.squeeze_into_bands(
                 *cells, self._centres, self._spans, self._half_width, self._gains, values
             )
+        if isinstance(self._moments, MultirateMoments):
+            self._moments.put_in_order(values)
         return values
 
 

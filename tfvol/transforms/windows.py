@@ -46,7 +46,7 @@ def tone_response(law: Law, rows: np.ndarray, tones: np.ndarray, dt: float, one_
 
 
 def fixed_weights(
-    law: Law, rows: np.ndarray, powers: int, dt: float, samples: int, one_sided: bool, cut: float
+    law: Law, rows: np.ndarray, powers: int, dt: float, samples: int, one_sided: float, cut: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The `weights`, `lags` and `places` of the kernel `fixed_moments`."""
     mirrors = np.full(rows.size, -1)
@@ -67,11 +67,11 @@ def fixed_weights(
 
 
 def _blocks(
-    law: Law, rows: np.ndarray, powers: int, dt: float, samples: int, one_sided: bool, cut: float
+    law: Law, rows: np.ndarray, powers: int, dt: float, samples: int, one_sided: float, cut: float
 ) -> tuple[np.ndarray, np.ndarray]:
     sigma = widths(law, rows, rows, dt)
-    filtered = _near_an_end(rows, sigma, dt) & one_sided
-    reach = ((cut + abs(law.delay) + _FILTER_TAIL * filtered) * sigma / dt).astype(int) + 1
+    filtered = _near_an_end(rows, sigma * one_sided, dt) & (one_sided > 0)
+    reach = ((cut + abs(law.delay) + _FILTER_TAIL * one_sided * filtered) * sigma / dt).astype(int) + 1
     blocks = -(-rows.size * powers // SUMS_AT_ONCE)
     lags = np.zeros(blocks * SUMS_AT_ONCE, np.int64)
     lags[: rows.size * powers] = np.repeat(np.minimum(reach, samples), powers)
@@ -88,7 +88,7 @@ def _blocks(
             * (step * np.exp(-2j * np.pi * dt * rows[members, None] * lag))[:, None]
         )
         if is_filtered:
-            window = _one_sided(window, step[:, None])
+            window = _one_sided(window, step[:, None] / one_sided)
         window *= (np.abs(lag) < reach[members, None])[:, None]
         halves = _folded(window)[: len(weights), ..., :samples]
         places = (members[:, None] * powers + np.arange(powers)).ravel()

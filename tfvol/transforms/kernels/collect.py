@@ -7,7 +7,7 @@
 import numpy as np
 
 from tfvol.transforms.kernels.compile import inlined, kernel
-from tfvol.transforms.kernels.functions import Complex, norm, product, scaled, triangle
+from tfvol.transforms.kernels.functions import Complex, norm, product, scaled, triangle, vectors
 from tfvol.transforms.kernels.lanes import LANES, Lanes, floor, full, largest, load, store, where
 from tfvol.transforms.kernels.locate import DROPPED, nearest_row
 from tfvol.transforms.kernels.moments import moment
@@ -38,7 +38,7 @@ def squeeze_into_bands(
 ) -> None:
     """Σ M₀ · σ · width · triangle(target − centre), over the rows in each centre's span."""
     # Rows lie far apart in memory and evict each other from the nearest cache, so they are copied together.
-    slope, cells = np.float32(1 / half_width), np.empty((moments.shape[2], 3, LANES), np.float32)
+    slope, cells = np.float32(1 / half_width), vectors(moments.shape[2], 3)
     for trace in range(moments.shape[0]):
         shared = trace % sigma.shape[0]
         for t in range(0, moments.shape[4], LANES):

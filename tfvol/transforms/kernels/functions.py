@@ -5,10 +5,19 @@ import math
 import numpy as np
 
 from tfvol.transforms.kernels.compile import inlined
-from tfvol.transforms.kernels.lanes import Lanes, exponent, floor, power_of_two, where
+from tfvol.transforms.kernels.lanes import LANES, Lanes, exponent, floor, power_of_two, where
 
 Complex = tuple[Lanes, Lanes]  # real and imaginary parts
 _LN2 = math.log(2)
+
+
+@inlined
+def vectors(count: int, each: int) -> np.ndarray:
+    """Scratch (count, each, LANES) that starts on a cache line. Numba aligns only to half of one."""
+    size = count * each * LANES
+    buffer = np.empty(size + 16, np.float32)
+    skip = -np.int64(buffer.ctypes.data) % 64 // 4
+    return buffer[skip : skip + size].reshape((count, each, LANES))
 
 
 @inlined

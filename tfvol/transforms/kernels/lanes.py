@@ -179,3 +179,15 @@ def power_of_two(typing: Any, value: Any) -> Any:
         return builder.bitcast(builder.shl(biased, _INTEGERS([23] * LANES)), _FLOATS)
 
     return _lanes(value), _lowering(emit)
+
+
+@intrinsic
+def zipped(typing: Any, first: Any, second: Any) -> Any:
+    """The lanes of the two in turn, as two vectors."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        order = [lane // 2 + lane % 2 * LANES for lane in range(2 * LANES)]
+        halves = [builder.shuffle_vector(*values, _INTEGERS(part)) for part in (order[:LANES], order[LANES:])]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(_lanes, 2)(first, second), lower

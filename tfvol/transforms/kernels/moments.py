@@ -14,7 +14,7 @@ One of odd power has them the other way round.
 import numpy as np
 
 from tfvol.transforms.kernels.compile import inlined, kernel
-from tfvol.transforms.kernels.functions import Complex, decay, exp2, log2, maximum, minimum
+from tfvol.transforms.kernels.functions import Complex, decay, exp2, log2, maximum, minimum, vectors
 from tfvol.transforms.kernels.lanes import LANES, Lanes, full, largest, load, sqrt, store
 
 SUMS_AT_ONCE = 4
@@ -151,7 +151,7 @@ def adaptive_moments(
     """
     traces, _, rows, powers, width = moments.shape
     most, lags_per_second = folded.shape[1] // LAGS_PER_PASS, cut / dt
-    starts, passes = np.empty((rows, 2, LANES), np.float32), np.empty(rows, np.int64)
+    starts, passes = vectors(rows, 2), np.empty(rows, np.int64)
     for trace in range(traces):
         for t in range(0, width, LANES):
             longest = 0

@@ -1,0 +1,83 @@
+"""From a narrower window's M₀ at every few samples to moments at all of them.
+
+Results are *dealt*: a tile's time axis holds every `hop`-th sample from the first, then every `hop`-th
+from the second, and so on. That way all lanes of a vector share their weights.
+"""
+
+import numpy as np
+
+from tfvol.transforms.kernels.compile import inlined, kernel
+from tfvol.transforms.kernels.functions import Complex, product, vectors
+from tfvol.transforms.kernels.lanes import LANES, Lanes, full, load, store, zipped
+
+
+@inlined
+def _turned(value: Complex, turns: np.ndarray, row: int, index: int | np.uint64) -> Complex:
+    return product(value, (full(turns[row, index, 0]), full(turns[row, index, 1])))
+
+
+@inlined
+def _put(moments: np.ndarray, trace: int, row: int, power: int, t: int, value: Complex) -> None:
+    half = power & 1
+    store(moments, (trace, half, row, power, t), value[0])
+    store(moments, (trace, 1 - half, row, power, t), value[1])
+
+
+@kernel
+def interpolate_moments(
+    coarse: np.ndarray,
+    first: int,
+    weights: np.ndarray,
+    tap_turns: np.ndarray,
+    phase_turns: np.ndarray,
+    moments: np.ndarray,
+) -> None:
+    """M_p(hop·j + phase) = phase_turn · Σ weights[p, phase, tap] · tap_turn · coarse[first + j + tap].
+
+    j is the lane. `coarse` is (trace, 2, row, time). The turns are complex: (row, tap or phase, 2).
+    """
+    powers, hop, taps = weights.shape
+    near = vectors(taps, 2)
+    for trace in range(moments.shape[0]):
+        for row in range(moments.shape[2]):
+            for tap in range(taps):
+                at = first + tap
+                value = load(coarse, (trace, 0, row, at)), load(coarse, (trace, 1, row, at))
+                real, imag = _turned(value, tap_turns, row, tap)
+                store(near, (tap, 0, 0), real)
+                store(near, (tap, 1, 0), imag)
+            for power in range(powers):
+                for pair in range(hop >> 1):
+                    even, odd = np.uint64(2 * pair), np.uint64(2 * pair + 1)
+                    a = b = c = d = full(0.0)
+                    for tap in range(taps):
+                        real, imag = load(near, (tap, 0, 0)), load(near, (tap, 1, 0))
+                        a += real * weights[power, even, tap]
+                        b += imag * weights[power, even, tap]
+                        c += real * weights[power, odd, tap]
+                        d += imag * weights[power, odd, tap]
+                    t = 2 * pair * LANES
+                    _put(moments, trace, row, power, t, _turned((a, b), phase_turns, row, even))
+                    _put(moments, trace, row, power, t + LANES, _turned((c, d), phase_turns, row, odd))
+
+
+@inlined
+def _four_zipped(dealt: np.ndarray, line: int, first: int, stride: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    even = zipped(load(dealt, (line, first, 0)), load(dealt, (line, first + 2 * stride, 0)))
+    odd = zipped(load(dealt, (line, first + stride, 0)), load(dealt, (line, first + 3 * stride, 0)))
+    return zipped(even[0], odd[0]) + zipped(even[1], odd[1])
+
+
+@kernel
+def collate(dealt: np.ndarray) -> None:
+    """Put each line of `dealt` (line, phase, LANES) in order of time. The hop is 4 or 8."""
+    for line in range(dealt.shape[0]):
+        if dealt.shape[1] == 4:
+            for index, part in enumerate(_four_zipped(dealt, line, 0, 1)):
+                store(dealt, (line, index, 0), part)
+        else:
+            even, odd = _four_zipped(dealt, line, 0, 2), _four_zipped(dealt, line, 1, 2)
+            for index in range(4):
+                earlier, later = zipped(even[index], odd[index])
+                store(dealt, (line, 2 * index, 0), earlier)
+                store(dealt, (line, 2 * index + 1, 0), later)
