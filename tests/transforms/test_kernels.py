@@ -167,7 +167,7 @@ def test_squeezing_into_bands(m, target):
     gains, given = gains_for(CENTRES.size)
     out = np.empty((1, 2, CENTRES.size, SAMPLES), np.float32)
     cells = packed(m[:2]), single([SIGMA]), single(WIDTHS), target[None]
-    collect.squeeze_into_bands(*cells, single(CENTRES), SPANS, 5.0, given, out)
+    collect.squeeze_into_bands(*cells, single(CENTRES), 5.0, given, out)
     expected = (twins.triangles(target, CENTRES, 5) * m[0] * SIGMA * WIDTHS[:, None]).sum(axis=1) * gains
     assert error_of_peak(as_complex(out), expected) < 1e-5
 

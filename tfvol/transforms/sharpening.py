@@ -178,9 +178,7 @@ class FrequencySqueezing(Sharpening):
             values.fill(0)
             collect.squeeze_into_rows(*cells, self._grid.step, self._gains, values)
         else:
-            collect.squeeze_into_bands(
-                *cells, self._centres, self._spans, self._half_width, self._gains, values
-            )
+            collect.squeeze_into_bands(*cells, self._centres, self._half_width, self._gains, values)
         if isinstance(self._moments, MultirateMoments):
             self._moments.put_in_order(values)
         return values

@@ -7,8 +7,8 @@
 import numpy as np
 
 from tfvol.transforms.kernels.compile import inlined, kernel
-from tfvol.transforms.kernels.functions import Complex, norm, product, scaled, triangle, vectors
-from tfvol.transforms.kernels.lanes import LANES, Lanes, floor, full, largest, load, store, where
+from tfvol.transforms.kernels.functions import Complex, maximum, norm, product, scaled, triangle, vectors
+from tfvol.transforms.kernels.lanes import LANES, Lanes, floor, full, largest, load, smallest, store, where
 from tfvol.transforms.kernels.locate import DROPPED, nearest_row
 from tfvol.transforms.kernels.moments import moment
 
@@ -31,25 +31,38 @@ def squeeze_into_bands(
     widths: np.ndarray,
     target: np.ndarray,
     centres: np.ndarray,
-    row_spans: np.ndarray,
     half_width: float,
     gains: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """Σ M₀ · σ · width · triangle(target − centre), over the rows in each centre's span."""
+    """Σ M₀ · σ · width · triangle(target − centre), for ascending `centres`.
+
+    A band sums only the range of rows in which some lane lands near it. The others would add exact zeros.
+    """
+    rows, slope, near = moments.shape[2], np.float32(1 / half_width), 1.01 * half_width
     # Rows lie far apart in memory and evict each other from the nearest cache, so they are copied together.
-    slope, cells = np.float32(1 / half_width), vectors(moments.shape[2], 3)
+    cells, highest, lowest = vectors(rows, 3), np.empty(rows, np.float32), np.empty(rows, np.float32)
     for trace in range(moments.shape[0]):
         shared = trace % sigma.shape[0]
         for t in range(0, moments.shape[4], LANES):
-            for row in range(moments.shape[2]):
+            for row in range(rows):
                 cell = scaled(moment(moments, trace, row, 0, t), load(sigma, (shared, row, t)) * widths[row])
+                moved = load(target, (trace, row, t))
                 store(cells, (row, 0, 0), cell[0])
                 store(cells, (row, 1, 0), cell[1])
-                store(cells, (row, 2, 0), load(target, (trace, row, t)))
+                store(cells, (row, 2, 0), moved)
+                highest[row] = largest(maximum(moved, 0.0))
+                lowest[row] = smallest(where(moved > DROPPED, maximum(moved, 0.0), np.inf))
+            for row in range(rows - 2, -1, -1):
+                lowest[row] = min(lowest[row], lowest[row + 1])
+            first = stop = 0
             for band in range(centres.size):
+                while first < rows and highest[first] < centres[band] - near:
+                    first += 1
+                while stop < rows and lowest[stop] < centres[band] + near:
+                    stop += 1
                 real = imag = full(0.0)
-                for row in range(row_spans[band, 0], row_spans[band, 1]):
+                for row in range(first, stop):
                     share = triangle(load(cells, (row, 2, 0)) - centres[band], slope)
                     real += share * load(cells, (row, 0, 0))
                     imag += share * load(cells, (row, 1, 0))

@@ -148,15 +148,26 @@ def floor(typing: Any, value: Any) -> Any:
     return _lanes(value), _lowering(lambda builder, x: _llvm(builder, f"floor.v{LANES}f32", x))
 
 
-@intrinsic
-def largest(typing: Any, value: Any) -> Any:
-    """The maximum over lanes that are not negative. They sort as their bits do."""
+def _extreme(name: str) -> Callable[..., Any]:
+    """Over lanes that are not negative. They sort as their bits do."""
 
     def emit(builder: Any, x: Any) -> Any:
-        top = _llvm(builder, f"vector.reduce.smax.v{LANES}i32", builder.bitcast(x, _INTEGERS), ir.IntType(32))
-        return builder.bitcast(top, ir.FloatType())
+        bits = _llvm(
+            builder, f"vector.reduce.{name}.v{LANES}i32", builder.bitcast(x, _INTEGERS), ir.IntType(32)
+        )
+        return builder.bitcast(bits, ir.FloatType())
 
-    return types.float32(value), _lowering(emit)
+    return _lowering(emit)
+
+
+@intrinsic
+def largest(typing: Any, value: Any) -> Any:
+    return types.float32(value), _extreme("smax")
+
+
+@intrinsic
+def smallest(typing: Any, value: Any) -> Any:
+    return types.float32(value), _extreme("smin")
 
 
 @intrinsic

@@ -18,7 +18,7 @@ from tfvol.transforms.kernels.functions import Complex, decay, exp2, log2, maxim
 from tfvol.transforms.kernels.lanes import LANES, Lanes, full, largest, load, sqrt, store
 
 SUMS_AT_ONCE = 4
-LAGS_PER_PASS = 4
+LAGS_PER_PASS = 2
 
 
 @inlined
