@@ -33,6 +33,8 @@ SPELLINGS = {
     "tabs": TEXT.replace("  ", "\t").encode(),
     "one tab among spaces": TEXT.replace("  ", "\t", 1).encode(),
     "a remark with slashes": f"// exported today\n{TEXT}".encode(),
+    "a list without spaces": TEXT.replace("10:30:5", "[10,15,20,25,30]").encode(),
+    "decimal commas": TEXT.replace("10:30:5", "[10,0; 15,0; 20; 25; 30,0]").encode(),
     "remarks": f"# Größe\n\n---\n{TEXT}\n\n".encode("cp1252"),
     "capitals": TEXT.replace("method: fsst", "Method: FSST").replace("source", "SOURCE").encode(),
     "JSON": json.dumps(JOB, indent="\t").encode("utf-16"),
@@ -55,6 +57,14 @@ def test_a_job_file_as_people_save_it(tmp_path, spelling):
         (f"{TEXT}---\n{TEXT}", "2 documents"),
         (TEXT.replace("order", "ordre"), "decompose: Unknown setting 'ordre'. Did you mean 'order'"),
         (TEXT.replace("source: in.zarr\n", ""), "source: This setting is required"),
+        *(
+            (TEXT.replace("10:30:5", frequencies), "may be a decimal comma")
+            for frequencies in ("10:20:2,5", "[12,5, 17,5]", "[12,5]", "12,25 17,75")
+        ),
+        (
+            TEXT.replace("  store: s3://results/compensated.zarr\n", ""),
+            "compensate.store: This setting is required",
+        ),
         ("source: in.zarr\n", "nothing to do"),
         ("source: in.zarr\ncompensate: out.zarr\n", "compensate: This is a section"),
         (TEXT.replace("s3://results/compensated.zarr", "out.zarr/inner"), "inside the decompose store"),

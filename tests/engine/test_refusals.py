@@ -81,6 +81,8 @@ def test_a_copy_by_xarray_or_a_store_with_additions_is_not_replaced(refused, sou
     tfvol.ingest(source, store)
     copy = write_zarr(tmp_path / "copy.zarr", xr.open_zarr(store).drop_encoding())
     refused("did not write", source, copy, overwrite=True)
+    (store / "amplitude/notes.txt").write_text("mine")
+    refused("did not write .amplitude/notes.txt", source, store, overwrite=True)
     (store / "picks.txt").write_text("mine")
     refused("did not write .picks.txt", source, store, overwrite=True)
 

@@ -35,6 +35,7 @@ def numbered(count):
     return np.arange(1, count + 1)[:, None] + np.zeros(6)
 
 
+@pytest.mark.filterwarnings("ignore:The grid is mostly empty")
 @settings(max_examples=80, derandomize=True, deadline=None, database=None)
 @given(layouts(), st.sampled_from([1, 2, 3, 5]), st.sampled_from(["big", "little"]), st.data())
 def test_every_trace_lands_on_its_own_line_numbers(tmp_path_factory, lines, coding, endian, data):
@@ -54,6 +55,7 @@ def test_every_trace_lands_on_its_own_line_numbers(tmp_path_factory, lines, codi
     np.testing.assert_array_equal(lazy, expected)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=150, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.tuples(st.integers(3200, 4000), st.integers(0, 255)), max_size=6), st.integers(0, 300))
 def test_a_spoilt_file_is_read_or_refused_without_a_traceback(tmp_path_factory, edits, cut):
@@ -129,3 +131,91 @@ def test_a_broken_file_is_refused(tmp_path, spoil, cause):
 def test_water_depth_in_the_text_header_is_no_cause_for_a_warning(tmp_path):
     path = cube_as_segy(tmp_path / "a.sgy", noise_cube((2, 2, 10)), text="C 1 WATER DEPTH RANGE 80-120 M")
     assert tfvol.info(path)["warnings"] == []
+
+
+def shots():
+    shot, channel = np.indices((6, 8)).reshape(2, -1) + 1
+    return {9: 1000 + shot, 13: channel, 21: 100 + 2 * shot + channel, 37: 100 + 25 * channel}
+
+
+@pytest.mark.parametrize("traces", [8, 48])
+def test_2d_shots_are_not_taken_for_a_cube_or_a_line(tmp_path, traces):
+    headers = {byte: values[:traces] for byte, values in shots().items()}
+    with pytest.raises(tfvol.TfvolError, match="looks pre-stack: its offsets follow its channel"):
+        tfvol.open(write_segy(tmp_path / "a.sgy", numbered(traces), headers))
+
+
+def test_a_stack_may_keep_stray_offsets(tmp_path):
+    inline, crossline = grid()
+    offsets = np.random.default_rng(0).integers(100, 200, 20)
+    path = write_segy(
+        tmp_path / "a.sgy", numbered(20), {9: inline, 13: crossline, 21: crossline, 37: offsets}
+    )
+    assert tfvol.open(path).amplitude.shape == (4, 5, 6)
+
+
+@pytest.mark.parametrize("coding", ["int16", "ieee", "ibm"])
+def test_line_numbers_in_another_format_are_asked_about(tmp_path, coding):
+    def coded(numbers):
+        if coding == "ibm":  # a fraction of 16³
+            return 0x43 << 24 | numbers << 12
+        return numbers << 16 if coding == "int16" else numbers.astype("f4").view("i4")
+
+    inline, crossline = grid()
+    path = write_segy(tmp_path / "a.sgy", numbered(20), {189: coded(inline), 193: coded(crossline)})
+    with pytest.raises(tfvol.TfvolError, match=f"(?s){coding}: 10 to 13 and 300 to 304.*line_format"):
+        tfvol.open(path)
+    assert tfvol.open(path, line_format=coding.upper()).amplitude.sel(inline=11, crossline=301)[0] == 7
+
+
+def test_candidates_are_listed_when_the_usual_bytes_hold_one_line_number(tmp_path):
+    inline, crossline = grid()
+    with pytest.raises(tfvol.TfvolError, match=r"bytes 193 \(10 to 13\) and 197 \(300 to 304\)"):
+        tfvol.open(write_segy(tmp_path / "a.sgy", numbered(20), {193: inline, 197: crossline}))
+
+
+def test_lines_and_coordinates_may_have_changed_places(tmp_path):
+    inline, crossline = grid()
+    headers = {181: inline, 185: crossline, 189: 600_000 + 25 * inline, 193: 6_000_000 + 25 * crossline}
+    trace = tfvol.open(write_segy(tmp_path / "a.sgy", numbered(20), headers)).sel(inline=11, crossline=301)
+    assert (trace.amplitude[0], trace.cdp_x, trace.cdp_y) == (7, 600_275, 6_007_525)
+
+
+NUMBERS = np.arange(200, 260)
+
+
+@pytest.mark.parametrize("headers", [{189: NUMBERS, 193: NUMBERS}, {189: NUMBERS // 2, 21: NUMBERS}])
+def test_a_2d_line_may_use_the_bytes_of_a_cube(tmp_path, headers):
+    line = tfvol.open(write_segy(tmp_path / "a.sgy", numbered(60), headers))
+    assert (line.inline.size, line.crossline.values.tolist()) == (1, NUMBERS.tolist())
+
+
+def test_an_extended_header_that_is_not_counted_is_skipped(tmp_path):
+    cube = noise_cube((3, 3, 10))
+    data = cube_as_segy(tmp_path / "a.sgy", cube).read_bytes()
+    (tmp_path / "a.sgy").write_bytes(data[:3600] + "C 1 MORE".ljust(3200).encode("cp037") + data[3600:])
+    np.testing.assert_array_equal(tfvol.open(tmp_path / "a.sgy").amplitude, cube)
+
+
+@pytest.mark.parametrize(
+    ("options", "doubt"),
+    [
+        ({"text": "C 1 DEPTH (M) 0-3000"}, "suggests depth"),
+        ({"interval_us": 4}, "4 µs"),
+        ({"headers": {181: np.float32(6e5).view("i4"), 185: 1}}, "on no map"),
+        ({"headers": {189: [1, 2, 3, 4], 193: [1, 2, 3, 40]}}, "mostly empty"),
+    ],
+)
+def test_doubtful_headers_give_a_warning(tmp_path, options, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        tfvol.open(cube_as_segy(tmp_path / "a.sgy", noise_cube((2, 2, 10)), **options))
+
+
+def test_ieee_samples_that_claim_to_be_ibm_give_a_warning(tmp_path):
+    cube, path = noise_cube(), tmp_path / "a.sgy"
+    assert tfvol.info(cube_as_segy(path, cube.copy(), sample_format=1))["warnings"] == []
+    data = cube_as_segy(path, cube).read_bytes()
+    path.write_bytes(data[:3225] + b"\1" + data[3226:])
+    with pytest.warns(UserWarning, match="look like IEEE"):
+        tfvol.open(path)
+    np.testing.assert_array_equal(tfvol.open(path, sample_format="ieee").amplitude, cube)

@@ -18,6 +18,7 @@ LAYOUTS = {
     "crossline first": lambda cube: cube.rename(inline="IL", crossline="XL").transpose("XL", "IL", "time"),
     "seconds": lambda cube: cube.assign_coords(time=("time", cube.time.values / 1000, {"units": "s"})),
     "timedelta": lambda cube: cube.assign_coords(time=cube.time.values.astype("timedelta64[ms]")),
+    "coordinates that are not indexes": lambda cube: cube.swap_dims(inline="i", crossline="j", time="k"),
     "float64": lambda cube: cube.astype(float),
 }
 
@@ -73,6 +74,11 @@ def test_axes_can_be_named(tmp_path):
         (lambda cube: cube.drop_vars("time"), "dt_ms"),
         (lambda cube: cube.expand_dims(offset=[1, 2]), "pre-stack"),
         (lambda cube: cube.assign_coords(inline=[1, 2, 2, 3, 4]), "repeat"),
+        (lambda cube: cube.rename(inline="cdp", crossline="offset"), "axis 'offset': it is pre-stack"),
+        (lambda cube: cube.isel(time=3), "a slice at one time"),
+        (lambda cube: cube.assign_coords(time=cube.time.values).rename(time="depth_m"), "depth"),
+        (lambda cube: cube.assign_coords(time=cube.time.values).rename(time="a", inline="b"), "which axis"),
+        (lambda cube: cube.to_dataset().assign_attrs(tfvol={"complete": False}), "unfinished"),
     ],
 )
 def test_a_cube_that_would_be_misread_is_refused(tmp_path, spoil, cause):
@@ -94,3 +100,25 @@ def test_map_coordinates_come_through(tmp_path):
     stored = xr.open_zarr(tmp_path / "b.zarr")
     np.testing.assert_array_equal(stored.cdp_x, mapped.cdp_x)
     np.testing.assert_array_equal(stored.cdp_y[:, 3], mapped.cdp_y)
+
+
+@pytest.mark.parametrize("line", [{"inline": 104}, {"crossline": 23}])
+def test_a_line_that_was_picked_from_a_cube_keeps_its_number(tmp_path, line):
+    opened = tfvol.open(write_zarr(tmp_path / "a.zarr", CUBE.sel(line)))
+    xr.testing.assert_equal(opened.amplitude.sel(line), CUBE.sel(line))
+
+
+def test_a_packed_zero_can_be_a_null(tmp_path):
+    cube = CUBE.where(CUBE.inline != 102)
+    packing = {"dtype": "uint8", "scale_factor": 0.05, "add_offset": -6.4, "_FillValue": 0}
+    opened = tfvol.open(write_zarr(tmp_path / "a.zarr", cube, encoding={"amplitude": packing}))
+    np.testing.assert_allclose(opened.amplitude, cube, atol=0.03)
+
+
+def test_a_variable_of_a_frequency_store_keeps_its_name(tmp_path):
+    source, store = write_zarr(tmp_path / "a.zarr", CUBE), tmp_path / "b.zarr"
+    tfvol.decompose(source, store, method="stft", frequencies=[20, 30], outputs=["Phase", "peak_frequency"])
+    for name in ("phase", "peak_frequency"):
+        xr.testing.assert_equal(tfvol.open(store, variable=name), xr.open_zarr(store)[[name]])
+    cropped = xr.open_zarr(store).sel(inline=[102, 104]).drop_encoding()
+    xr.testing.assert_equal(tfvol.open(write_zarr(tmp_path / "copy.zarr", cropped)), cropped)

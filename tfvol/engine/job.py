@@ -7,15 +7,13 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
 
 from tfvol.compensation.settings import CompensationSettings
-from tfvol.engine.job_file import read_job_file
+from tfvol.engine.job_file import SECTIONS, read_job_file
 from tfvol.errors import InputError, suggest
 from tfvol.settings import Settings, readable_errors
 from tfvol.storage import urls
 from tfvol.storage.selection import Selection, pair
 from tfvol.storage.settings import SourceSettings
 from tfvol.transforms.settings import DecompositionSettings
-
-SECTIONS = ("ingest", "decompose", "compensate")
 
 
 def _url(value: Any) -> Any:

@@ -11,7 +11,10 @@ import yaml
 from tfvol.errors import InputError
 from tfvol.text import read_text
 
-_INT, _FLOAT, _DATE = (f"tag:yaml.org,2002:{kind}" for kind in ("int", "float", "timestamp"))
+SECTIONS = ("ingest", "decompose", "compensate")
+_INT, _FLOAT, _DATE, _TEXT, _MAP = (
+    f"tag:yaml.org,2002:{kind}" for kind in ("int", "float", "timestamp", "str", "map")
+)
 
 
 class _Loader(yaml.SafeLoader):
@@ -24,12 +27,17 @@ class _Loader(yaml.SafeLoader):
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         seen = set()
-        for key, _ in node.value:
+        for place, (key, value) in enumerate(node.value):
             if (name := str(key.value).lower()) in seen:
                 raise yaml.MarkedYAMLError(
                     problem=f"'{key.value}' is given twice", problem_mark=key.start_mark
                 )
             seen.add(name)
+            written = value.start_mark.buffer[value.start_mark.pointer : value.end_mark.pointer]
+            if name == "frequencies" and re.fullmatch(r"\[[\d\s.,;]*\d,\d[\d\s.,;]*]", written):
+                node.value[place] = key, yaml.ScalarNode(_TEXT, written[1:-1])  # it may hold decimal commas
+            if name in SECTIONS and not written:
+                node.value[place] = key, yaml.MappingNode(_MAP, [])  # so that its store is asked for
         return super().construct_mapping(node, deep)
 
 

@@ -1,15 +1,16 @@
 """The public functions that look at a source or a store."""
 
+import json
 import os
 import time
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from tfvol.errors import InputError
+from tfvol.errors import InputError, suggest
 from tfvol.storage import lease
 from tfvol.storage.ledger import BLOCKS, Ledger
 from tfvol.storage.location import Location, locate
-from tfvol.storage.manifest import Manifest, read_manifest, refuse_unfinished, require_manifest
+from tfvol.storage.manifest import ROOT, Manifest, read_manifest, refuse_unfinished, require_manifest
 from tfvol.storage.settings import SourceSettings
 from tfvol.storage.source import Source
 from tfvol.storage.sources import open_source
@@ -28,18 +29,26 @@ def open(source: Path, *, partial: bool = False, **settings: Any) -> "xr.Dataset
     """
     from tfvol.storage.datasets import source_dataset, store_dataset
 
-    location, found = _find(source, settings)
-    if isinstance(found, Source):
+    location, reading = _locate(source, settings)
+    if _is_copied_frequency_volume(location):
+        dataset = store_dataset(location, consolidated=False)
+    elif isinstance(found := _find(location, reading), Source):
         return source_dataset(found)
-    if not partial:
-        refuse_unfinished(location, found)
-    return store_dataset(location, found)
+    else:
+        if not partial:
+            refuse_unfinished(location, found)
+        dataset = store_dataset(location, consolidated=found.complete)
+    if (variable := settings.get("variable")) is None:
+        return dataset
+    if variable not in dataset.data_vars:
+        raise InputError(f"{location} has no variable '{variable}'. {suggest(variable, map(str, dataset))}")
+    return dataset[[variable]]
 
 
 def info(source: Path, **settings: Any) -> dict[str, Any]:
     """What a source or a store holds, and how it was read. `settings` are those of `open`."""
-    location, found = _find(source, settings)
-    if isinstance(found, Source):
+    location, reading = _locate(source, settings)
+    if isinstance(found := _find(location, reading), Source):
         return {
             "source": str(location),
             "kind": found.kind,
@@ -85,18 +94,31 @@ def status(store: Path, *, storage_options: dict[str, Any] | None = None) -> dic
     }
 
 
-def _find(source: Path, given: dict[str, Any]) -> tuple[Location, Manifest | Source]:
+def _locate(source: Path, given: dict[str, Any]) -> tuple[Location, SourceSettings]:
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"Give the path or URL of a SEG-Y file or a Zarr store, not {type(source).__name__}."
         )
     settings = SourceSettings.parse(given)
-    location = locate(source, settings.storage_options)
+    return locate(source, settings.storage_options), settings
+
+
+def _is_copied_frequency_volume(location: Location) -> bool:
+    """One that xarray saved. It is no source and has no ledger, but it can be drawn, sliced and exported."""
     with location.explaining("read"):
-        is_plain = location.file_size() is None and settings.as_json().keys() <= {"storage_options"}
-        if is_plain and (manifest := read_manifest(location)):
-            return location, manifest
+        root = location.get(ROOT) if location.file_size() is None else None
+        own = json.loads(root or "{}").get("attributes", {}).get("tfvol")
+        is_whole = isinstance(own, dict) and own.get("operation") == "decompose" and own.get("complete")
+        return bool(is_whole) and read_manifest(location) is None
+
+
+def _find(location: Location, settings: SourceSettings) -> Manifest | Source:
+    with location.explaining("read"):
+        overrides = settings.as_json().keys() - {"storage_options", "variable"}
+        manifest = None if overrides or location.file_size() is not None else read_manifest(location)
+        if manifest and settings.variable in (None, *manifest.arrays):
+            return manifest
     opened = open_source(location, settings)
     for warning in opened.warnings:
         warnings.warn(warning, stacklevel=3)
-    return location, opened
+    return opened

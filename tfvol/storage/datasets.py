@@ -11,16 +11,15 @@ from xarray.core import indexing
 
 from tfvol.storage.geometry import Tiling, Window
 from tfvol.storage.location import Location
-from tfvol.storage.manifest import Manifest
 from tfvol.storage.source import COORDINATES, Source
 
 _TRACES_AT_ONCE = 16_384
 
 
-def store_dataset(location: Location, manifest: Manifest) -> xr.Dataset:
+def store_dataset(location: Location, *, consolidated: bool) -> xr.Dataset:
     with location.explaining("read"):
         store: Any = location.zarr_store()
-        return xr.open_zarr(store, chunks=None, consolidated=manifest.complete, decode_timedelta=False)
+        return xr.open_zarr(store, chunks=None, consolidated=consolidated, decode_timedelta=False)
 
 
 def source_dataset(source: Source) -> xr.Dataset:

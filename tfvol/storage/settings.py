@@ -7,7 +7,16 @@ from pydantic import BeforeValidator, Field, PositiveFloat
 from tfvol.settings import Settings, split_commas
 
 HeaderByte = Annotated[int, Field(ge=0, le=237)]
-SEGY_ONLY = ("inline_byte", "crossline_byte", "x_byte", "y_byte", "byte_order", "sample_format")
+_ANY_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+SEGY_ONLY = (
+    "inline_byte",
+    "crossline_byte",
+    "x_byte",
+    "y_byte",
+    "line_format",
+    "byte_order",
+    "sample_format",
+)
 ZARR_ONLY = ("variable", "axes")
 
 
@@ -24,8 +33,13 @@ class SourceSettings(Settings):
     )
     x_byte: HeaderByte | None = Field(None, description="SEG-Y: the X coordinate's byte; 0 for none")
     y_byte: HeaderByte | None = Field(None, description="SEG-Y: the Y coordinate's byte; 0 for none")
-    byte_order: Literal["big", "little"] | None = Field(None, description="SEG-Y: big or little")
-    sample_format: Literal["ibm", "ieee", "int32", "int16", "int8"] | None = Field(
+    line_format: Annotated[Literal["int32", "int16", "ieee", "ibm"] | None, _ANY_CASE] = Field(
+        None, description="SEG-Y: how the line numbers are coded: int32, int16, ieee or ibm"
+    )
+    byte_order: Annotated[Literal["big", "little"] | None, _ANY_CASE] = Field(
+        None, description="SEG-Y: big or little"
+    )
+    sample_format: Annotated[Literal["ibm", "ieee", "int32", "int16", "int8"] | None, _ANY_CASE] = Field(
         None, description="SEG-Y: ibm, ieee, int32, int16 or int8"
     )
     storage_options: dict[str, Any] | None = Field(

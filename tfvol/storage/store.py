@@ -12,6 +12,8 @@ from tfvol.storage.location import STAGING, Location
 from tfvol.storage.manifest import LEDGER, ROOT, Manifest, read_manifest
 from tfvol.storage.schema import Label, Schema
 
+_HIDDEN = {".DS_Store", ".keep"}  # not every hidden file: Zarr 2 hides its metadata too
+
 
 def examine(location: Location, identity: Mapping[str, Any] | None) -> Manifest | None:
     """The manifest of a store that holds this job already, or None for one to start. Writes nothing.
@@ -23,8 +25,10 @@ def examine(location: Location, identity: Mapping[str, Any] | None) -> Manifest 
             raise InputError(f"{location} is a file, and tfvol never replaces one. Choose another output.")
         manifest = read_manifest(location)
         own = {LEDGER, ROOT, *manifest.arrays} if manifest else {LEDGER}
-        # A file browser leaves hidden files, but Zarr 2 hides its metadata too.
-        foreign = sorted(n for n in location.names() if n not in own and n not in (".DS_Store", ".keep"))
+        names = set(location.names()) - _HIDDEN
+        foreign = sorted(names - own)
+        for array in sorted(names & own - {LEDGER, ROOT}) if identity is None else ():
+            foreign += [f"{array}/{name}" for name in set(location.names(array)) - _HIDDEN - {ROOT, "c"}]
     if manifest is None or identity is None or not manifest.fingerprint:
         if foreign:
             raise InputError(

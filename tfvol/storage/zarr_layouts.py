@@ -17,10 +17,11 @@ from tfvol.storage.location import Location
 from tfvol.storage.settings import SourceSettings
 from tfvol.storage.source import COORDINATES, delay_ms, scaled
 from tfvol.storage.zarr_source import Stored, ZarrSource
-from tfvol.transforms.time_axis import DEPTH_NAMES, TIME_NAMES, sampling
+from tfvol.transforms.time_axis import TIME_NAMES, is_depth_name, sampling
 
 _INLINE = re.compile(r"(in|i)_?lines?(_?(3d|no|num|number))?|il|inl")
 _CROSSLINE = re.compile(r"(cross|x)_?lines?(_?(3d|no|num|number))?|xl|crl|cdp|cmp|traces?")
+_NOT_A_LINE = re.compile(r"(offset|angle|azimuth|channel|receiver|frequenc(y|ie)|freq)s?(_\w+)?")
 _COORDINATE_NAMES = [COORDINATES, ("cdpx", "cdpy"), ("utm_x", "utm_y"), ("easting", "northing"), ("x", "y")]
 
 
@@ -37,7 +38,12 @@ def open_zarr(location: Location, settings: SourceSettings) -> ZarrSource:
         root = zarr.open(location.zarr_store(), mode="r")
         if isinstance(root, zarr.Array):
             return _from_arrays(location, settings, {"": root}, {})
-        attrs = dict(root.attrs)
+        attrs: dict[str, Any] = dict(root.attrs)
+        if isinstance(attrs.get("tfvol"), dict) and attrs["tfvol"].get("complete") is False:
+            raise InputError(
+                f"{location} is a copy of an unfinished store, so some of its traces are blank. Repeat the "
+                "command that began the store, and copy it again."
+            )
         if "api_version" in attrs and "dimension" in attrs:
             return _from_mdio_0(location, settings, root)
         return _from_arrays(location, settings, dict(sorted(root.arrays())), attrs)
@@ -48,17 +54,16 @@ def _from_arrays(
 ) -> ZarrSource:
     mdio, seisnc = "apiVersion" in attrs, _seisnc(attrs)
     default = attrs.get("attributes", {}).get("defaultVariableName") if mdio else None
-    samples = _samples(
-        location, arrays, settings.variable or default or ("amplitude" if "tfvol" in attrs else None)
-    )
+    default = "amplitude" if "tfvol" in attrs and "amplitude" in arrays else default
+    samples = _samples(location, arrays, settings.variable or default)
     names = _axis_names(samples)
-    axes = []
-    for name, size in zip(names, samples.shape, strict=True):
-        labels = arrays.get(name)
-        known = labels is not None and labels.shape == (size,)
-        axes.append(_Axis(name, size, *((_labels(labels), labels.attrs) if labels and known else (None, {}))))
+    axes = [_axis(name, size, arrays, settings.axes) for name, size in zip(names, samples.shape, strict=True)]
+    # What is left of an axis after xarray has picked one of its values.
+    lone = {name.lower(): array for name, array in arrays.items() if array.ndim == 0}
+    if not any(map(_is_vertical, (axis.name for axis in axes))) and any(name in TIME_NAMES for name in lone):
+        raise InputError(f"{location} is a slice at one time. Give a cube or a line of whole traces.")
     notes: list[str] = []
-    places = _assign_axes(location, axes, settings.axes, notes)
+    places = _assign_axes(location, axes, settings, notes)
     lateral = [None if place is None else names[place] for place in places[:2]]
 
     def on_grid(array: zarr.Array | None) -> Stored | None:
@@ -89,7 +94,10 @@ def _from_arrays(
         fields = ("delay_recording_time", "times_scalar", "sample_interval")
         time = _true_times(time, headers, roles.get("live"), fields, notes)
     kind = "MDIO 1" if mdio else "SEISNC" if seisnc else "tfvol store" if "tfvol" in attrs else "Zarr"
-    lines = [None if place is None else axes[place] for place in places[:2]]
+    lines = [
+        _lone_line(lone, kind) if place is None else axes[place]
+        for place, kind in zip(places, (_INLINE, _CROSSLINE), strict=False)
+    ]
     amplitude_units = samples.attrs.get("units")
     return _source(
         location, settings, lines, time, notes, kind=kind, arrays=roles, coordinate_units=units,
@@ -100,7 +108,7 @@ def _from_arrays(
 def _from_mdio_0(location: Location, settings: SourceSettings, root: Any) -> ZarrSource:
     axes = [_Axis(a["name"], len(a["coords"]), np.array(a["coords"]), {}) for a in root.attrs["dimension"]]
     notes: list[str] = []
-    places = _assign_axes(location, axes, settings.axes, notes)
+    places = _assign_axes(location, axes, settings, notes)
     pattern = "chunked_" + "".join(map(str, range(len(axes))))
     live = Stored(root["metadata/live_mask"], places[:2])
     roles, time, fields = (
@@ -140,6 +148,28 @@ def _source(
     return ZarrSource(location=location, geometry=geometry, orders=orders, notes=notes, **found)
 
 
+def _axis(name: str, size: int, arrays: dict[str, zarr.Array], given: Sequence[str] | None) -> _Axis:
+    """An axis with no values of its own takes the name and values of a known coordinate along it."""
+    along = [key for key, array in arrays.items() if _axis_names(array) == [name] and _is_known(key)]
+    key = name if name in arrays or len(along) != 1 else along[0]
+    if (labels := arrays.get(key)) is None or labels.shape != (size,):
+        return _Axis(name, size, None, {})
+    return _Axis(name if given and name in given else key, size, _labels(labels), labels.attrs)
+
+
+def _lone_line(lone: dict[str, zarr.Array], kind: re.Pattern[str]) -> _Axis | None:
+    name = next((name for name in lone if kind.fullmatch(name)), None)
+    return _Axis(name, 1, np.asarray(lone[name][()]).reshape(1), {}) if name else None
+
+
+def _is_vertical(name: str) -> bool:
+    return name.lower() in TIME_NAMES or bool(re.search("time|twt", name.lower())) or is_depth_name(name)
+
+
+def _is_known(name: str) -> bool:
+    return _is_vertical(name) or _rank(name) != 1
+
+
 def _samples(location: Location, arrays: dict[str, zarr.Array], name: str | None) -> zarr.Array:
     numeric = {key: array for key, array in arrays.items() if array.dtype.kind in "iuf"}
     cubes = [key for key, array in numeric.items() if array.ndim >= 3]
@@ -160,11 +190,11 @@ def _samples(location: Location, arrays: dict[str, zarr.Array], name: str | None
 
 
 def _assign_axes(
-    location: Location, axes: list[_Axis], given: Sequence[str] | None, notes: list[str]
+    location: Location, axes: list[_Axis], settings: SourceSettings, notes: list[str]
 ) -> tuple[int | None, int | None, int]:
     """Which of `axes` are the inline, the crossline and time. A 2D line lacks one of the first two."""
     names = [axis.name for axis in axes]
-    if given is not None:
+    if (given := settings.axes) is not None:
         if not 2 <= len(set(given)) == len(given) <= 3 or not set(given) <= set(names):
             raise InputError(
                 f"axes must name the inline, crossline and time axes of {location}: {', '.join(names)}."
@@ -172,14 +202,26 @@ def _assign_axes(
         places = [names.index(name) for name in given]
         time, lateral = places[-1], places[:-1]
     else:
-        named = [place for place, name in enumerate(names) if name.lower() in TIME_NAMES + DEPTH_NAMES]
+        named = [place for place, name in enumerate(names) if _is_vertical(name)]
         timed = [place for place, axis in enumerate(axes) if axis.attrs.get("units") in ("ms", "s")]
         unnamed = [
             p
             for p, name in enumerate(names)
             if not any(r.fullmatch(name.lower()) for r in (_INLINE, _CROSSLINE))
         ]
-        time = (named or timed or unnamed or [len(axes) - 1])[-1]
+        if not (named or timed or unnamed):
+            raise InputError(f"{location} has no time axis, only {' and '.join(names)}. Give whole traces.")
+        time = (named or timed or unnamed)[-1]
+        if not (named or timed or settings.dt_ms) and len(unnamed) > 1 and axes[time].values is not None:
+            raise InputError(
+                f"It is not clear which axis of {location} is time: {', '.join(names)}. Name the inline, "
+                "crossline and time axes, in that order, as axes (--axes)."
+            )
+        if gathers := [a.name for a in axes if a.size > 1 and _NOT_A_LINE.fullmatch(a.name.lower())]:
+            raise InputError(
+                f"{location} has the axis '{gathers[0]}': it is pre-stack, or a frequency volume. Give a "
+                "stacked cube. If that axis does number lines, name all three as axes (--axes)."
+            )
         lateral = [place for place in range(len(axes)) if place != time]
         if len(lateral) > 2:
             lateral = [place for place in lateral if axes[place].size > 1 or place not in unnamed]
@@ -222,7 +264,7 @@ def _axis_names(array: zarr.Array) -> list[str]:
 
 
 def _stored(array: zarr.Array, axes: tuple[int | None, ...]) -> Stored:
-    """With xarray's packing and null values, except that 0 is never a null: mutes are zero."""
+    """With xarray's packing and null values, except that an amplitude of 0 is never a null."""
     attrs: Any = array.attrs
     marks = [attrs.get("_FillValue"), attrs.get("missing_value")]
     if array.metadata.zarr_format == 2:
@@ -231,8 +273,11 @@ def _stored(array: zarr.Array, axes: tuple[int | None, ...]) -> Stored:
         struct.unpack("<d", base64.b64decode(m))[0] if isinstance(m, str) and len(m) == 12 else m
         for m in marks
     ]
-    nulls = tuple(float(m) for m in marks if isinstance(m, int | float | np.number) and m and np.isfinite(m))
-    return Stored(array, axes, nulls, attrs.get("scale_factor", 1.0), attrs.get("add_offset", 0.0))
+    numbers = [float(m) for m in marks if isinstance(m, int | float | np.number) and np.isfinite(m)]
+    offset = attrs.get("add_offset", 0.0)
+    return Stored(
+        array, axes, tuple(n for n in numbers if n or offset), attrs.get("scale_factor", 1.0), offset
+    )
 
 
 def _labels(array: zarr.Array) -> np.ndarray:
@@ -248,7 +293,7 @@ def _seisnc(attrs: Mapping[str, Any]) -> dict[str, Any]:
 
 def _in_ms(time: _Axis) -> _Axis:
     """MDIO and SEISNC keep time in ms, mostly without saying so."""
-    if time.name.lower() in DEPTH_NAMES or "units" in time.attrs:
+    if is_depth_name(time.name) or "units" in time.attrs:
         return time
     stated = time.attrs.get("unitsV1", {})
     return time._replace(attrs={"units": stated.get("time") or stated.get("length") or "ms"})

@@ -1,6 +1,7 @@
 """The settings of a transform, for arrays and for volume jobs."""
 
 import math
+import re
 from collections.abc import Mapping
 from numbers import Real
 from typing import Annotated, Any, NamedTuple, Self
@@ -37,10 +38,25 @@ OUTPUTS = {
 def _spell_out(value: Any) -> Any:
     """Accept a number, a sequence, "15,25,35", or "first:last:step" with both ends included."""
     if isinstance(value, str):
-        return [number for part in value.replace(",", " ").split() for number in _expand(part)]
+        return [number for part in _parts(value) for number in _expand(part)]
     if hasattr(value, "__array__"):
         value = value.__array__().tolist()
     return [value] if isinstance(value, Real) else value
+
+
+def _parts(text: str) -> list[str]:
+    """Between semicolons a comma is a decimal one. Elsewhere it separates, unless it may be either."""
+    if ";" in text:
+        return text.replace(",", ".").replace(";", " ").split()
+    steps_down = any(
+        float(before) > int(digit) for before, digit in re.findall(r"(\d+)(?::\d+)?,(\d)(?![\d.:])", text)
+    )
+    if re.search(r"\d,\d", text) and (steps_down or re.search(r"\d,?\s+\d", text)):
+        raise ValueError(
+            f"A comma in '{text}' may be a decimal comma. Write decimals with a point, and a space after "
+            "each comma that separates."
+        )
+    return text.replace(",", " ").split()
 
 
 def _expand(text: str) -> list[float]:
@@ -68,7 +84,8 @@ def _ascending(values: tuple[float, ...]) -> tuple[float, ...]:
 
 
 def _split_names(value: Any) -> Any:
-    return value.replace(",", " ").split() if isinstance(value, str) else value
+    names = value.replace(",", " ").split() if isinstance(value, str) else value
+    return [str(name).strip().lower() for name in names] if isinstance(names, list | tuple) else names
 
 
 def _known_outputs(names: tuple[str, ...]) -> tuple[str, ...]:

@@ -21,6 +21,11 @@ _OVERRIDE = (
 )
 
 
+def is_depth_name(name: str) -> bool:
+    """Also with a unit after it, as in depth_m."""
+    return name.lower().split("_")[0] in DEPTH_NAMES
+
+
 def sampling(
     name: str,
     values: np.ndarray | None,
@@ -38,7 +43,7 @@ def sampling(
         values, unit = values / np.timedelta64(1, "ms"), "ms"
     if values is not None and values.dtype.kind not in "iuf":
         values = None
-    in_depth = unit in _DEPTH_UNITS or (name.lower() in DEPTH_NAMES and unit not in _MS_PER_UNIT)
+    in_depth = unit in _DEPTH_UNITS or (is_depth_name(name) and unit not in _MS_PER_UNIT)
 
     doubt = None
     if in_depth:

@@ -25,6 +25,7 @@ _TYPES = {
     16: "u1",
 }
 _CODES = {"ibm": 1, "int32": 2, "int16": 3, "ieee": 5, "int8": 8}
+LINE_CODINGS = ("int32", "int16", "ieee", "ibm")
 _MOST_TEXT_HEADERS = 1000
 
 # An IBM float is its 24-bit fraction times a factor that its first byte fixes.
@@ -42,6 +43,7 @@ class FileLayout:
     traces: int
     interval_us: float  # by the binary header; 0 if it is silent
     length_units: str
+    sorting: int  # the binary header's code
     text: str
 
     @property
@@ -67,13 +69,24 @@ class FileLayout:
             return np.zeros(len(traces), np.int64)
         return traces[:, byte - 1 : byte - 1 + int(kind[1])].view(self.order + kind)[:, 0].astype(np.int64)
 
+    def line_numbers(self, traces: np.ndarray, byte: int, coding: str) -> np.ndarray:
+        if coding.startswith("int"):
+            return self.field(traces, byte, "i2" if coding == "int16" else "i4")
+        words = self.field(traces, byte, "u4").astype(np.uint32)
+        with np.errstate(over="ignore", invalid="ignore"):
+            numbers = _from_ibm(words) if coding == "ibm" else words.view(np.float32)
+            return np.where(np.abs(numbers) < 2**31, numbers, 0).round().astype(np.int64)
+
     def values(self, traces: np.ndarray, span: slice) -> np.ndarray:
         coded = traces[:, self.header_bytes :].view(self.order + _TYPES[self.code])[:, span]
         with np.errstate(over="ignore", invalid="ignore"):
             if self.code != IBM:
                 return coded.astype(np.float32)
-            words = coded.astype(np.uint32)
-            return (words & 0xFFFFFF).view(np.int32).astype(np.float32) * _IBM_FACTORS.take(words >> 24)
+            return _from_ibm(coded.astype(np.uint32))
+
+
+def _from_ibm(words: np.ndarray) -> np.ndarray:
+    return (words & 0xFFFFFF).view(np.int32).astype(np.float32) * _IBM_FACTORS.take(words >> 24)
 
 
 def read_layout(location: Location, size: int, settings: SourceSettings) -> FileLayout:
@@ -101,9 +114,11 @@ def read_layout(location: Location, size: int, settings: SourceSettings) -> File
     sample_bytes = np.dtype(_TYPES[code]).itemsize
 
     # The headers may disagree. The file's size tells which of them is right.
-    extended = _extended_headers(location, binary(3505, "h"), size)
+    counts = dict.fromkeys(
+        [_extended_headers(location, binary(3505, "h"), size), _text_blocks(location, size)]
+    )
     tried = []
-    for first_trace in dict.fromkeys([FILE_HEADER_BYTES + TEXT_BYTES * extended, FILE_HEADER_BYTES]):
+    for first_trace in (FILE_HEADER_BYTES + TEXT_BYTES * count for count in counts):
         body = size - trailer - first_trace
         if body < TRACE_HEADER_BYTES:
             continue
@@ -116,7 +131,16 @@ def read_layout(location: Location, size: int, settings: SourceSettings) -> File
                 units = {1: "m", 2: "ft"}.get(binary(3255, "h"), "unknown")
                 text = decode_text(head[:TEXT_BYTES])
                 return FileLayout(
-                    order, code, samples, first_trace, header_bytes, traces, interval, units, text
+                    order,
+                    code,
+                    samples,
+                    first_trace,
+                    header_bytes,
+                    traces,
+                    interval,
+                    units,
+                    binary(3229, "h"),
+                    text,
                 )
     if not tried:
         raise InputError(f"{location} holds no traces, or is not a SEG-Y file. Export or copy it again.")
@@ -148,6 +172,12 @@ def _extended_headers(location: Location, stated: int, size: int) -> int:
         if "endtext" in decode_text(location.get("", stop - TEXT_BYTES, stop) or b"").lower():
             return count
     return 0
+
+
+def _text_blocks(location: Location, size: int) -> int:
+    """The extended headers that there are, whatever is stated."""
+    starts = range(FILE_HEADER_BYTES, size, TEXT_BYTES)[:_MOST_TEXT_HEADERS]
+    return next((count for count, start in enumerate(starts) if not _is_text(location, start)), 0)
 
 
 def _is_text(location: Location, start: int) -> bool:

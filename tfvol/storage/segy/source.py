@@ -1,6 +1,5 @@
 """A SEG-Y file as a source: any sort order, with holes, local or remote."""
 
-import re
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from tfvol.errors import InputError
 from tfvol.storage.geometry import Geometry, Window
 from tfvol.storage.location import Location
 from tfvol.storage.segy import fields as at
+from tfvol.storage.segy.doubts import doubts
 from tfvol.storage.segy.fields import Fields, find_fields, is_dead
 from tfvol.storage.segy.index import TraceIndex, find_runs
 from tfvol.storage.segy.layout import TRACE_HEADER_BYTES, FileLayout, read_layout
@@ -23,12 +23,6 @@ _GAP_BYTES = 2**15  # cheaper to read through than to skip
 _SCAN_BYTES, _SCANNERS = 2**23, 8
 _EXAMINED = 50_000  # live traces from which the header bytes are found
 _ANGLES = {2: "arcsec", 3: "degree"}
-_SAYS_DEPTH = re.compile(
-    r"depth\s*(min|max|domain|range|interval|step|sampl|volume|cube|section)|(domain|axis|type)\W+(is\s+)?depth"
-    r"|in\s+depth|sampl\w*\s+(interval|rate)\W+[\d.]+\s*(m|ft|feet|met(er|re)s?)\b",
-    re.IGNORECASE,
-)
-_NOT_THE_AXIS = re.compile(r"(water|source|cable|streamer|gun|receiver|shot|time\s*/)\s*depth", re.IGNORECASE)
 
 
 @dataclass(kw_only=True)
@@ -100,7 +94,7 @@ def open_segy(location: Location, size: int, settings: SourceSettings) -> SegySo
     for numbers, headers in chain(opening, batches):
         lines, flagged = _lines(layout, fields, headers, numbers), is_dead(layout, headers)
         dead += int(flagged.sum())
-        placed = ~flagged | lines.any(axis=1)  # a dead trace may have no line numbers
+        placed = ~flagged | (lines.all(axis=1) if live else lines.any(axis=1))  # dead ones may lack a number
         if placed.any():
             runs.append(find_runs(numbers[placed], lines[placed]))
         delays |= _delays(layout, headers[~flagged])
@@ -130,6 +124,7 @@ def open_segy(location: Location, size: int, settings: SourceSettings) -> SegySo
         honours_dead_flag=dead < layout.traces,
     )
     _annotate(source, dead)
+    source.warnings += doubts(location, layout, fields, examined, settings)
     return source
 
 
@@ -150,9 +145,9 @@ def _scan(location: Location, layout: FileLayout) -> Iterator[tuple[np.ndarray, 
 
 
 def _lines(layout: FileLayout, fields: Fields, headers: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    inline = layout.field(headers, fields.inline) if fields.inline else np.ones_like(numbers)
+    inline, crossline = (layout.line_numbers(headers, byte, fields.coding) for byte in fields[:2])
     return np.column_stack(
-        [inline, layout.field(headers, fields.crossline) if fields.crossline else numbers + 1]
+        [inline if fields.inline else np.ones_like(numbers), crossline if fields.crossline else numbers + 1]
     )
 
 
@@ -216,14 +211,12 @@ def _annotate(source: SegySource, dead: int) -> None:
         notes.append(f"Coordinates are at bytes {fields.x} and {fields.y}.")
     if (positions := source.geometry.whole.traces) > source.layout.traces:
         notes.append(f"The file has traces for {source.layout.traces} of the grid's {positions} positions.")
+        if positions > 5 * source.layout.traces:
+            source.warnings.append(
+                f"The grid is mostly empty: {source.geometry.name(source.geometry.whole)}. If the survey is "
+                "smaller, some traces have wrong line numbers: leave them out with select (--select)."
+            )
     if not source.honours_dead_flag:
         source.warnings.append("Every trace is flagged dead (byte 29), so the flag is ignored.")
     elif dead:
         notes.append(f"{dead} traces are flagged dead, and count as missing.")
-    for line in source.layout.text.splitlines():
-        if _SAYS_DEPTH.search(_NOT_THE_AXIS.sub("", line)):
-            source.warnings.append(
-                f'The text header suggests depth data: "{line.strip()}". tfvol takes the samples as two-way '
-                "time, so frequencies and Q would mean nothing. Convert depth data to time first."
-            )
-            break
