@@ -148,7 +148,8 @@ class RemoteJob:
             raise RunError(f"{self.id} was cancelled. Submit it again to resume it.")
         result = envelope.find_result(log)
         if not isinstance(result, dict):
-            raise result or RunError(status["error"] or f"{self.id} left no summary. Read its logs.")
+            foreign = f"{self.id} succeeded, but `submit` did not start it, so its summary is in its logs."
+            raise result or RunError(status["error"] or foreign)
         for warning in result["warnings"]:
             warnings.warn(warning, stacklevel=3)
         return result
