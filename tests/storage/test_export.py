@@ -140,6 +140,10 @@ def test_refusals_change_nothing(store, tmp_path):
         (cube.assign_coords(inline=cube["inline"] / 4), "b.sgy", {}, "whole numbers"),
         (noise_cube(start_ms=4000.25), "b.sgy", {}, "16-bit delay"),
         (cube, ".", {}, "is a folder"),
+        ("f.zarr", "new/", {}, "is a folder.*new/out.sgy"),
+        ("f.zarr", "new/.", {"frequency": 15}, "is a folder"),
+        (cube.assign_coords(time=1 + 0.004 * np.arange(120)), "b.sgy", {}, "may not be in ms"),
+        (cube.assign_coords(time=np.arange(120)), "b.sgy", {}, "may not be in ms"),
     ]:
         with pytest.raises(tfvol.TfvolError, match=message):
             tfvol.export(source, output, **settings)
@@ -152,7 +156,28 @@ def test_an_unfinished_store_is_refused(store, tmp_path):
     (tmp_path / "f.zarr/zarr.json").write_text(json.dumps(root))
     with pytest.raises(tfvol.TfvolError, match="is unfinished"):
         tfvol.export("f.zarr", "out.sgy")
+    opened = xr.open_zarr("f.zarr", chunks=None, consolidated=False)
+    with pytest.raises(tfvol.TfvolError, match="is unfinished"):
+        tfvol.export(opened, "out.sgy")
     assert not list(tmp_path.glob("out*"))
+    with pytest.warns(UserWarning, match="unfinished store"):
+        tfvol.horizon_slice(opened, xr.full_like(opened["inline"] * opened["crossline"], 200))
+
+
+@pytest.mark.parametrize(
+    ("time", "settings"),
+    [
+        (("time", 0.1 + 0.004 * np.arange(8), {"units": "s"}), {}),
+        (("time", 100 + 4 * np.arange(8), {"units": "milliseconds"}), {}),
+        ((100 + 4 * np.arange(8)).astype("m8[ms]").astype("m8[ns]"), {}),
+        (np.arange(8), {"dt_ms": 4, "start_ms": 100}),
+    ],
+)
+def test_a_datasets_time_is_converted_to_ms(tmp_path, time, settings):
+    cube = noise_cube((2, 2, 8)).assign_coords(time=time)
+    tfvol.export(cube, tmp_path / "a.sgy", select={"time": [104, 200]}, **settings)
+    np.testing.assert_array_equal(read(tmp_path / "a.sgy")[1], np.arange(104, 132, 4))
+    assert tfvol.plot(cube, **settings).axes[0].get_ylim() == (130, 98)
 
 
 def test_a_failure_halfway_leaves_the_earlier_file(tmp_path, monkeypatch):

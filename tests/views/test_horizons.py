@@ -202,7 +202,7 @@ def survey_under(lines, points, start_ms, end_ms):
     mapping = np.linalg.lstsq(np.column_stack([lines, np.ones(len(lines))]), points)[0]
     xy = np.stack([*np.meshgrid(*axes, indexing="ij"), np.ones([a.size for a in axes])], axis=-1) @ mapping
     times = np.linspace(start_ms, end_ms, 2 + int(end_ms - start_ms) // 200)
-    coords = dict(zip(LINES, axes, strict=True)) | {"time": times}
+    coords = dict(zip(LINES, axes, strict=True)) | {"time": ("time", times, {"units": "ms"})}
     coords |= {"cdp_x": (LINES, xy[..., 0]), "cdp_y": (LINES, xy[..., 1])}
     return xr.DataArray(np.zeros((*xy.shape[:2], times.size), np.float32), coords, (*LINES, "time"))
 

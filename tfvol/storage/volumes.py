@@ -1,7 +1,8 @@
 """The chosen part of a store, a source or a Dataset, still unread."""
 
 import os
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -86,9 +87,12 @@ def open_volumes(source: Readable, part: Part, frequencies: Iterable[float] | No
     reading = {key: value for key, value in part if key in SourceSettings.model_fields and value is not None}
     location, job = None, {}
     if isinstance(source, xr.Dataset | xr.DataArray):
-        whole, variable = _in_layout(source), reading.pop("variable", None)
+        whole = _in_ms(_in_layout(source), reading.pop("dt_ms", None), reading.pop("start_ms", None))
+        variable = reading.pop("variable", None)
         if unused := [key for key in reading if key != "storage_options"]:
             raise InputError(f"{unused[0]} applies to a file or a store, not to a Dataset. Leave it out.")
+        if is_unfinished(source):
+            warnings.warn("The Dataset is of an unfinished store, so some traces are blank.", stacklevel=3)
     else:
         manifest = None
         if isinstance(source, str | os.PathLike):  # `open` refuses anything else
@@ -100,15 +104,19 @@ def open_volumes(source: Readable, part: Part, frequencies: Iterable[float] | No
 
     name = str(location or "the Dataset")
     dataset = _cropped(whole[_variables(whole, variable, name)], part.select or Selection(), name)
-    if whole.sizes["time"] > 1:
-        dt_ms, _ = sampling("time", whole["time"].values, {"units": "ms"}, None, None)
-    elif isinstance(source, str | os.PathLike):
+    if whole.sizes["time"] == 1 and isinstance(source, str | os.PathLike):
         dt_ms = api.info(source, **reading)["time"]["step"]
     else:
-        raise InputError("The Dataset has one time, and so no sample interval. Give two or more.")
+        dt_ms, _ = sampling("time", whole["time"].values, {"units": "ms"}, part.dt_ms, None)
     inlines, crosslines, times = (dataset[axis].values for axis in AXES)
     geometry = Geometry(inlines, crosslines, dt_ms, float(times[0]), times.size)
     return Volumes(dataset, whole, geometry, location, job).at(frequencies)
+
+
+def is_unfinished(source: Readable) -> bool:
+    """Whether a Dataset was opened from a store that its job had not filled."""
+    manifest = getattr(source, "attrs", {}).get("tfvol")
+    return isinstance(manifest, Mapping) and not manifest.get("complete", True)
 
 
 def _in_layout(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
@@ -125,9 +133,16 @@ def _in_layout(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
             raise InputError(f"The Dataset has the same {axis} twice. Remove the duplicates.")
         if not dataset.indexes[axis].is_monotonic_increasing:
             dataset = dataset.sortby(axis)
-    if (units := dataset["time"].attrs.get("units", "ms")) != "ms":
-        raise InputError(f"The Dataset's time is in '{units}'. Convert it to ms.")
     return dataset.transpose(..., *AXES, missing_dims="ignore")
+
+
+def _in_ms(dataset: xr.Dataset, dt_ms: float | None, start_ms: float | None) -> xr.Dataset:
+    time = dataset["time"]
+    if time.size == 1 and dt_ms is None:
+        raise InputError("The Dataset has one time, and so no sample interval. Give two or more, or dt_ms.")
+    dt_ms, start_ms = sampling("time", time.values, time.attrs, dt_ms, start_ms)
+    times = np.round(start_ms + dt_ms * np.arange(time.size), 9)
+    return dataset.assign_coords(time=("time", times, {"units": "ms"}))
 
 
 def _variables(dataset: xr.Dataset, wanted: str | None, name: str) -> list[str]:

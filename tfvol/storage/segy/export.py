@@ -15,7 +15,7 @@ from tfvol.storage import files
 from tfvol.storage.choice import Choice
 from tfvol.storage.location import Location
 from tfvol.storage.segy.export_headers import SIGNATURE, Headers
-from tfvol.storage.volumes import Readable, Volumes, open_volumes
+from tfvol.storage.volumes import Readable, Volumes, is_unfinished, open_volumes
 
 _SLAB_BYTES = 192 * 2**20  # of samples, read at once
 _LEAST_SLAB_TRACES = 16_384  # so that a source of small chunks is not read in small requests
@@ -47,6 +47,11 @@ def export(
         What to write: by default the amplitude, at every frequency, over the whole survey.
     """
     choice = Choice.parse(settings)
+    if is_unfinished(source):
+        raise InputError(
+            "The Dataset is of a store that is unfinished, so some of its traces are still blank. Repeat "
+            "the command that began it, which resumes, and open the store again."
+        )
     volumes = open_volumes(source, choice, choice.frequency)
     targets = list(_targets(volumes, output, choice))
     for location, _ in targets:
@@ -71,6 +76,8 @@ def export(
 
 def _targets(volumes: Volumes, output: Any, choice: Choice) -> Iterator[tuple[Location, xr.DataArray]]:
     cube, location = volumes.main, files.output_location(output, choice.storage_options, volumes.location)
+    if os.path.basename(output) in ("", ".", ".."):  # a folder, even if it does not exist yet
+        raise InputError(f"{location} is a folder. Give the name of a file, such as {location}/out.sgy.")
     if cube.sizes.get("frequency", 1) == 1:
         yield location, cube.isel(frequency=0) if "frequency" in cube.dims else cube
         return
