@@ -183,3 +183,28 @@ def test_a_slice_replaces_only_a_slice_and_only_when_asked(folder, capsys):
     assert snapshot(folder) == before
     assert main([*command, "top.zarr", "--overwrite", "--variable", "peak_frequency"]) == 0
     assert list(xr.open_zarr("top.zarr", chunks=None)) == ["peak_frequency"]
+
+
+@pytest.mark.filterwarnings("ignore:.*(taken as seconds|lies outside)")
+@pytest.mark.parametrize("scale", [1, 1000])
+@pytest.mark.parametrize(
+    "select",
+    [{"crossline": [303, 303], "inline": [102, 106]}, {"crossline": [302, 303]}, {"time": [700, 712]}],
+)
+def test_a_selection_only_crops_a_slice(tmp_path, select, scale):
+    rows = horizon_text(SURVEY, TIMES / scale, "{x} {y} {t}").splitlines()
+    del rows[17]  # at inline 104 and crossline 303, which must not borrow a neighbour's pick
+    (path := tmp_path / "top.txt").write_text("\n".join(rows))
+    whole = tfvol.horizon_slice(SURVEY, path, window_ms=40)["amplitude"]
+    whole = whole.sel({axis: slice(*ends) for axis, ends in select.items() if axis != "time"})
+    first, last = select.get("time", (0, 2000))
+    part = tfvol.horizon_slice(SURVEY, path, window_ms=40, select=select)["amplitude"]
+    np.testing.assert_array_equal(part, whole.where((whole["time"] >= first) & (whole["time"] <= last)))
+
+
+def test_a_selection_that_misses_the_horizon_is_refused():
+    horizon = on_grid(SURVEY, TIMES)[:2]
+    with pytest.raises(tfvol.TfvolError, match="Select within its inlines 100 to 102"):
+        tfvol.horizon_slice(SURVEY, horizon, select={"inline": [106, 110]})
+    with pytest.raises(tfvol.TfvolError, match="the selection has 400 to 500 ms"):
+        tfvol.horizon_slice(SURVEY, horizon, select={"time": [400, 500]})

@@ -33,6 +33,7 @@ class Volumes:
     """Variables on ([frequency,] inline, crossline, time) that share one grid."""
 
     dataset: xr.Dataset  # the chosen variables, cropped
+    uncropped: xr.Dataset  # the same variables and frequencies, over the whole survey
     whole: xr.Dataset
     geometry: Geometry
     location: Location | None  # None for a Dataset
@@ -52,10 +53,21 @@ class Volumes:
 
     def at(self, frequencies: Iterable[float] | None, variable: str | None = None) -> "Volumes":
         """Only these frequencies, in this order, and only this variable. None keeps them all."""
-        dataset = self.dataset if variable is None else self.dataset[[variable]]
+        both = [data if variable is None else data[[variable]] for data in (self.dataset, self.uncropped)]
         if frequencies is not None:
-            dataset = dataset.isel(frequency=[_row(dataset, wanted, str(self)) for wanted in frequencies])
-        return replace(self, dataset=dataset)
+            rows = [_row(both[0], wanted, str(self)) for wanted in frequencies]
+            both = [data.isel(frequency=rows) for data in both]
+        return replace(self, dataset=both[0], uncropped=both[1])
+
+    def selected(self, axis: str) -> slice:
+        """Where the selection lies along an axis of the whole survey."""
+        first = int(np.searchsorted(self.whole[axis].values, self.dataset[axis].values[0]))
+        return slice(first, first + self.dataset.sizes[axis])
+
+    def widened(self, *axes: str) -> "Volumes":
+        """Without the selection along these axes."""
+        dataset = self.uncropped.isel({axis: self.selected(axis) for axis in AXES if axis not in axes})
+        return replace(self, dataset=dataset, geometry=_geometry(dataset, self.geometry.dt_ms))
 
     def reading(self) -> AbstractContextManager[None]:
         return self.location.explaining("read") if self.location else nullcontext()
@@ -77,9 +89,8 @@ class Volumes:
 
     def pieces(self, axis: str, size: int) -> Iterator[slice]:
         """The axis cut at every multiple of `size` in the uncropped source, where its chunks meet."""
-        own = self.dataset[axis].values
-        offset = int(np.searchsorted(self.whole[axis].values, own[0]))
-        cuts = [0, *range(size - offset % size, own.size, size), own.size]
+        count = self.dataset.sizes[axis]
+        cuts = [0, *range(size - self.selected(axis).start % size, count, size), count]
         return (slice(*ends) for ends in pairwise(cuts))
 
 
@@ -103,20 +114,24 @@ def open_volumes(source: Readable, part: Part, frequencies: Iterable[float] | No
         whole, job = api.open(source, **reading), manifest.job if manifest else {}
 
     name = str(location or "the Dataset")
-    dataset = _cropped(whole[_variables(whole, variable, name)], part.select or Selection(), name)
+    uncropped = whole[_variables(whole, variable, name)]
+    dataset = _cropped(uncropped, part.select or Selection(), name)
     if whole.sizes["time"] == 1 and isinstance(source, str | os.PathLike):
         dt_ms = api.info(source, **reading)["time"]["step"]
     else:
         dt_ms, _ = sampling("time", whole["time"].values, {"units": "ms"}, part.dt_ms, None)
-    inlines, crosslines, times = (dataset[axis].values for axis in AXES)
-    geometry = Geometry(inlines, crosslines, dt_ms, float(times[0]), times.size)
-    return Volumes(dataset, whole, geometry, location, job).at(frequencies)
+    return Volumes(dataset, uncropped, whole, _geometry(dataset, dt_ms), location, job).at(frequencies)
 
 
 def is_unfinished(source: Readable) -> bool:
     """Whether a Dataset was opened from a store that its job had not filled."""
     manifest = getattr(source, "attrs", {}).get("tfvol")
     return isinstance(manifest, Mapping) and not manifest.get("complete", True)
+
+
+def _geometry(dataset: xr.Dataset, dt_ms: float) -> Geometry:
+    inlines, crosslines, times = (dataset[axis].values for axis in AXES)
+    return Geometry(inlines, crosslines, dt_ms, float(times[0]), times.size)
 
 
 def _in_layout(data: xr.Dataset | xr.DataArray) -> xr.Dataset:

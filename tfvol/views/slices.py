@@ -10,11 +10,11 @@ import xarray as xr
 from tfvol.errors import InputError
 from tfvol.storage.geometry import extent
 from tfvol.storage.source import COORDINATES
-from tfvol.storage.volumes import LINES, Readable, Volumes, open_volumes
+from tfvol.storage.volumes import AXES, LINES, Readable, Volumes, open_volumes
 from tfvol.version import __version__
 from tfvol.views.extraction import extract
-from tfvol.views.horizons import read_horizon
-from tfvol.views.placing import Grid, span
+from tfvol.views.horizons import Horizon, read_horizon
+from tfvol.views.placing import Grid, ranges, span
 from tfvol.views.settings import SliceSettings
 
 MARK = "tfvol_slice"  # the attribute that says how a slice was made
@@ -61,11 +61,14 @@ def horizon_slice(source: Readable, horizon: Any, **settings: Any) -> xr.Dataset
 
 def find_surfaces(grid: Grid, settings: SliceSettings) -> Surfaces:
     """The shifted horizon, or the proportional surfaces between it and the base."""
-    top = read_horizon(settings.horizon, settings.horizon_name, grid, settings)
+    # A selection must not change which trace a pick belongs to, nor the unit that its time is taken in.
+    is_cropped = grid.volumes.dataset.sizes != grid.volumes.uncropped.sizes
+    survey = Grid(grid.volumes.widened(*AXES)) if is_cropped else grid
+    top = _selected(read_horizon(settings.horizon, settings.horizon_name, survey, settings), grid)
     name, times = top.name, top.times[None]
     if settings.is_proportional:
         file = settings.horizon if settings.base is None else settings.base
-        base = read_horizon(file, settings.base_name, grid, settings)
+        base = _selected(read_horizon(file, settings.base_name, survey, settings), grid)
         thickness = base.times - top.times
         if np.isnan(thickness).all():
             raise InputError(
@@ -83,8 +86,13 @@ def find_surfaces(grid: Grid, settings: SliceSettings) -> Surfaces:
             top.times + proportions * np.where(thickness < 0, np.nan, thickness),
         )
     times, axis = times + settings.shift_ms, grid.geometry.times
-    outside = (times < axis[0] - 1e-6) | (times > axis[-1] + 1e-6)
+    outside = _outside(times, axis)
     if (outside | np.isnan(times)).all():
+        if axis.size < survey.geometry.samples:
+            raise InputError(
+                f"{name} has times of {span(times)} ms, with any shift; the selection has {extent(axis)} ms. "
+                "Select times that hold it."
+            )
         raise InputError(
             f"Shifted by {settings.shift_ms:g} ms, {name} has times of {span(times)} ms; the survey has "
             f"{extent(axis)} ms. Give a smaller shift."
@@ -105,9 +113,12 @@ def slice_along(
         include={"shift_ms", *(("window_ms", "statistic") if settings.window_ms else ())}
     )
     result = xr.Dataset(attrs={MARK: recorded})
+    # The selected times say which picks count. Their windows reach beyond.
+    times = np.where(_outside(surfaces.times, volumes.geometry.times), np.nan, surfaces.times)
+    traces = volumes.widened("time")
     for name in names:
-        cube = dataset[name]
-        values = extract(volumes, cube, surfaces.times, settings.window_ms, settings.statistic)
+        cube = traces.dataset[name]
+        values = extract(traces, cube, times, settings.window_ms, settings.statistic)
         result[name] = (*cube.dims[:-3], *dims), values, {"units": cube.attrs.get("units", "1")}
     for axis in ("frequency", *LINES):
         if axis in dataset.coords:
@@ -116,3 +127,21 @@ def slice_along(
     if not settings.is_proportional:
         return result.isel(proportion=0)
     return result.assign_coords(proportion=("proportion", np.linspace(0, 1, settings.slices), {"units": "1"}))
+
+
+def _selected(horizon: Horizon, grid: Grid) -> Horizon:
+    """The selected part of a horizon on the whole survey."""
+    volumes = grid.volumes
+    times = horizon.times[volumes.selected("inline"), volumes.selected("crossline")]
+    if np.isnan(times).all():
+        picked = zip(LINES, np.nonzero(np.isfinite(horizon.times)), strict=True)
+        lines = np.column_stack([volumes.whole[axis].values[places] for axis, places in picked])
+        raise InputError(
+            f"{horizon.name} does not overlap the selection, {grid.describe_lines()}. "
+            f"Select within its {ranges(('inlines', 'crosslines'), lines)}."
+        )
+    return horizon._replace(times=times)
+
+
+def _outside(times: np.ndarray, axis: np.ndarray) -> np.ndarray:
+    return (times < axis[0] - 1e-6) | (times > axis[-1] + 1e-6)
