@@ -167,3 +167,13 @@ def test_the_command_replaces_its_own_pictures_and_no_others(stores, tmp_path, c
     assert json.loads(capsys.readouterr().out)["frequencies"] == [15, 25, 35]
     assert main(command) == 0
     assert path.read_bytes().startswith(start)
+
+
+def test_nothing_is_drawn_across_a_gap_in_the_line_numbers():
+    survey = ramp_survey([100, 101, 102, 150, 151, 152])
+    mesh = tfvol.plot(survey, time=500).axes[0].collections[0]
+    edges, drawn = mesh.get_coordinates()[:, 0, 1], np.ma.filled(mesh.get_array(), np.nan)[:, 0]
+    cells = np.column_stack([edges[:-1], edges[1:]])[np.isfinite(drawn)]
+    np.testing.assert_array_equal(cells, np.add.outer(survey["inline"].values, [-0.5, 0.5]))
+    section = tfvol.plot(survey, crossline=301, horizon=on_grid(survey, 700.0)).axes[0]
+    assert np.isnan(section.lines[0].get_ydata()[3])

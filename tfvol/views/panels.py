@@ -41,6 +41,7 @@ def decibels(depth: float) -> Scale:
 
 def draw_values(axes: Axes, panel: xr.DataArray, scale: Scale, aspect: float | None = None) -> None:
     """`panel` is (down or up, across). `aspect` is the length of a unit upwards over one across."""
+    panel = with_gaps(panel)
     _draw(axes, panel, panel.values, aspect, cmap=scale.colours.cmap, norm=scale.colours.norm)
 
 
@@ -56,7 +57,7 @@ def draw_blend(
     axes: Axes, panel: xr.DataArray, limits: Sequence[tuple[float, float]], aspect: float | None = None
 ) -> None:
     """`panel` is (frequency, down or up, across), with the frequencies for red, green and blue."""
-    low, high = np.array(limits).T
+    panel, (low, high) = with_gaps(panel), np.array(limits).T
     colours = (np.moveaxis(panel.values, 0, -1) - low) / (high - low)
     known = np.isfinite(colours).all(axis=-1, keepdims=True)
     _draw(axes, panel, np.concatenate([np.clip(np.nan_to_num(colours), 0, 1), known], axis=-1), aspect)
@@ -81,6 +82,21 @@ def draw_blend_legend(axes: Axes, frequencies: np.ndarray, limits: Sequence[tupl
         axes.text(0, -1.35 - 0.75 * row, text, **style)
     axes.set(xlim=(-1, 1), ylim=(-3.3, 1))
     axes.set_axis_off()
+
+
+def with_gaps(values: xr.DataArray) -> xr.DataArray:
+    """With NaN lines at both sides of each jump in the line numbers, so that nothing is drawn across it."""
+    for axis in ("inline", "crossline"):
+        if values.sizes.get(axis, 0) < 3:
+            continue
+        lines = values[axis].values.astype(float)
+        steps = np.diff(lines)
+        usual = np.quantile(steps, 0.5, method="lower")
+        if (jumps := np.flatnonzero(steps > 1.5 * usual)).size:
+            margin = np.minimum(usual, steps[jumps] / 2)
+            blank = np.concatenate([lines[jumps] + margin, lines[jumps + 1] - margin])
+            values = values.reindex({axis: np.union1d(lines, blank)})
+    return values
 
 
 def _draw(axes: Axes, panel: xr.DataArray, image: np.ndarray, aspect: float | None, **colours: Any) -> None:

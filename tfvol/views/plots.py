@@ -198,8 +198,10 @@ def _draw_panels(
         axes.set_title(title)
         if number % shape[1]:
             axes.set_ylabel("")
-        for times in () if cut.horizons is None else cut.horizons:
-            across, picked = cut.values[cut.values.dims[-1]].values, np.isfinite(times)
+        for surface in () if cut.horizons is None else cut.horizons:
+            along = cut.values.dims[-1]
+            curve = panels.with_gaps(xr.DataArray(surface, [(along, cut.values[along].values)]))
+            across, times, picked = curve[along].values, curve.values, np.isfinite(curve.values)
             outline = [withStroke(linewidth=2.6, foreground="black")]
             axes.plot(across, times, color="yellow", linewidth=1.2, path_effects=outline)
             alone = picked & ~np.append(picked[1:], False) & ~np.append(False, picked[:-1])
@@ -208,7 +210,7 @@ def _draw_panels(
 
 def _draw_profiles(all_axes: Sequence[Axes], arrays: Sequence[xr.DataArray], label: str) -> None:
     """The map of a single line is a curve."""
-    for axes, values in zip(all_axes, arrays, strict=True):
+    for axes, values in zip(all_axes, map(panels.with_gaps, arrays), strict=True):
         along = "inline" if values.shape[0] > 1 else "crossline"
         axes.plot(values[along].values, values.values.ravel(), marker=".", markersize=2, linewidth=1)
         axes.set(xlabel=panels.LABELS[along], ylabel=label)
