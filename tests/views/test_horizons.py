@@ -4,6 +4,7 @@ import xarray as xr
 
 import tfvol
 from tests.views.surveys import LINES, horizon_text, on_grid, ramp_survey, rough_times, times_read
+from tfvol.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -107,6 +108,31 @@ def test_other_null_markers_come_from_the_header_or_a_setting(saved):
         times_read(SURVEY, saved(rows.format(0)))
     with pytest.warns(UserWarning, match="At 3 traces"):
         assert times_read(SURVEY, saved(rows.format(-1)))[0, 0] == 700
+
+
+@pytest.mark.parametrize("title", ["Null value: -999,5", "Null value;-999,50", "#Null_value___-> -9.995E+02"])
+def test_a_declared_null_is_read_whole(saved, title):
+    found = times_read(SURVEY, saved(f"{title}\n100;300;-700,5\n100;301;-999,5\n100;302;-704\n"))
+    np.testing.assert_array_equal(found[0, :3], [700.5, np.nan, 704])
+
+
+def test_a_count_of_missing_picks_is_no_marker(saved):
+    assert times_read(SURVEY, saved("# Missing picks: 700\n100 300 700\n100 301 704\n"))[0, 0] == 700
+
+
+def test_a_given_null_adds_to_the_other_markers(saved):
+    path = saved("# Null: -777\n100 300 -700\n100 301 -999.25\n100 302 0\n100 303 -777\n")
+    np.testing.assert_array_equal(times_read(SURVEY, path, null=0)[0, :4], [700, np.nan, np.nan, np.nan])
+
+
+def test_a_rare_marker_far_from_the_picks_is_told(saved):
+    with pytest.warns(UserWarning, match="give --null -99"):
+        times_read(SURVEY, saved("100 300 -700\n100 301 -99\n100 302 -704\n"))
+
+
+def test_a_flag_takes_any_negative_number(stores, tmp_path):
+    words = ["slice", stores / "survey.sgy", "--horizon", stores / "top.txt", "-o", tmp_path / "a.csv"]
+    assert main([*map(str, words), "--null", "-1e30", "--shift-ms", "-.8e1"]) == 0
 
 
 def test_negative_times_stand_where_the_survey_has_only_those(saved):

@@ -54,11 +54,16 @@ def settings_of(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def join_lists(words: list[str]) -> list[str]:
-    """Lets `--block 64 64` mean `--block 64,64`, without a list swallowing the paths after it."""
+    """Lets `--block 64 64` mean `--block 64,64`, without a list swallowing the paths after it.
+
+    A negative value is tied to its flag, because argparse takes one such as -1e30 for another flag.
+    """
     joined: list[str] = []
     for word in words:
         flag = joined[-2] if len(joined) > 1 else ""
-        if flag not in _LISTS or not re.fullmatch(_LISTS[flag], word):
+        if joined and re.fullmatch(r"--[a-z][\w-]*", joined[-1]) and re.match(r"-\.?\d", word):
+            joined[-1] += f"={word}"
+        elif flag not in _LISTS or not re.fullmatch(_LISTS[flag], word):
             joined.append(word)
         elif "=" in word:
             joined += [flag, word]

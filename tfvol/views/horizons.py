@@ -15,16 +15,12 @@ from tfvol.storage.geometry import Geometry, extent
 from tfvol.storage.location import locate
 from tfvol.text import decode, read_text
 from tfvol.views.columns import Columns, given_columns, guessed_columns, named_columns, says_depth
+from tfvol.views.nulls import without_nulls
 from tfvol.views.placing import OUTSIDE, Grid, Placed, ranges, span
 from tfvol.views.rows import Rows, Shape, read_rows
 from tfvol.views.settings import SliceSettings
 
-_MARKERS = (-999.25, -999.0, -999.9, -999.99, -9999.0, -9999.25, -9999.99, 9999.0, 9999.99)
-_NEVER_A_TIME, _NEVER_A_PLACE = 99_998.0, 1e15
-_DECLARED_NULL = re.compile(
-    r"(?:null|undef|no.?data|missing)[a-z_ ]{0,12}[:=>\s]*(-?\d[\d.]*(?:e\+?\d+)?)", re.I
-)
-_NEAR_MS = 8.0  # from the picks beside it, for a marker to be a time
+_NEVER_A_PLACE = 1e15
 _MOST_SECONDS, _FAR_FROM_ZERO_MS = 30.0, 100.0
 
 
@@ -112,7 +108,7 @@ def _read_as(columns: Columns, rows: Rows, wanted: str | None, grid: Grid, null:
     positions = numbers[:, columns.lines or columns.points]
     positions[np.abs(positions) > _NEVER_A_PLACE] = np.nan
     placed = grid.by_lines(positions) if columns.lines else grid.by_points(positions)
-    times, doubts = _without_nulls(numbers[:, column], rows, null)
+    times, doubts = without_nulls(numbers[:, column], rows, null)
     inside = placed.traces != OUTSIDE
     factor, remarks = _to_ms(times[inside] if inside.any() else times, columns.unit, grid.geometry)
     usable = _count_within(factor * times[inside], grid.geometry)
@@ -171,30 +167,6 @@ def _names(rows: Rows, columns: Columns) -> tuple[list[str], np.ndarray]:
 
 def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
-
-
-def _without_nulls(times: np.ndarray, rows: Rows, null: float | None) -> tuple[np.ndarray, list[str]]:
-    declared = [float(found[1].rstrip(".")) for found in map(_DECLARED_NULL.search, rows.titles) if found]
-    declared = declared if null is None else [null]
-    times = np.where((np.abs(times) > _NEVER_A_TIME) | np.isin(times, declared), np.nan, times)
-    marked, remarks = np.isin(times, () if null is not None else _MARKERS), []
-    others = np.flatnonzero(np.isfinite(times) & ~marked)
-    if not others.size:
-        return np.full_like(times, np.nan), []
-    for marker in np.unique(times[marked]):
-        # Petrel's times are negative, so -999 may be one. It is, if the picks beside it are always close by.
-        places = np.flatnonzero(times == marker)
-        following = np.searchsorted(others, places)
-        beside = times[others[np.clip([following - 1, following], 0, others.size - 1)]]
-        is_time = (np.abs(beside - marker) <= _NEAR_MS).all()
-        times[places] = marker if is_time else np.nan
-        if is_time or times[others].min() < marker < times[others].max():
-            taken, remedy = ("times", f"{marker:g}") if is_time else ("nulls", "1e30")
-            remarks.append(
-                f"has {places.size} pick(s) of {marker:g}, which could be times or nulls, and are taken as "
-                f"{taken}. If that is wrong, give --null {remedy}"
-            )
-    return times, remarks
 
 
 def _to_ms(times: np.ndarray, unit: str | None, geometry: Geometry) -> tuple[float, list[str]]:
