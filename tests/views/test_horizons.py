@@ -157,6 +157,26 @@ def test_a_name_is_the_same_in_any_letter_case(saved):
     assert times_read(SURVEY, saved("Top 100 300 700\nTOP 100 301 704\n"))[0, :2].tolist() == [700, 704]
 
 
+@pytest.mark.parametrize("separator", [" ", ",", "\t"])
+@pytest.mark.parametrize("name", ["*Base", "*Top", "* Base", "!Base", "%Base", "@Base", '"#Base"', "#2_sand"])
+def test_a_name_may_begin_with_a_comments_mark(saved, name, separator):
+    marked, plain = (
+        horizon_text(SURVEY, times, separator.join([label, "{i}", "{j}", "{t}"]))
+        for label, times in ((name, TIMES + 50), ("Top", TIMES))
+    )
+    path = saved("* picked in 2020\n" + marked + plain)
+    with pytest.raises(tfvol.TfvolError, match="holds 2 horizons"):
+        times_read(SURVEY, path)
+    np.testing.assert_allclose(times_read(SURVEY, path, horizon_name=name.strip('"')), TIMES + 50)
+    np.testing.assert_allclose(times_read(SURVEY, saved(marked)), TIMES + 50)
+
+
+@pytest.mark.parametrize("left_out", ["# Base", "#Top", "! Top", "%Top", "* Top"])
+def test_a_named_row_can_be_left_out(saved, left_out):
+    found = times_read(SURVEY, saved(f"Top 100 300 700\n{left_out} 100 301 704\n"))
+    np.testing.assert_array_equal(found[0, :2], [700, np.nan])
+
+
 @pytest.mark.parametrize("style", ["column", "blocks", "wide"])
 def test_one_of_several_horizons_is_chosen_by_name(saved, style):
     both = {"Top": TIMES, "Base": TIMES + 50}

@@ -29,6 +29,8 @@ _END = re.compile(r"\W*(end|eof|eod|eob)?\W*", re.I)
 _NAMING = re.compile(r"\W+(?:horizon|surface)[ _]?(?:name)?[ _]*(?:->|[:=])\s*(\S.*)", re.I)
 _CHARISMA = re.compile(r"(INLINE|XLINE)[ \t,;]*(?::|-(?=[ \t,;]))", re.I)
 _GROUPED = re.compile(r"-?\d{1,3}([,.' \xa0\u202f])\d{3}((\1\d{3})+([.,]\d+)?|(?!\1)[.,]\d+)")
+_MARKED_NAME = re.compile(r"""[\s,;]*(?:["'](?=[*!%@#])|(?=[*!%@]|#\d))""")
+_SHIELD = "\ue000"  # put before a name that would pass for a comment
 _WORD = re.compile(r""""[^"]*"|'[^']*'|\S+""")
 
 
@@ -63,7 +65,7 @@ def read_rows(text: str, name: str) -> Rows:
     lines = text.split("\n")
     if any(_CHARISMA.search(line) for line in _spread(lines)):
         lines = [_unlabelled(line) for line in lines]
-    shape = _find_shape(lines, name)
+    lines, shape = _shield_names(lines, name)
     first = _first_row(lines, shape)
     titles = [line.strip() for line in lines[:first] if line.strip()]
     block = next((found[1].strip() for line in reversed(titles) if (found := _NAMING.match(line))), "")
@@ -96,7 +98,8 @@ def read_rows(text: str, name: str) -> Rows:
         _check_marks(name, lines, line_numbers, shape)
     numbers = np.array(values).reshape(-1, len(shape.numeric))
     numbers[np.isinf(numbers)] = np.nan
-    return Rows(name, shape, titles, np.array(line_numbers), numbers, list(labels), np.array(label_of))
+    texts = [tuple(part.replace(_SHIELD, "") for part in label) for label in labels]
+    return Rows(name, shape, titles, np.array(line_numbers), numbers, texts, np.array(label_of))
 
 
 def split(line: str, separator: str | None) -> list[str]:
@@ -140,6 +143,43 @@ def _unlabelled(line: str) -> str:
 
 def _spread(lines: list[str]) -> list[str]:
     return lines[:: len(lines) // _SAMPLE + 1]
+
+
+def _shield_names(lines: list[str], name: str) -> tuple[list[str], Shape]:
+    """Where rows begin with a name, a whole row that begins with a comment's mark is still a row."""
+    marked = {
+        index: f"{found[0]}{_SHIELD}{line[found.end() :]}"
+        for index, line in enumerate(lines)
+        if (found := _MARKED_NAME.match(line))
+    }
+    refusal = None
+    try:
+        shape = _find_shape(lines, name)
+    except InputError as error:  # every name may have a mark
+        refusal = error
+        try:
+            shape = _find_shape(list(marked.values()), name)
+        except InputError:
+            raise error from None
+    first, names, whole = shape.fields[0], {}, set()
+    for index, line in marked.items() if first in shape.textual else ():
+        if len(fields := split(line, shape.separator)) > first:
+            names[index] = fields[first]
+            numbers = [k for k, field in enumerate(fields) if to_number(field) is not None]
+            if tuple(numbers) == shape.numeric:
+                whole.add(fields[first])
+    if whole:
+        plain = {"".join(split(line, shape.separator)[first : first + 1]) for line in _spread(lines)}
+        # "! Top" among rows of Top is a pick that was left out. "*Top" is another horizon.
+        whole = {
+            text
+            for text in whole
+            if re.match(r".\*(?!INLINE)\S", text, re.I) or text.lstrip(f"{_SHIELD}*!%@# ") not in plain - {""}
+        }
+        lines = [marked[k] if names.get(k) in whole else line for k, line in enumerate(lines)]
+    if refusal and not whole:
+        raise refusal
+    return lines, shape
 
 
 def _find_shape(lines: list[str], name: str) -> Shape:
