@@ -1,5 +1,6 @@
 import csv
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -185,13 +186,13 @@ def test_a_slice_replaces_only_a_slice_and_only_when_asked(folder, capsys):
     assert list(xr.open_zarr("top.zarr", chunks=None)) == ["peak_frequency"]
 
 
-@pytest.mark.filterwarnings("ignore:.*(taken as seconds|lies outside)")
 @pytest.mark.parametrize("scale", [1, 1000])
 @pytest.mark.parametrize(
     "select",
     [{"crossline": [303, 303], "inline": [102, 106]}, {"crossline": [302, 303]}, {"time": [700, 712]}],
 )
 def test_a_selection_only_crops_a_slice(tmp_path, select, scale):
+    warnings.filterwarnings("ignore", ".*(taken as seconds|lies outside)")
     rows = horizon_text(SURVEY, TIMES / scale, "{x} {y} {t}").splitlines()
     del rows[17]  # at inline 104 and crossline 303, which must not borrow a neighbour's pick
     (path := tmp_path / "top.txt").write_text("\n".join(rows))
