@@ -47,11 +47,81 @@ def saved(tmp_path):
         ("sep=;\nXLINE;ILINE;TWT\n", "{j};{i};{t}"),
         (",inline,crossline,time\n", "{i}{j},{i},{j},{t}"),
         ("inline crossline amplitude time\nno no - ms\n", "{i} {j} 500.0 {t}"),
+        ("X Y Z TWT\n", "{x} {y} -900 {t}"),
+        ("X Y Z Two way time\n", "{x} {y} -900 {t}"),
+        ("X Y Z TWT_error\n", "{x} {y} -{t} 4"),
+        ("IL XL Depth TWT_pick\n", "{i} {j} 900 {t}"),
+        ("IL,XL,Depth,Top TWT\n", "{i},{j},900,{t}"),
+        (PETREL.replace("Dip", "TWT auto"), "{x} {y} -900 -{t}"),
+        ("CDP Inline Crossline Time\n", "1{i}{j} {i} {j} {t}"),
+        ("Line CDP X Y Time\n", "{i} 1{i}{j} {x} {y} {t}"),
+        ("Crosslines 300-306, inlines 100-110\n", "{i} {j} {t}"),
+        ("", "{x} {y} {i}.013 {j}.021 {t}"),
+        ("", "{i}.013 {j}.021 {x} {y} {t}"),
+        ("", '"Line1" {x} {y} {j} {t}'),
         ("Line Trace Easting Northing Top_reservoir\n", "{i} {j} {x} {y} {t}"),
     ],
 )
 def test_layouts(saved, header, row):
     np.testing.assert_allclose(times_read(SURVEY, saved(horizon_text(SURVEY, TIMES, row, header))), TIMES)
+
+
+SQUARE = ramp_survey(range(100, 106), range(100, 107), start_ms=0.0, samples=300)
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "XLINE_3D ILINE_3D TWT",
+        "Crossline No. Inline No. Time (ms)",
+        "Xline # Inline # Two way time",
+        "Xline Inline Top Sand",
+        "CDP Line Time",
+        "CMP Subline TWT",
+        "XL IL",
+    ],
+)
+def test_a_heading_orders_line_numbers_that_would_fit_either_way(saved, heading):
+    path = saved(horizon_text(SQUARE, TIMES, "{j} {i} {t}", heading + "\n"))
+    np.testing.assert_allclose(times_read(SQUARE, path), TIMES)
+
+
+@pytest.mark.parametrize(
+    ("heading", "row"),
+    [
+        ("Xline Row Time", "{j} {i} {t}"),
+        ("Bin Inline Time", "{j} {i} {t}"),
+        ("survey_xl survey_il pick", "{j} {i} {t}"),
+        ("Xline Inline Top Sand Peak amplitude", "{j} {i} {t} 3"),
+        ("X Y Z Top TWT Peak amplitude", "{x} {y} 900 {t} 3"),
+    ],
+)
+def test_no_guess_goes_against_a_heading(saved, heading, row):
+    with pytest.raises(tfvol.TfvolError, match=f"line 2: '{heading}' seems to name the columns.*--columns"):
+        times_read(SQUARE, saved(horizon_text(SQUARE, TIMES, row, f"Top\n{heading}\n")))
+
+
+@pytest.mark.parametrize("heading", ["Z,Top TWT", "TWT picked,TWT auto", "TWT,TWT"])
+def test_rival_time_columns_are_chosen_by_name(saved, heading):
+    with pytest.raises(tfvol.TfvolError, match="holds 2 horizons"):
+        times_read(SURVEY, saved(horizon_text(SURVEY, TIMES, "{i},{j},900,{t}", f"IL,XL,{heading}\n")))
+
+
+@pytest.mark.parametrize(
+    ("heading", "scale"), [("OWT", 2), ("One-way time (s)", 2000), ("Top OWT (s)", 2000)]
+)
+def test_one_way_time_is_doubled(saved, heading, scale):
+    path = saved(horizon_text(SURVEY, TIMES / scale, header=f"IL XL {heading}\n"))
+    np.testing.assert_allclose(times_read(SURVEY, path), TIMES)
+
+
+def test_numbers_along_a_2d_line_are_not_taken_for_times(saved):
+    line = SURVEY.isel(inline=[0])
+    path = saved(horizon_text(line, TIMES[:1], '"L1" {x} {y} {j} {t}'))
+    np.testing.assert_allclose(times_read(line, path), TIMES[:1])
+    renumbered = line.assign_coords(crossline=np.arange(1, 8))
+    with pytest.raises(tfvol.TfvolError, match="could be x,y,time or x,y,skip,time"):
+        times_read(renumbered, path)
 
 
 @pytest.mark.parametrize("row", ["{i} {j} {x} {y} {t}", "{i} {j} {i} {j} {t}"])

@@ -1,28 +1,40 @@
-"""What the columns of a horizon file hold: as its header says, or else as its numbers suggest."""
+"""What the columns of a horizon file hold, as its header or the user says."""
 
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from tfvol.errors import InputError
+from tfvol.tables import to_number
 from tfvol.views.rows import Rows, split
 
+_NUMBERING = r"s?(3d)?(no|nr|num|number|id|idx|index)?(3d)?"
+_IN_TIME = r"(value|pick|picked|auto)?(in)?(ms|msec|s|sec)?"
 _ROLES = {
-    "inline": r"(3d)?(in?l|i?line|inline|inln)s?(no|nr|num|number)?",
-    "crossline": r"(3d)?(xl|crl|xline|xln|crossline|trace)s?(no|nr|num|number)?",
+    "inline": rf"(3d)?(in?l|iline|inline|inln|subline){_NUMBERING}",
+    "crossline": rf"(3d)?(xl|crl|xline|xln|crline|crossline){_NUMBERING}",
+    "line": rf"(3d)?line{_NUMBERING}",
+    "trace": rf"(3d)?trace{_NUMBERING}",
+    "cdp": rf"(cdp|cmp){_NUMBERING}",
     "x": r"(cdp|utm|world|map)?(x|east|easting)(coord|coordinate|utm|pos)?(m|ft)?",
     "y": r"(cdp|utm|world|map)?(y|north|northing)(coord|coordinate|utm|pos)?(m|ft)?",
-    "time": r"(horizon|pick)?(z|t|twt|twtt|time|twowaytime|elevation|elevationtime)"
-    r"(value)?(in)?(ms|msec|s|sec)?",
-    "depth": r"(z|depth|tvd|tvdss|elevationdepth)(in)?(m|ft)?",
+    "twt": rf"(horizon|pick|picked)?(twtt?|twtime|twoway(travel)?time){_IN_TIME}",
+    "time": rf"(horizon|pick)?(t|time|elevationtime){_IN_TIME}|z(value)?(in)?(ms|msec|s|sec)",
+    "owt": rf"(horizon|pick|picked)?(owtt?|oneway(travel)?time){_IN_TIME}",
+    "z": rf"(horizon|pick)?(z|elevation){_IN_TIME}",
+    "depth": r"(z|depth|tvd|tvdss|elevation|elevationdepth)(in)?(m|ft)?",
     "name": r"(horizon|surface|marker|event|layer|formation)?(name|id|label)?",
 }
+_SAYS_TIME = re.compile(r"(?<![a-z])(twtt?|owtt?)(?![a-z])|(two|one).?way", re.I)
+_DERIVED = re.compile(r"err|shift|thick|diff|delta|resid|uncert|iso|mistie|std", re.I)
+_ONE_WAY = re.compile(r"(?<![a-z])owtt?(?![a-z])|one.?way", re.I)
+_PHRASE = re.compile(  # the spaces inside one heading
+    r"(?i)(?<=\btwo|\bone) (?=way)|(?<=way) (?=time|travel)|(?<=travel) (?=time)"
+    r"| (?=(no|nr|num|number|3d|coord|coordinate|picked|auto)\b|#(\s|$))"
+)
 _UNIT = r"\s*[(\[]([^)\]]*)[)\]]"
 _NUMBERED = re.compile(r"\W*(?:col(?:umn)?\s*)?(\d+)\s*[:=]\s*(.+)", re.I)
 _SAYS_DEPTH = re.compile(r"(domain|attribute|type)[\W_]+(is[\W_]+)?depth|z[ _]unit[\W_]+(m|met|f)", re.I)
-_LONGEST_MS = 30_000  # a larger number is no time
 
 
 class Columns(NamedTuple):
@@ -34,6 +46,7 @@ class Columns(NamedTuple):
     unit: str | None = None  # "ms", "s" or "depth", where the file says
     others: tuple[tuple[str, int], ...] = ()
     names: tuple[int, ...] | None = None  # the fields that name the horizon; None if the header is silent
+    one_way: bool = False
 
     def spelt(self) -> str:
         """As the `columns` setting."""
@@ -56,64 +69,64 @@ def given_columns(rows: Rows, words: tuple[str, ...]) -> Columns:
 
 def named_columns(rows: Rows) -> Columns | None:
     """From the header that is nearest to the numbers, if there is one."""
+    numeric, partly = rows.shape.numeric, None
     for words in _headers(rows):
-        for fields in (
-            rows.shape.fields,
-            rows.shape.numeric,
-        ):  # OpendTect gives the horizon's name no heading
+        for fields in (rows.shape.fields, numeric):  # OpendTect gives the horizon's name no heading
             named = dict(zip(fields, words, strict=False))
             if len(words) == len(fields) and (columns := _from_words(rows, named)):
                 return columns
         # Headings of several words cannot be counted, but those before them can.
         known = next((k for k, word in enumerate(words) if _role(word) in (None, "name")), len(words))
-        named = dict(zip(rows.shape.numeric, words[:known], strict=False))
-        if (columns := _from_words(rows, named)) and columns.time is not None:
+        named, rest = dict(zip(numeric, words[:known], strict=False)), " ".join(words[known:])
+        if known == len(numeric) - 1:
+            named[numeric[-1]] = rest or "time"
+        if not (columns := _from_words(rows, named)):
+            continue
+        if any(_role(word) in ("twt", "time") for word in words[:known]):
             return columns
-    return None
+        if len(named) < len(numeric) and _names_time(rest):
+            raise _unmatched(rows, max(k for k, title in enumerate(rows.titles) if _SAYS_TIME.search(title)))
+        partly = partly or columns
+    return partly
 
 
 def says_depth(rows: Rows) -> bool:
     return any(_SAYS_DEPTH.search(title) for title in rows.titles)
 
 
-def guessed_columns(rows: Rows) -> list[Columns]:
-    """The layouts that the numbers allow, the likeliest first. The survey decides between them."""
-    numbers = rows.numbers[:: len(rows.numbers) // 5000 + 1]
-    numbers = np.where(np.abs(numbers) < 1e20, numbers, np.nan)
-    whole = [_mostly(column == np.round(column), column) for column in numbers.T]
-    large = [_mostly(np.abs(column) > _LONGEST_MS, column) for column in numbers.T]
-    plain = [Columns((0, 1), None, 2)] * (whole[0] and whole[1]) + [Columns(None, (0, 1), 2)]
-    if large[0] and large[1]:
-        plain.reverse()
-    possible = []
-    for lines, points, time in (((0, 1), (2, 3), 4), ((2, 3), (0, 1), 4), ((3, 4), (0, 1), 2)):
-        if numbers.shape[1] < 5 or large[time] or not (whole[lines[0]] and whole[lines[1]]):
-            continue
-        columns, tied = Columns(lines, points, time), _tied_axes(numbers[:, lines], numbers[:, points])
-        unset = not numbers[:, points].any()  # as from a survey without coordinates
-        if tied == 2 or unset or (large[points[0]] and (tied or points[0] == 2)):
-            return [columns]
-        # Along one line, a plane horizon is as straight as X is. Along a crooked one, X is not.
-        if tied != 0 or lines[0] == 2:
-            possible.append(columns)
-    return plain + possible
+def check_guess(rows: Rows, columns: Columns) -> None:
+    """Refuse a guess at the line numbers that goes against a heading which was not understood in full."""
+    if not columns.lines:
+        return
+    guessed = dict(zip(("inline", "crossline"), columns.lines, strict=True))
+    for index, title in enumerate(rows.titles):
+        if any(to_number(word) is not None for word in re.split(r"[\s,;:=|-]+", title)):
+            continue  # as in "Crosslines 200-224, inlines 100-119"
+        for words in _splits(title, rows):
+            said = {role: k for k, word in reversed(list(enumerate(words))) if (role := _line_role(word))}
+            fields = next((f for f in (rows.shape.numeric, rows.shape.fields) if len(f) == len(words)), None)
+            swapped = len(said) == 2 and said["crossline"] < said["inline"]
+            moved = fields and any(fields[k] != rows.shape.numeric[guessed[role]] for role, k in said.items())
+            if swapped or moved:
+                raise _unmatched(rows, index)
 
 
-def _mostly(test: np.ndarray, column: np.ndarray) -> bool:
-    known = np.isfinite(column)
-    return bool(known.any() and test[known].mean() > 0.9)
+def heading_unit(heading: str) -> str | None:
+    """The unit of a column that is headed by a horizon's name, which may itself end in "s" or "ms"."""
+    found = re.search(rf"{_UNIT}$|_(ms|msec|sec)$", heading, re.I)
+    return _unit(found[0]) if found else None
 
 
-def _tied_axes(lines: np.ndarray, points: np.ndarray) -> int | None:
-    """Along how many axes `points` follow `lines`, as a grid's coordinates do. None if too few rows tell."""
-    known = np.isfinite(lines).all(axis=1) & np.isfinite(points).all(axis=1)
-    if len(np.unique(lines[known], axis=0)) < 5:
-        return None
-    lines, points = (values[known] - values[known].mean(axis=0) for values in (lines, points))
-    steps, _, rank, _ = np.linalg.lstsq(lines, points, rcond=1e-9)
-    sizes = np.linalg.svd(steps, compute_uv=False)[:rank]
-    misfit = np.median(np.linalg.norm(lines @ steps - points, axis=1))
-    return int(rank) if sizes[-1] > sizes[0] / 20 and misfit < 0.1 * sizes[-1] else 0
+def is_one_way(heading: str) -> bool:
+    return bool(_ONE_WAY.search(heading))
+
+
+def _unmatched(rows: Rows, title: int) -> InputError:
+    return rows.title_error(
+        title,
+        f"'{rows.titles[title][:80]}' seems to name the columns, but cannot be matched to them. Give each "
+        "column one word, such as inline, crossline and time, or name them with columns (--columns).",
+    )
 
 
 def _headers(rows: Rows) -> Iterator[list[str]]:
@@ -128,14 +141,21 @@ def _headers(rows: Rows) -> Iterator[list[str]]:
         block = rows.titles[upper.index("BEGIN HEADER") + 1 : upper.index("END HEADER")]
         yield [title.split(",")[-1] for title in block]
     for title in reversed(rows.titles):
-        title = re.sub(r"^[#!%@*/\s]+(\w+\s*:)?|^\w+\s*:", "", title)
-        title = re.sub(r"(?i)\b(cross|in)[ -](?=line)|\b(x)-(?=line)", r"\1\2", re.sub(_UNIT, r"(\1)", title))
-        for separator in dict.fromkeys([rows.shape.separator or "\t", "\t", ";", ","]):
-            if len(words := split(title, separator)) >= 3:
-                if separator == rows.shape.separator and len(words) > rows.shape.fields[-1]:
-                    yield [words[field] for field in rows.shape.fields]
-                yield [word for word in words if word]
-        yield [word.strip('"') for word in re.findall(r'"[^"]*"|\S+', title)]
+        yield from _splits(title, rows)
+
+
+def _splits(title: str, rows: Rows) -> Iterator[list[str]]:
+    title = re.sub(r"^[#!%@*/\s]+(\w+\s*:)?|^\w+\s*:", "", title)
+    title = re.sub(r"(?i)\b(cross|in)[ -](?=line)|\b(x)-(?=line)", r"\1\2", re.sub(_UNIT, r"(\1)", title))
+    for separator in dict.fromkeys([rows.shape.separator or "\t", "\t", ";", ","]):
+        if len(words := split(title, separator)) >= 3 or (len(words) == 2 and all(map(_role, words))):
+            if separator == rows.shape.separator and len(words) > rows.shape.fields[-1]:
+                yield [words[field] for field in rows.shape.fields]
+            yield [word for word in words if word]
+    for text in dict.fromkeys([_PHRASE.sub("_", title), title]):
+        yield [word.strip('"') for word in re.findall(r'"[^"]*"|\S+', text)]
+    if len(words := re.split(r"\s{2,}", title)) >= 3:  # aligned over the columns
+        yield words
 
 
 def _labelled(rows: Rows) -> list[str] | None:
@@ -143,7 +163,10 @@ def _labelled(rows: Rows) -> list[str] | None:
     roles = dict(zip(rows.shape.textual, rows.labels[0][1:], strict=True))
     words = [roles.get(field - 1, "") for field in rows.shape.numeric[:2]]
     words = [word.split()[-1] if word else "" for word in words]
-    if sorted(_role(word) or "" for word in words) != ["crossline", "inline"]:
+    roles_said = [
+        {"line": "inline", "trace": "crossline"}.get(role or "", role) for role in map(_role, words)
+    ]
+    if set(roles_said) != {"crossline", "inline"}:
         return None
     return [*words, *(("x", "y", "z") if len(rows.shape.numeric) >= 5 else ("z",))]
 
@@ -155,21 +178,46 @@ def _from_words(rows: Rows, words: dict[int, str]) -> Columns | None:
     for field, word in words.items():
         if field in numeric:
             found.setdefault(_role(word), numeric.index(field))
-    lines, points = (
-        (found[first], found[second]) if first in found and second in found else None
-        for first, second in (("inline", "crossline"), ("x", "y"))
-    )
-    time = found.get("time", found.get("depth"))
-    others = tuple((word, numeric.index(k)) for k, word in words.items() if k in numeric and not _role(word))
-    if not (lines or points) or (time is None and not others):
+    points = (found["x"], found["y"]) if "x" in found and "y" in found else None
+    # Beside X and Y, a CDP may as well count through the whole survey.
+    inline = found.get("inline", found.get("line"))
+    crossline = found.get("crossline", found.get("trace", None if points else found.get("cdp")))
+    lines = None if inline is None or crossline is None else (inline, crossline)
+    times = _time_columns({numeric.index(field): word for field, word in words.items() if field in numeric})
+    if not (lines or points) or not times:
         return None
     names = tuple(field for field, word in words.items() if _role(word) == "name")
-    # A column of numbers that is headed "Horizon" holds its times, unless another does.
     headed = all(field in words for field in rows.shape.textual)
-    unit = None if time is None else "depth" if "time" not in found else _unit(words[numeric[time]])
-    return Columns(
-        lines, points, time, unit, others if time is None else (), names if names or headed else None
-    )
+    columns = Columns(lines, points, None, names=names if names or headed else None)
+    (time, heading), *more = times.items()
+    if not more and (role := _role(heading)):
+        unit = "depth" if role == "depth" else _unit(heading)
+        return columns._replace(time=time, unit=unit, one_way=is_one_way(heading))
+    repeated = len(set(times.values())) < len(times)
+    others = [(f"{word} {n}" if repeated else word, k) for n, (k, word) in enumerate(times.items(), 1)]
+    return columns._replace(others=tuple(others))
+
+
+def _time_columns(headings: dict[int, str]) -> dict[int, str]:
+    """The columns with the best claim to hold the times. The user chooses between several."""
+
+    def having(*roles: str | None) -> dict[int, str]:
+        return {column: word for column, word in headings.items() if _role(word) in roles}
+
+    qualified = {column: word for column, word in having(None).items() if _names_time(word)}
+    plain = having("twt") or having("time") or having("owt")
+    return plain or having("z") | qualified or dict(list(having("depth").items())[:1]) or having(None)
+
+
+def _names_time(heading: str) -> bool:
+    """As "Top TWT" does, and "TWT error" does not."""
+    return bool(_SAYS_TIME.search(heading)) and not _DERIVED.search(heading)
+
+
+def _line_role(heading: str) -> str | None:
+    """Inline or crossline, if any part of a heading says so."""
+    roles = {_role(part) for part in (heading, *re.findall(r"[^\W\d_]+", heading))}
+    return next((role for role in ("crossline", "inline") if role in roles), None)
 
 
 def _role(word: str) -> str | None:
@@ -182,7 +230,7 @@ def _role(word: str) -> str | None:
 
 
 def _unit(heading: str) -> str | None:
-    last = re.findall(r"[a-z]+", heading.lower())[-1]
+    last = "".join(re.findall(r"[a-z]+", heading.lower())[-1:])
     if re.fullmatch(r".*(ms|msec)|millis\w*", last):
         return "ms"
     return "s" if last in ("s", "sec", "second", "seconds") else None

@@ -14,7 +14,16 @@ from tfvol.storage import urls
 from tfvol.storage.geometry import Geometry, extent
 from tfvol.storage.location import locate
 from tfvol.text import decode, read_text
-from tfvol.views.columns import Columns, given_columns, guessed_columns, named_columns, says_depth
+from tfvol.views.columns import (
+    Columns,
+    check_guess,
+    given_columns,
+    heading_unit,
+    is_one_way,
+    named_columns,
+    says_depth,
+)
+from tfvol.views.guessing import guessed_columns
 from tfvol.views.nulls import without_nulls
 from tfvol.views.placing import OUTSIDE, Grid, Placed, ranges, span
 from tfvol.views.rows import Rows, Shape, read_rows
@@ -46,15 +55,18 @@ def read_horizon(horizon: Any, name: str | None, grid: Grid, settings: SliceSett
     """`horizon` is a path, a URL, or a DataArray of times in ms on inline and crossline."""
     if isinstance(horizon, xr.DataArray):
         rows, layouts = _array_rows(horizon), [Columns((0, 1), None, 2, "ms")]
+        is_guess = False
     else:
         rows = read_rows(_text(horizon, settings), f"horizon file {urls.without_login(os.fspath(horizon))}")
         stated = given_columns(rows, settings.columns) if settings.columns else named_columns(rows)
-        layouts = [stated] if stated else guessed_columns(rows)
+        layouts, is_guess = [stated] if stated else guessed_columns(rows, grid), not stated
     readings = [_read_as(columns, rows, name, grid, settings.null) for columns in layouts]
     fitting = [reading for reading in readings if reading.usable]
     if not fitting:
         raise _no_overlap(max(readings, key=lambda r: (r.placed.traces != OUTSIDE).any()), rows, grid)
     reading, times = fitting[0], _on_grid(fitting[0], rows, grid)
+    if is_guess:
+        check_guess(rows, reading.columns)
     for other in fitting[1:]:
         if not np.array_equal(times, _on_grid(other, rows, grid), equal_nan=True):
             raise rows.error(
@@ -109,8 +121,11 @@ def _read_as(columns: Columns, rows: Rows, wanted: str | None, grid: Grid, null:
     positions[np.abs(positions) > _NEVER_A_PLACE] = np.nan
     placed = grid.by_lines(positions) if columns.lines else grid.by_points(positions)
     times, doubts = without_nulls(numbers[:, column], rows, null)
-    inside = placed.traces != OUTSIDE
-    factor, remarks = _to_ms(times[inside] if inside.any() else times, columns.unit, grid.geometry)
+    unit, one_way = (
+        (heading_unit(name), is_one_way(name)) if columns.others else (columns.unit, columns.one_way)
+    )
+    times, inside = 2 * times if one_way else times, placed.traces != OUTSIDE
+    factor, remarks = _to_ms(times[inside] if inside.any() else times, unit, grid.geometry)
     usable = _count_within(factor * times[inside], grid.geometry)
     return _Reading(columns, name, chosen, positions, placed, factor * times, doubts + remarks, usable)
 
@@ -135,7 +150,7 @@ def _choose(rows: Rows, columns: Columns, wanted: str | None) -> tuple[str, np.n
         )
     if wanted is None or wanted in held:
         name = next(iter(held)) if wanted is None else wanted
-    elif len(alike := [name for name in held if _folded(name) == _folded(wanted)]) == 1:
+    elif len(alike := [name for name in held if _letters(name) == _letters(wanted)]) == 1:
         name = alike[0]
     else:
         remedy = suggest(wanted, held) if any(held) else "It names none, so leave the name out."
@@ -167,6 +182,11 @@ def _names(rows: Rows, columns: Columns) -> tuple[list[str], np.ndarray]:
 
 def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
+
+
+def _letters(name: str) -> str:
+    """A heading loses the space before its unit, and may gain underscores."""
+    return re.sub(r"[\s_]", "", _folded(name))
 
 
 def _to_ms(times: np.ndarray, unit: str | None, geometry: Geometry) -> tuple[float, list[str]]:

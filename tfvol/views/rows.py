@@ -53,6 +53,10 @@ class Rows:
     numbers: np.ndarray  # (row, column); NaN where a field is empty or says that it is null
     labels: list[tuple[str, ...]]  # each distinct set of: the name that a comment gave, then the text fields
     label_of: np.ndarray  # (row) into `labels`
+    title_numbers: tuple[int, ...] = ()
+
+    def title_error(self, title: int, cause: str) -> InputError:
+        return line_error(self.name, Line(self.title_numbers[title], "", []), cause)
 
     def error(self, row: int, cause: str) -> InputError:
         return line_error(self.name, Line(int(self.line_numbers[row]), "", []), cause)
@@ -99,7 +103,10 @@ def read_rows(text: str, name: str) -> Rows:
     numbers = np.array(values).reshape(-1, len(shape.numeric))
     numbers[np.isinf(numbers)] = np.nan
     texts = [tuple(part.replace(_SHIELD, "") for part in label) for label in labels]
-    return Rows(name, shape, titles, np.array(line_numbers), numbers, texts, np.array(label_of))
+    title_numbers = tuple(number for number, line in enumerate(lines[:first], 1) if line.strip())
+    return Rows(
+        name, shape, titles, np.array(line_numbers), numbers, texts, np.array(label_of), title_numbers
+    )
 
 
 def split(line: str, separator: str | None) -> list[str]:
