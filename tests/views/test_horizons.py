@@ -47,6 +47,7 @@ def saved(tmp_path):
         ("sep=;\nXLINE;ILINE;TWT\n", "{j};{i};{t}"),
         (",inline,crossline,time\n", "{i}{j},{i},{j},{t}"),
         ("inline crossline amplitude time\nno no - ms\n", "{i} {j} 500.0 {t}"),
+        ("X Y Z\n", "{x} {y} -{t} 900"),
         ("X Y Z TWT\n", "{x} {y} -900 {t}"),
         ("X Y Z Two way time\n", "{x} {y} -900 {t}"),
         ("X Y Z TWT_error\n", "{x} {y} -{t} 4"),

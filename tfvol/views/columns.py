@@ -78,7 +78,8 @@ def named_columns(rows: Rows) -> Columns | None:
         # Headings of several words cannot be counted, but those before them can.
         known = next((k for k, word in enumerate(words) if _role(word) in (None, "name")), len(words))
         named, rest = dict(zip(numeric, words[:known], strict=False)), " ".join(words[known:])
-        if known == len(numeric) - 1:
+        has_value = any(_role(word) in ("twt", "time", "owt", "z", "depth") for word in words[:known])
+        if known == len(numeric) - 1 and (rest or not has_value):
             named[numeric[-1]] = rest or "time"
         if not (columns := _from_words(rows, named)):
             continue
