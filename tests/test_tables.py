@@ -96,6 +96,101 @@ def test_an_unreadable_wavelet_is_refused(read, content, words):
         read(content, "wavelet")
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Interval Q,TWT (ms)\n50,500\n80,1000\n",
+        "Interval Q\tTwo way time\n50\t500\n80\t1000\n",
+        "Smoothed Q;Horizon time\n50;500\n80;1000\n",
+        "# Q TWT\n50 500\n80 1000\n",
+        "Q TWT\n- ms\n50 500\n80 1000\n",
+        "Q TWT\n- s\n-----\n50 0.5\n80 1\n",
+        "# Times in seconds\nQ_int,TWT\n# from the VSP\n50,0.5\n80,1\n",
+        "OWT (ms),Q\n250,50\n500,80\n",
+        "Q versus time\n500 50\n1000 80\n",
+        "Q table, times in ms\n500 50\n1000 80\n",
+        "Interval Q, from the VSP\n500,50\n1000,80\n",
+        "# Q from the well's first 3 seconds\n500 50\n1000 80\n",
+        "TWT (ms) Q (rock/s)\n500 50\n1000 80\n",
+        "2\n500 50\n1000 80\n",
+    ],
+)
+def test_a_q_tables_heading_is_followed_and_its_title_is_not(read, content):
+    assert read(content) == ((500, 50), (1000, 80))
+
+
+@pytest.mark.parametrize(
+    ("heading", "words"),
+    [
+        ("Q estimates at picked times", "leaves open which column"),
+        ("Q Top", "leaves open which column"),
+        ("# Depth Q", "names no time column"),
+        ("Layer Q", "names no time column"),
+        ("TWT Qavg", "averaged from the surface"),
+    ],
+)
+def test_a_doubtful_q_heading_is_refused(read, heading, words):
+    with pytest.raises(TfvolError, match=f"line 1: .*{words}"):
+        read(f"{heading}\n50 500\n80 1000\n")
+
+
+WAVELET = (0, -0.4, 1, -0.3, 0)
+COLUMN = "".join(f"{amplitude}\n" for amplitude in WAVELET)
+NUMBERED = "".join(f"{number} {amplitude}\n" for number, amplitude in enumerate(WAVELET, 1))
+
+
+@pytest.mark.parametrize("body", [COLUMN, "5\n" + COLUMN, "Sample Amplitude\n" + NUMBERED])
+@pytest.mark.parametrize(
+    ("title", "start"),
+    [
+        ("Sample rate (ms): 2", 0),
+        ("Sample interval in ms = 2", 0),
+        ("# dt = 2 ms", 0),
+        ("% dt=0.002 s", 0),
+        ("SAMPLE_INTERVAL [us] 2000", 0),
+        ("Sampling frequency: 500 Hz", 0),
+        ("Ricker 30 Hz, sampled at 2ms", 0),
+        ("# 2 ms sampling", 0),
+        ("~SR 2", 0),
+        ("~SR 2\n~TZ 3\n~NS 5", -4),
+        ("WAVELET-TFS -4\nSAMPLE-RATE 2\nEOH", -4),
+    ],
+)
+def test_a_wavelets_stated_interval_is_used(read, title, start, body):
+    expected = tuple((start + 2 * index, amplitude) for index, amplitude in enumerate(WAVELET))
+    assert read(f"{title}\n{body}", "wavelet") == expected
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "5\n" + COLUMN,
+        "Sample Amplitude\n" + NUMBERED,
+        "Sample #  Amplitude\n" + NUMBERED,
+        "Extracted in the interval 1000-2000 ms\n" + COLUMN,
+    ],
+)
+def test_counts_and_sample_numbers_are_neither_samples_nor_times(read, content):
+    assert read(content, "wavelet") == WAVELET
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("6\n" + COLUMN, "line 1: '6' could be a count"),
+        ("5\n2\n" + COLUMN, "line 1: '5' could be a count"),
+        ("dt 0.002\n" + COLUMN, "line 1: .* is not an interval in ms"),
+        ("Sample rate is about 2\n" + COLUMN, "line 1: .* is not an interval in ms"),
+        ("dt = 2\nSample rate: 4\n" + COLUMN, "line 2: .* another interval than line 1"),
+        ("dt = 2\n0 0\n4 1\n8 0\n", "line 3: the times step by 4"),
+        ("Sample Amplitude\n0 0\n4 1\n8 0\n", "line 1: .* names no time column"),
+    ],
+)
+def test_a_doubtful_wavelet_header_is_refused(read, content, words):
+    with pytest.raises(TfvolError, match=words):
+        read(content, "wavelet")
+
+
 def test_any_table_in_any_form_is_read_exactly(read):
     for seed in range(200):
         random = np.random.default_rng(seed)

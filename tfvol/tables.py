@@ -27,7 +27,8 @@ class Line(NamedTuple):
 
 class Table(NamedTuple):
     name: str  # for errors, as in "Q table q.csv"
-    titles: list[Line]  # the lines above the numbers; the last may name the columns
+    titles: list[Line]  # the lines above the numbers, comments too, without their marks
+    footers: list[Line]  # the comments among and below the numbers
     lines: list[Line]
     rows: list[tuple[float, ...]]
 
@@ -38,7 +39,8 @@ class Table(NamedTuple):
 def read_table(path: str | os.PathLike[str], kind: str) -> Table:
     """Rows of equally many finite numbers, under any titles. `kind` names the file in errors."""
     name = f"{kind} {path}"
-    lines = [_without_remark(line) for line in split_lines(read_text(path, kind))]
+    text = read_text(path, kind)
+    lines = [_without_remark(line) for line in split_lines(text)]
     if lines and lines[-1].text.lower() in _END_MARKS:
         lines.pop()
     numeric = [all(to_number(field) is not None for field in line.fields) for line in lines]
@@ -49,9 +51,13 @@ def read_table(path: str | os.PathLike[str], kind: str) -> Table:
     while first and _is_damaged_row(lines[first - 1], len(lines[first].fields)):
         first -= 1
     body = lines[first:]
+    if len(body) > 1 and len(body[1].fields) > 1 and body[0].fields == [str(len(body) - 1)]:
+        body = body[1:]  # the count of the rows
     rows = [_row(name, line, body[0]) for line in body]
     check_decimal_marks(name, body)
-    return Table(name, lines[:first], body, rows)
+    words = _worded_lines(text, {line.number for line in body})
+    above = sum(line.number < body[0].number for line in words)
+    return Table(name, words[:above], words[above:], body, rows)
 
 
 def split_lines(text: str) -> list[Line]:
@@ -89,6 +95,17 @@ def check_decimal_marks(name: str, lines: list[Line]) -> None:
 
 def line_error(name: str, line: Line, cause: str) -> InputError:
     return InputError(f"In the {name}, line {line.number}: {cause}")
+
+
+def _worded_lines(text: str, rows: set[int]) -> list[Line]:
+    """The other lines that have words. Their fields are cells: a single space does not part two."""
+    lines = []
+    for number, line in enumerate(text.translate(_PLAIN).split("\n"), 1):
+        if number not in rows and re.search(r"[^\W\d_]", line):
+            line = re.sub(r"""^[\s"',;!%*#/~]+|[\s"',;]+$""", "", line)
+            cells = [cell.strip("\"' ") for cell in re.split(r"[,;|\t]| {2,}", line)]
+            lines.append(Line(number, line, [cell for cell in cells if cell]))
+    return lines
 
 
 def _separator(rows: list[str]) -> str | None:

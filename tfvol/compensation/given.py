@@ -9,20 +9,14 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from tfvol.errors import InputError
-from tfvol.tables import Table, read_table, to_number
+from tfvol.compensation.headings import Rows, q_rows, wavelet_rows
+from tfvol.tables import read_table, to_number
 
-Rows = list[tuple[float, ...]]
 RowError = Callable[[int, str], Exception]
 
 _LEAST_Q = 1.0
 _WAVELETS = "Give keep, spike, ricker:30, ormsby:5,10,60,80, a text file or an array."
 _CORNERS = {"keep": 0, "spike": 0, "ricker": 1, "ormsby": 4}
-_SECONDS = re.compile(r"[(\[_,/]\s*(s|secs?|seconds?)\b|\b(secs?|seconds)\b", re.IGNORECASE)
-_MILLISECONDS = re.compile(r"(?<![a-z])(ms|msecs?|milliseconds?)\b", re.IGNORECASE)
-_TIME = re.compile(r"time|twt|^t\b|^t_", re.IGNORECASE)
-_NOT_TIME = re.compile(r"depth|tvd|freq|hz|[(\[_](m|ft)\b", re.IGNORECASE)
-_INTERVAL = re.compile(r"(?:sampl\w*[ _-]*(?:rate|interval)|\bdt(?:_ms)?)\W*(\d+[.,]?\d*)", re.IGNORECASE)
 
 
 def known_q(value: Any) -> float | tuple[tuple[float, ...], ...] | None:
@@ -38,7 +32,8 @@ def known_q(value: Any) -> float | tuple[tuple[float, ...], ...] | None:
         return float(value)
     if isinstance(value, str | os.PathLike):
         table = read_table(value, "Q table")
-        return _q_table(_time_first(table), table.error, _names_unit(table))
+        timed, unit_known = q_rows(table)
+        return _q_table(timed, table.error, unit_known)
     rows = list(value.items()) if isinstance(value, Mapping) else value
     return _q_table(_rows(rows, "Give a number, a file, or rows of time in ms and Q."), _row_error, False)
 
@@ -54,7 +49,7 @@ def wanted_wavelet(value: Any) -> str | tuple[float, ...] | tuple[tuple[float, .
         if not os.path.exists(Path(value).expanduser()):
             raise ValueError(f"'{value}' is neither a wavelet's name nor a file. {_WAVELETS}")
         table = read_table(value, "wavelet file")
-        return _sampled_wavelet(_with_stated_interval(table), table.error)
+        return _sampled_wavelet(wavelet_rows(table), table.error)
     return _sampled_wavelet(_rows(value, _WAVELETS), _row_error)
 
 
@@ -116,39 +111,6 @@ def _sampled_wavelet(rows: Rows, error: RowError) -> tuple[float, ...] | tuple[t
     if steps[0] < 0.02:
         raise error(1, f"a time step of {steps[0]:g} looks like seconds. Give times in ms.")
     return tuple(rows)
-
-
-def _time_first(table: Table) -> Rows:
-    """Two columns in the order and unit that a heading gives them, as time in ms and then the value."""
-    if len(table.rows[0]) != 2 or not table.titles:
-        return table.rows
-    heading = table.titles[-1]
-    if _NOT_TIME.search(heading.text) and not _TIME.search(heading.text) and len(heading.fields) <= 4:
-        raise InputError(
-            f"In the {table.name}, line {heading.number}: '{heading.text}' names no time column. "
-            "Give two-way time in ms."
-        )
-    first, *others = heading.fields
-    swapped = len(others) in (1, 2) and bool(_TIME.search(others[0])) and bool(re.match(r"(?i)q|amp", first))
-    scale = 1000 if _SECONDS.search(heading.text) else 1
-    return [(round(row[swapped] * scale, 9), row[not swapped]) for row in table.rows]
-
-
-def _names_unit(table: Table) -> bool:
-    return any(unit.search(line.text) for line in table.titles[-1:] for unit in (_SECONDS, _MILLISECONDS))
-
-
-def _with_stated_interval(table: Table) -> Rows:
-    """One column is at the traces' interval, unless a title gives its own."""
-    stated = _INTERVAL.search("\n".join(line.text for line in table.titles))
-    if len(table.rows[0]) != 1 or not stated:
-        return _time_first(table)
-    step = float(stated[1].replace(",", "."))
-    if not 0.02 <= step <= 32:
-        raise InputError(
-            f"The {table.name} states '{stated[0]}', which is not an interval in ms. Give it in ms."
-        )
-    return [(index * step, row[0]) for index, row in enumerate(table.rows)]
 
 
 def _plain(value: Any) -> Any:
