@@ -279,6 +279,7 @@ def test_one_of_several_horizons_is_chosen_by_name(saved, style):
         ("about 100\t300\t700\n100\t301\t700\n100\t302\t700\n", "line 1: 'about 100' is not a number"),
         ("100;300;700,5\n100;301;700.5\n", "has a comma, but '700.5' on line 2 a point"),
         ("100 300 700\n100 301 700\n100 300 750\n", "line 3: the pick at 750 ms has the position of line 1"),
+        ("il,xl,Z,TWT\n100,300,900,700 ms\n", "line 2: '700 ms' under TWT is not a number"),
         ("100 300 1e30\n100 301 -999.25\n", "Every pick"),
         (
             "500 10 700\n510 20 700\n",

@@ -184,6 +184,8 @@ def _from_words(rows: Rows, words: dict[int, str]) -> Columns | None:
     inline = found.get("inline", found.get("line"))
     crossline = found.get("crossline", found.get("trace", None if points else found.get("cdp")))
     lines = None if inline is None or crossline is None else (inline, crossline)
+    if lines or points:
+        _refuse_times_in_text(rows, words)
     times = _time_columns({numeric.index(field): word for field, word in words.items() if field in numeric})
     if not (lines or points) or not times:
         return None
@@ -197,6 +199,15 @@ def _from_words(rows: Rows, words: dict[int, str]) -> Columns | None:
     repeated = len(set(times.values())) < len(times)
     others = [(f"{word} {n}" if repeated else word, k) for n, (k, word) in enumerate(times.items(), 1)]
     return columns._replace(others=tuple(others))
+
+
+def _refuse_times_in_text(rows: Rows, words: dict[int, str]) -> None:
+    """A column of "700 ms" would pass for labels, and another column for the time."""
+    for field, text in zip(rows.shape.textual, rows.labels[0][1:], strict=True):
+        heading = words.get(field, "")
+        is_time = _role(heading) in ("twt", "time", "owt", "z") or _names_time(heading)
+        if is_time and re.fullmatch(r"[+-]?[\d.,]+\s*[^\W\d]+", text):
+            raise rows.error(0, f"'{text}' under {heading} is not a number. Put its unit in the heading.")
 
 
 def _time_columns(headings: dict[int, str]) -> dict[int, str]:
