@@ -23,7 +23,7 @@ _KINDS = {
     "index": r"samples?|samp|index|idx|i|n|layer|row",
     "depth": r"depth|tvd(ss)?|md|m|ft|freq(uency)?|hz",
     "filler": r"interval|int|two|one|way|travel|factor|no|nr|num|number|in|top|start|wavelet|none|unitless"
-    r"|average|avg|effective|eff",
+    r"|average|avg|effective|eff|formation|zone|name|remarks?|comments?|notes?",
 }
 _PROSE = re.compile(r"\b(vs|versus|against|function|table)\b", re.I)
 _NUMBER = r"[+-]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[+-]?\d+)?"
@@ -110,7 +110,7 @@ def wavelet_rows(table: Table) -> Rows:
 def _heading(table: Table) -> Heading:
     """From the nearest title that names the columns. One that has other words too may be mere prose."""
     unit, loose = _unit(table), None
-    for line in reversed(table.titles):
+    for line in map(_without_remarks, reversed(table.titles)):
         kinds = _kinds(_LENGTH.sub("", line.text))
         is_plain, has_time = None not in kinds, "time" in kinds or "unit" in kinds
         if _HAS_NUMBER.search(line.text) and not (has_time and "value" in kinds):
@@ -125,10 +125,17 @@ def _heading(table: Table) -> Heading:
                 return Heading(line, order[0] == "value", axis == "index" and not unit, unit)
             if axis != "index" and not _PROSE.search(line.text):
                 loose = loose or Heading(line, None if order[0] == "value" else False, False, unit)
-        elif len(kinds) == 2 and (is_plain or len(line.fields) == 2):
+        elif len(kinds) == 2 and (len(line.fields) == 2 or re.search(r"(?i) (top|start)$", line.text)):
             is_reversed = kinds[0] == "value" or (kinds[1] == "time" and len(line.fields) == 2)
             loose = loose or (Heading(line, None, False, unit) if is_reversed else None)
     return loose or Heading(ms_per_unit=unit)
+
+
+def _without_remarks(line: Line) -> Line:
+    """Cells that follow those of the two columns head remarks."""
+    kinds = set(_kinds(pair := ",".join(line.fields[:2])))
+    is_heading = len(line.fields) > 2 and None not in kinds and {"time", "value"} <= kinds
+    return line._replace(text=pair, fields=line.fields[:2]) if is_heading else line
 
 
 def _is_prose(line: Line) -> bool:
@@ -145,6 +152,8 @@ def _unit(table: Table) -> float | None:
     for line in reversed(table.titles):
         text = _LENGTH.sub("", line.text)
         kinds = _kinds(text)
+        if "value" not in kinds and _HAS_NUMBER.search(text):
+            continue  # as in "Start time (s): 0.5"
         if re.search(rf"(?i)\b({_INTERVAL_KEY})", text) and _HAS_NUMBER.search(line.text):
             continue
         if None not in kinds or {"time", "value"} & set(kinds) or "unit" in text.lower():
