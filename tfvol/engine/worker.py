@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from tfvol.engine.memory import release_above
 from tfvol.engine.operation import Pooled, crossing, lattice_in, live_traces
 from tfvol.engine.plan import Output, Plan
 from tfvol.engine.tasks import CELLS, Failure, Outcome, Report, Task
@@ -16,6 +17,8 @@ from tfvol.storage import faults, urls
 from tfvol.storage.geometry import Window
 from tfvol.storage.ledger import BLOCKS, Record
 from tfvol.storage.manifest import read_manifest
+
+_CROWDED = 0.7  # of the memory that was planned
 
 
 class Worker:
@@ -114,9 +117,12 @@ class Worker:
     ) -> tuple[np.ndarray, dict[str, np.ndarray], Record]:
         """The samples, the coordinates, and what a record keeps of them."""
         source = self._plan.source
+        crowded = _CROWDED * self._plan.peak_bytes - 4 * window.traces * source.geometry.samples
+        release_above(crowded)
         cube, coordinates = (
             source.read_with_coordinates(window) if with_coordinates else (source.read(window), {})
         )
+        release_above(crowded)
         checksum = 0
         for values in (cube, *coordinates.values()):
             checksum = zlib.crc32(np.ascontiguousarray(values).data, checksum)
