@@ -2,9 +2,12 @@
 
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -17,7 +20,10 @@ from tfvol.lattice import lattices
 from tfvol.storage.geometry import Window
 from tfvol.storage.location import locate
 
-_LONG_ENOUGH_S = 0.5
+Result = TypeVar("Result")
+
+_LONG_ENOUGH_S = 0.3
+_MEASURED_TRACES = 256
 
 
 def warm_up(plan: Plan) -> None:
@@ -35,10 +41,9 @@ def estimate(plan: Plan) -> list[tuple[float, float]]:
     source, blocks = plan.source, plan.outputs[0].blocks
     place = next((window for window, _ in live_places(source, blocks.region)), blocks.region)
     block = blocks[blocks.holding(*zip(place.origin))[0]]
-    began = time.process_time()
     with source.location.explaining("read"):
-        cube = source.read(block)
-    reading = (time.process_time() - began) / block.traces
+        seconds, cube = _timed(partial(source.read, block))
+    reading = seconds / block.traces
     live = live_traces(cube, (np.arange(block.shape[0]), np.arange(block.shape[1])))
     if len(live):  # as if the block had no holes, which makes the estimate an upper one
         cube = np.resize(live, cube.shape)
@@ -55,22 +60,27 @@ def estimate(plan: Plan) -> list[tuple[float, float]]:
 def _cost(output: Output, block: Window, cube: np.ndarray) -> tuple[float, float]:
     operation, pooled, side = output.operation, _pooled(output, cube), 2
     block = block.overlap(output.blocks[output.blocks.holding(*zip(block.origin))[0]])
-    for attempt in range(32):
+    while True:
         window = Window(block.inlines[:side], block.crosslines[: side * side // min(side, block.shape[0])])
         part = np.ascontiguousarray(cube[window.within(block)])
-        began = time.perf_counter()
-        size = _process(output, window, part, pooled)
-        seconds = time.perf_counter() - began
-        if attempt and (seconds > _LONG_ENOUGH_S or window == block):  # the first one compiles
+        seconds, size = _timed(partial(_process, output, window, part, pooled))
+        if seconds > _LONG_ENOUGH_S or window == block:
             break
         side *= 2
     if operation.pool:
         rows, columns = next(lattices(*operation.pool.shape))
-        sample = part.reshape(-1, part.shape[2])
-        began = time.perf_counter()
-        operation.measure(sample)
-        seconds += (time.perf_counter() - began) * rows.size * columns.size / operation.region.traces
+        sample = part.reshape(-1, part.shape[2])[:_MEASURED_TRACES]
+        each = _timed(partial(operation.measure, sample))[0] / len(sample)
+        seconds += each * rows.size * columns.size * window.traces / operation.region.traces
     return seconds / window.traces, size / window.traces
+
+
+def _timed(work: Callable[[], Result]) -> tuple[float, Result]:
+    """The CPU time of a second run. The first one compiles, connects and maps memory."""
+    work()
+    began = time.process_time()
+    result = work()
+    return time.process_time() - began, result
 
 
 def _pooled(output: Output, cube: np.ndarray) -> Pooled:
