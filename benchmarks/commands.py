@@ -6,19 +6,18 @@ import shutil
 import subprocess
 import tempfile
 import time
-from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
 
+from benchmarks.pace import FREQUENCIES, Pace
 from tests.support.processes import TFVOL, kill_tree, tree
 
 MIB = 2**20
-FREQUENCIES = [10, 15, 20, 25, 30, 35, 40, 45]
 FOUR_TRACES = ("--select=inline=1:1,crossline=1:4", "--block=1,1")
-_SAMPLE_EVERY_S = 0.5
+_SAMPLE_EVERY_S, _TURN_EVERY_S = 0.5, 6.0
 
 
 class Run(NamedTuple):
@@ -29,13 +28,14 @@ class Run(NamedTuple):
     total_bytes: int  # the sum of every process's peak, Ray's own included
 
 
-def tfvol(*words: object, environment: Mapping[str, str] | None = None) -> Run:
+def tfvol(*words: object, pace: Pace | None = None) -> Run:
+    """With `pace`, all the job's processes are frozen now and then for its turn, which is not counted."""
     os.sync()  # so that it does not pay for what was written before it
     peaks: dict[int, int] = {}
-    workers, began = set(), time.perf_counter()
+    workers, began, paused, turns = set(), time.perf_counter(), 0.0, 0
     with tempfile.TemporaryFile() as output:
         command = [*TFVOL, *map(str, words), "--json", "--quiet"]
-        process = subprocess.Popen(command, stdout=output, env=os.environ | dict(environment or {}))
+        process = subprocess.Popen(command, stdout=output)
         try:
             while not _ends_soon(process):
                 for member in tree(process.pid):
@@ -43,7 +43,9 @@ def tfvol(*words: object, environment: Mapping[str, str] | None = None) -> Run:
                         peaks[member.pid] = max(_peak_bytes(member), peaks.get(member.pid, 0))
                         if "ray::BlockActor" in " ".join(member.cmdline()):
                             workers.add(member.pid)
-            seconds = time.perf_counter() - began
+                if pace and time.perf_counter() - began > (turns + 1) * _TURN_EVERY_S:
+                    paused, turns = paused + _pause_for(pace, process), turns + 1
+            seconds = time.perf_counter() - began - paused
         finally:
             kill_tree(process)
         if process.returncode:
@@ -54,10 +56,10 @@ def tfvol(*words: object, environment: Mapping[str, str] | None = None) -> Run:
     return Run(seconds, summary, peaks.get(process.pid, 0), largest, sum(peaks.values()))
 
 
-def job(operation: str, source: object, store: Path, *flags: object) -> Run:
+def job(operation: str, source: object, store: Path, *flags: object, pace: Pace | None = None) -> Run:
     """The output is removed afterwards."""
     try:
-        return tfvol(operation, source, store, *flags)
+        return tfvol(operation, source, store, *flags, pace=pace)
     finally:
         shutil.rmtree(store, ignore_errors=True)
 
@@ -69,6 +71,17 @@ def method_flags(method: str) -> list[str]:
 def start_up_seconds(operation: str, source: object, store: Path, *flags: object) -> float:
     """The same command on four traces, at its best of two, which also leaves the kernels compiled."""
     return min(job(operation, source, store, *flags, *FOUR_TRACES).seconds for _ in range(2))
+
+
+def _pause_for(pace: Pace, process: subprocess.Popen[bytes]) -> float:
+    members, began = tree(process.pid), time.perf_counter()
+    for step in (psutil.Process.suspend, psutil.Process.resume):
+        for member in members:
+            with suppress(psutil.Error):
+                step(member)
+        if step is psutil.Process.suspend:
+            pace.take_turn()
+    return time.perf_counter() - began
 
 
 def _ends_soon(process: subprocess.Popen[bytes]) -> bool:

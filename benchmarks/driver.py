@@ -10,7 +10,7 @@ import tfvol
 from benchmarks import commands
 from benchmarks.common import table
 from benchmarks.cubes import SIDE, Cube
-from benchmarks.jobs import kernel_rate
+from benchmarks.pace import FREQUENCIES, Pace
 from tfvol.engine.job import Workers
 from tfvol.engine.plan import Plan, make_plan
 from tfvol.engine.progress import Progress
@@ -50,7 +50,7 @@ def blocks_a_second(plan: Plan) -> float:
 def main(folder: Path) -> None:
     cube = Cube(250, 400, 64)
     source, store = cube.to_zarr(folder / "survey.zarr", (1, 1, cube.samples)), folder / "out.zarr"
-    section = {"store": store, "method": "stft", "frequencies": commands.FREQUENCIES}
+    section = {"store": store, "method": "stft", "frequencies": FREQUENCIES}
     words = ("decompose", source, store, *commands.method_flags("stft"), "--block=1,1", "--workers=0")
     planning = min(commands.tfvol(*words, "--dry-run").seconds for _ in range(2))
     plan = make_plan(tfvol.Job(source=source, decompose=section, block=(1, 1)), overwrite=False)
@@ -66,7 +66,7 @@ def main(folder: Path) -> None:
         ("Blocks handed out in a second of the driver's CPU", f"{rate:,.0f}"),
     ]
     for method in ("stft", "lmsswt"):
-        workers = rate * SIDE**2 / kernel_rate(Cube(8, 256), method)
+        workers = rate * SIDE**2 / Pace(method).rate
         rows.append((f"Workers that this feeds with `{method}` kernels, projected", f"{workers:,.0f}"))
     print(table(["What", "Value"], rows))
 

@@ -3,31 +3,17 @@
 import os
 import shutil
 import time
-from functools import partial
 from itertools import product
 from pathlib import Path
-from statistics import mean
+from typing import Any, NamedTuple
 
 import zarr
 
-import tfvol
 from benchmarks import commands
-from benchmarks.commands import FREQUENCIES, MIB, method_flags
+from benchmarks.commands import MIB, Run, method_flags
 from benchmarks.common import table
-from benchmarks.cubes import COMPRESSOR, DT_MS, SIDE, Cube, workspace
-
-_KERNEL_SECONDS = 8
-
-
-def kernel_rate(cube: Cube, method: str) -> float:
-    """Kept up for a while, as a job's is."""
-    traces = next(cube.slabs(2))[1].reshape(-1, cube.samples)[:512]
-    transform = partial(tfvol.transform, traces, dt_ms=DT_MS, method=method, frequencies=FREQUENCIES)
-    transform()
-    began, done = time.perf_counter(), 0
-    while (seconds := time.perf_counter() - began) < _KERNEL_SECONDS:
-        done += len(transform())
-    return done / seconds
+from benchmarks.cubes import COMPRESSOR, SIDE, Cube, workspace
+from benchmarks.pace import FREQUENCIES, Pace
 
 
 def copy_seconds(source: Path, store: Path, layers: int) -> float:
@@ -46,55 +32,63 @@ def copy_seconds(source: Path, store: Path, layers: int) -> float:
     return seconds
 
 
+class Timing(NamedTuple):
+    run: Run
+    start_up: float
+    work: float  # seconds
+    estimate: float  # by the dry run, for each worker
+    kernel_rate: float  # of `lmsswt` alone, in turns with the job
+
+    @property
+    def rate(self) -> float:
+        return self.run.summary["traces"] / self.work
+
+    @property
+    def share(self) -> float:
+        return self.rate / self.kernel_rate
+
+
+def timed(words: tuple[Any, ...], workers: int, *selection: str) -> Timing:
+    words, pace = (*words, f"--workers={workers}"), Pace("lmsswt")
+    start_up = commands.start_up_seconds(*words)
+    estimate = 3600 * commands.tfvol(*words, *selection, "--dry-run").summary["core_hours"] / workers
+    run = commands.job(*words, *selection, pace=pace if "--method=lmsswt" in words else None)
+    return Timing(run, start_up, run.seconds - start_up, estimate, pace.rate)
+
+
 def main(cube: Cube, folder: Path) -> None:
     source, store = cube.to_zarr(folder / "survey.zarr"), folder / "out.zarr"
-    jobs = {name: ("decompose", source, store, *method_flags(name)) for name in ("lmsswt", "stft")}
-    jobs["compensation"] = ("compensate", source, store)
-    rows, net, runs, start_ups, kernel_rates, copying = [], {}, {}, {}, [], {}
-    for name, workers in [("lmsswt", 1), ("lmsswt", 2), ("stft", 1), ("compensation", 1)]:
-        words = (*jobs[name], f"--workers={workers}")
-        start_up = start_ups[name, workers] = commands.start_up_seconds(*words)
-        # A machine's speed drifts, so what a job is compared with is measured next to it.
-        estimate = 3600 * commands.tfvol(*words, "--dry-run").summary["core_hours"]
-        if name == "lmsswt":
-            kernel_rates.append(kernel_rate(cube, name))
-        run = runs[name, workers] = commands.job(*words)
-        if name != "lmsswt":
-            copying[name] = copy_seconds(source, store, len(FREQUENCIES) if name == "stft" else 1)
-        seconds = net[name, workers] = run.seconds - start_up
-        rates = f"{seconds:.1f}", f"{cube.traces / seconds:,.0f}", f"{estimate / (seconds * workers):.2f}"
-        rows.append(
-            [name, workers, f"{start_up:.1f}", *rates, run.worker_bytes // MIB, run.driver_bytes // MIB]
-        )
-    header = [
-        "Job",
-        "Workers",
-        "Start-up, s",
-        "Work, s",
-        "Traces/s",
-        "Dry run ÷ real",
-        "Worker, MiB",
-        "Driver, MiB",
-    ]
-    print(f"Cube: {cube}. The `lmsswt` kernel alone: {mean(kernel_rates):,.0f} traces/s.\n")
-    print(table(header, rows))
+    lmsswt, stft = (("decompose", source, store, *method_flags(name)) for name in ("lmsswt", "stft"))
+    one, two = timed(lmsswt, 1), timed(lmsswt, 2)
+    tenth = timed(lmsswt, 2, f"--select=inline=1:{cube.inlines // 5},crossline=1:{cube.crosslines // 2}")
+    plain, copying_all = timed(stft, 1), copy_seconds(source, store, len(FREQUENCIES))
+    compensation, copying_one = timed(("compensate", source, store), 1), copy_seconds(source, store, 1)
 
-    tenth = f"--select=inline=1:{cube.inlines // 5},crossline=1:{cube.crosslines // 2}"
-    small, large = commands.job(*jobs["lmsswt"], "--workers=2", tenth), runs["lmsswt", 2]
-    times = large.summary["traces"] / small.summary["traces"]
+    jobs = [
+        ("`lmsswt`", 1, one),
+        ("`lmsswt`", 2, two),
+        ("`stft`", 1, plain),
+        ("Compensation", 1, compensation),
+    ]
+    rows = [
+        [name, workers, f"{job.start_up:.1f}", f"{job.rate:,.0f}", f"{job.estimate / job.work:.2f}"]
+        + [job.run.worker_bytes // MIB, f"{job.work * workers * 1e12 / cube.bytes / 3600:.1f}"]
+        for name, workers, job in jobs
+    ]
+    header = ["Job", "Workers", "Start-up, s", "Traces/s", "Dry run ÷ real", "Worker's peak, MiB"]
+    print(f"Cube: {cube}.\n\n{table([*header, 'Core-hours for 1 TB, projected'], rows)}")
+    times = cube.traces / tenth.run.summary["traces"]
     ratios = {
-        "`lmsswt` job ÷ kernel alone, rate": cube.traces / net["lmsswt", 1] / mean(kernel_rates),
-        "Two workers ÷ one, rate": net["lmsswt", 1] / net["lmsswt", 2],
-        "`stft` job ÷ copying, time": net["stft", 1] / copying["stft"],
-        "Compensation job ÷ copying, time": net["compensation", 1] / copying["compensation"],
-        f"{times:.1f} times the traces: time of the work": net["lmsswt", 2]
-        / (small.seconds - start_ups["lmsswt", 2]),
-        f"{times:.1f} times the traces: peak memory of all processes": large.total_bytes / small.total_bytes,
+        "`lmsswt` job ÷ its kernel alone, rate": one.share,
+        "Two workers ÷ one, rate, each over the kernel's": two.share / one.share,
+        "The same, by the clock alone": two.rate / one.rate,
+        "`stft` job ÷ copying, time": plain.work / copying_all,
+        "Compensation job ÷ copying, time": compensation.work / copying_one,
+        f"{times:.1f} times the traces: time": two.work / tenth.work,
+        f"{times:.1f} times the traces: peak memory of all processes": two.run.total_bytes
+        / tenth.run.total_bytes,
     }
     print(table(["Ratio", "Value"], [(name, f"{value:.2f}") for name, value in ratios.items()]))
-    terabyte = 1e12 / cube.bytes / 3600
-    hours = [(name, f"{net[name, 1] * terabyte:.1f}") for name in jobs]
-    print(table(["Job", "Core-hours for 1 TB, projected"], hours))
 
 
 if __name__ == "__main__":

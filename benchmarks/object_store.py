@@ -7,12 +7,13 @@ from pathlib import Path
 from benchmarks import commands
 from benchmarks.common import table
 from benchmarks.cubes import Cube, workspace
+from benchmarks.pace import Pace
 from tests.support.isolation import isolate
 from tests.support.proxy import Proxy
 
 
-def measure(cube: Cube, local: Path, delay_ms: int) -> tuple[float, float, float, float]:
-    """Start-up, traces a second, requests a block, and bytes read over the source's size."""
+def measure(cube: Cube, local: Path, delay_ms: int) -> tuple[float, ...]:
+    """Start-up, traces a second, that over the kernel's, requests a block, and bytes read over the source's size."""
     from tests.support.s3 import s3_server
 
     # A server for each run, because it frees no disk space until it is gone.
@@ -28,33 +29,35 @@ def measure(cube: Cube, local: Path, delay_ms: int) -> tuple[float, float, float
                 for name in ("first", "second")
             )
             proxy.requests.clear()
-            run = commands.tfvol("decompose", source, f"{root}/out.zarr", *flags)
+            pace = Pace("lmsswt")
+            run = commands.tfvol("decompose", source, f"{root}/out.zarr", *flags, pace=pace)
         read = sum(r.received for r in proxy.requests if r.method == "GET" and "/survey.zarr/" in r.path)
         requests = len(proxy.requests) / run.summary["blocks_total"]
-        return start_up, cube.traces / (run.seconds - start_up), requests, read / s3.files.du(source)
+        rate = cube.traces / (run.seconds - start_up)
+        return start_up, rate, rate / pace.rate, requests, read / s3.files.du(source)
 
 
 def main(cube: Cube, folder: Path) -> None:
-    cases = [
-        ((64, 64, cube.samples), 0),
-        ((64, 64, cube.samples), 50),
-        ((128,) * 3, 50),
-        ((1, *cube[1:]), 50),
+    usual, part = (64, 64, cube.samples), cube._replace(inlines=min(cube.inlines, 128))
+    cases = [(cube, usual, 0), (cube, usual, 50), (part, (128, 128, 128), 50), (part, (1, *cube[1:]), 50)]
+    rows, shares = [], []
+    for survey, chunks, delay_ms in cases:
+        local = survey.to_zarr(folder / "survey.zarr", chunks)
+        start_up, rate, share, requests, read = measure(survey, local, delay_ms)
+        shares.append(share)
+        case = [f"{survey.bytes / 1e9:.2f}", " × ".join(map(str, chunks)), delay_ms, f"{start_up:.1f}"]
+        speed = [f"{rate:,.0f}", f"{share:.2f}", f"{share / shares[0]:.2f}"]
+        rows.append([*case, *speed, f"{requests:.0f}", f"{read:.2f}"])
+    header = [
+        "GB",
+        "Source chunks",
+        "Delay, ms",
+        "Start-up, s",
+        "Traces/s",
+        "÷ kernel",
+        "That ÷ the first row",
     ]
-    rows, rates = [], []
-    for chunks, delay_ms in cases:
-        start_up, rate, requests, read = measure(cube, cube.to_zarr(folder / "survey.zarr", chunks), delay_ms)
-        rates.append(rate)
-        figures = (
-            f"{start_up:.1f}",
-            f"{rate:,.0f}",
-            f"{rate / rates[0]:.2f}",
-            f"{requests:.0f}",
-            f"{read:.2f}",
-        )
-        rows.append([" × ".join(map(str, chunks)), delay_ms, *figures])
-    header = ["Source chunks", "Delay, ms", "Start-up, s", "Traces/s", "÷ the first row"]
-    print(f"Cube: {cube}.\n\n{table([*header, 'Requests a block', 'Bytes read ÷ source size'], rows)}")
+    print(table([*header, "Requests a block", "Bytes read ÷ source size"], rows))
 
 
 if __name__ == "__main__":
