@@ -71,8 +71,15 @@ def main(cube: Cube, folder: Path) -> None:
         ("Compensation", 1, compensation),
     ]
     rows = [
-        [name, workers, f"{job.start_up:.1f}", f"{job.rate:,.0f}", f"{job.estimate / job.work:.2f}"]
-        + [job.run.worker_bytes // MIB, f"{job.work * workers * 1e12 / cube.bytes / 3600:.1f}"]
+        [
+            name,
+            workers,
+            f"{job.start_up:.1f}",
+            f"{job.rate:,.0f}",
+            f"{job.estimate / job.work:.2f}",
+            job.run.worker_bytes // MIB,
+            f"{job.work * workers * 1e12 / cube.bytes / 3600:.1f}",
+        ]
         for name, workers, job in jobs
     ]
     header = ["Job", "Workers", "Start-up, s", "Traces/s", "Dry run ÷ real", "Worker's peak, MiB"]

@@ -13,7 +13,7 @@ from tests.support.proxy import Proxy
 
 
 def measure(cube: Cube, local: Path, delay_ms: int) -> tuple[float, ...]:
-    """Start-up, traces a second, that over the kernel's, requests a block, and bytes read over the source's size."""
+    """Start-up, rate, rate over the kernel's, requests a block, and bytes read over the source's size."""
     from tests.support.s3 import s3_server
 
     # A server for each run, because it frees no disk space until it is gone.

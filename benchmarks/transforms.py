@@ -157,31 +157,6 @@ def share_of_matmul(traces: np.ndarray) -> str:
     return table(["Kernel", "float32 GFLOP/s", "Share of `matmul`"], rows)
 
 
-_FIRST_CALL = """
-import sys, time
-import numpy as np
-from tfvol.transforms.decomposer import Decomposer
-from tfvol.transforms.settings import DecompositionSettings
-start = time.process_time()
-settings = DecompositionSettings.parse({settings})
-out = {{"amplitude": np.empty((1, 1, 99), np.float32)}}
-Decomposer(settings, 4, 99).fill(np.ones((1, 99), np.float32), slice(None), out)
-print(time.process_time() - start)
-"""
-
-
-def compile_times() -> str:
-    rows = []
-    for settings in [{"method": name} for name in ("stft", "fsst", "lmsswt", "rm")] + [
-        {"method": "cascaded", **CASCADE}
-    ]:
-        with tempfile.TemporaryDirectory() as cache:
-            code = _FIRST_CALL.format(settings=settings | {"frequencies": [25]})
-            seconds = [float(python(code, NUMBA_CACHE_DIR=cache)) for _ in ("cold", "warm")]
-        rows.append((f"`{settings['method']}`", *(f"{value:.1f}" for value in seconds)))
-    return table(["First block of", "Cold cache, s", "Warm cache, s"], rows)
-
-
 _ASSEMBLY = """
 import numpy as np
 import tfvol
@@ -232,7 +207,6 @@ def main() -> None:
         for section in (beside_peers, every_method, share_of_matmul):
             print(section(traces), flush=True)
     print(vector_instructions(), flush=True)
-    print(compile_times())
 
 
 if __name__ == "__main__":
