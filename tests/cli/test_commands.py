@@ -25,6 +25,8 @@ def command(tmp_path, monkeypatch, capsys):
 
 
 def test_json_goes_to_stdout_and_progress_to_stderr(command):
+    import ipykernel  # noqa: F401 (importing it makes no notebook)
+
     line = "decompose a.sgy f.zarr --method stft --frequencies 15,25 --block 4 8 --json"
     printed = command(line)
     summary = json.loads(printed.out)

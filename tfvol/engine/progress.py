@@ -7,12 +7,10 @@ from typing import Self
 
 from tqdm import tqdm
 
+from tfvol.terminal import is_interactive
+
 _LINE_EVERY_S, _WAITING_EVERY_S, _PATIENCE_S = 5.0, 60.0, 15.0
 LINE = re.compile(r"^(?P<label>[A-Z][\w ]*): (?P<done>\d+)/(?P<total>\d+) blocks(?:, (?P<detail>.*))?$")
-
-
-def is_interactive() -> bool:
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 class Display:

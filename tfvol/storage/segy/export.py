@@ -16,6 +16,7 @@ from tfvol.storage.choice import Choice
 from tfvol.storage.location import Location
 from tfvol.storage.segy.export_headers import SIGNATURE, Headers
 from tfvol.storage.volumes import Readable, Volumes, is_unfinished, open_volumes
+from tfvol.terminal import is_interactive
 
 _SLAB_BYTES = 192 * 2**20  # of samples, read at once
 _LEAST_SLAB_TRACES = 16_384  # so that a source of small chunks is not read in small requests
@@ -151,7 +152,7 @@ def _content(cube: xr.DataArray) -> str:
 
 def _reporting(slabs: list[tuple[slice, slice]], name: str) -> Iterator[tuple[slice, slice]]:
     """A bar on a terminal or in a notebook, and plain lines in a log."""
-    if "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty()):
+    if is_interactive():
         yield from tqdm(slabs, desc=name, unit="block", delay=1)
         return
     began = printed = time.monotonic()
