@@ -89,3 +89,12 @@ def test_the_recorded_job_makes_the_same_store(source, store, tmp_path):
     job["decompose"]["store"] = str(tmp_path / "again.zarr")
     tfvol.run(job)
     xr.testing.assert_equal(xr.open_zarr(tmp_path / "again.zarr"), volume)
+
+
+@pytest.mark.parametrize(("method", "shuffle"), [("fsst", "bitshuffle"), ("lmsswt", "noshuffle")])
+def test_the_metadata_name_the_shuffle_that_the_chunks_have(source, store, method, shuffle):
+    decomposed(source, store, method=method, outputs=["amplitude", "bandwidth"])
+    for name, key, expected in [("amplitude", "0/0/0/0", shuffle), ("bandwidth", "0/0/0", "bitshuffle")]:
+        assert zarr.open_array(store / name).compressors[0].to_dict()["configuration"]["shuffle"] == expected
+        flags = (store / name / "c" / key).read_bytes()[2]  # of the first chunk's Blosc header
+        assert flags & 0b101 == {"bitshuffle": 0b100, "noshuffle": 0}[expected]

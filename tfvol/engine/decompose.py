@@ -15,9 +15,11 @@ from tfvol.storage.ledger import Record
 from tfvol.storage.schema import Label, Volume
 from tfvol.storage.source import Source
 from tfvol.transforms.decomposer import Decomposer, choose_windows, needs_choosing
+from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import OUTPUTS
 
 _TRACES_TO_CHOOSE_FROM = 12
+_SPARSE = ("local_maximum", "time")  # sharpenings that leave runs of zeros between peaks
 
 
 class Decompose(Operation):
@@ -26,12 +28,13 @@ class Decompose(Operation):
     def __init__(self, section: DecomposeSection, source: Source, region: Window, span: slice) -> None:
         super().__init__(section, source, region, span)
         section.check_sampling(source.geometry.dt_ms)
-        count = len(section.frequencies)
+        count, sparse = len(section.frequencies), METHODS[section.method].sharpening in _SPARSE
         self.volumes = [
             Volume(
                 name,
                 OUTPUTS[name].units or source.units or "1",
                 count if OUTPUTS[name].per_frequency else None,
+                sparse and OUTPUTS[name].per_frequency,
             )
             for name in section.outputs
         ]

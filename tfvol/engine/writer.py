@@ -67,8 +67,8 @@ class BlockWriter:
                     raise StoppedError
                 if results := self._compute(output, cube, column.within(window), fill, counts):
                     encoder.add(columns.position(place), results)
-            for key, data in encoder.take(tiles.position(number)):
-                self._send(location, key, data, sent, limit)
+            for key, parts in encoder.take(tiles.position(number)):
+                self._send(location, key, parts, sent, limit)
         return sent, counts
 
     def _compute(
@@ -95,9 +95,9 @@ class BlockWriter:
             np.copyto(layers, np.nan, where=blank)
         return results
 
-    def _send(self, location: Location, key: str, data: bytes, sent: Sent, limit: int) -> None:
+    def _send(self, location: Location, key: str, parts: list[bytes], sent: Sent, limit: int) -> None:
         """Waits while more than `limit` bytes are in transit."""
-        size = len(data)
+        size = sum(map(len, parts))
         with self._room:
             self._room.wait_for(lambda: self._in_transit == 0 or self._in_transit + size <= limit)
             self._in_transit += size
@@ -107,9 +107,9 @@ class BlockWriter:
                 self._in_transit -= size
                 self._room.notify_all()
 
-        sent.checksums[key] = shards.checksum(data)
+        sent.checksums[key] = shards.checksum(*parts)
         sent.size += size
-        sent.transfers.append(self._senders.submit(location.put, key, data))
+        sent.transfers.append(self._senders.submit(location.put, key, location.joined(parts)))
         sent.transfers[-1].add_done_callback(arrived)
         if failed := next((t for t in sent.transfers[-4 * _SENDERS :] if t.done() and t.exception()), None):
             failed.result()

@@ -10,6 +10,7 @@ import fsspec
 
 from tfvol.errors import InputError, RunError
 from tfvol.storage import urls
+from tfvol.storage.disk import replacing
 from tfvol.storage.location import Location, locate
 
 _COMMITTING = ("s3", "s3a", "gs", "gcs")  # where an upload has no name until it is committed
@@ -63,17 +64,8 @@ def partial_name(path: str) -> str:
 @contextmanager
 def _local(path: str) -> Iterator[BinaryIO]:
     os.makedirs(os.path.dirname(path), exist_ok=True)
-    staged = partial_name(path)
-    try:
-        with open(staged, "xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(staged, path)
-    except BaseException:
-        with suppress(OSError):
-            os.remove(staged)
-        raise
+    with replacing(path, partial_name(path)) as file:
+        yield file
 
 
 @contextmanager

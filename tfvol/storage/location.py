@@ -6,7 +6,7 @@ import shutil
 import time
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -18,6 +18,7 @@ from zarr.storage import LocalStore
 
 from tfvol.errors import InputError, TfvolError
 from tfvol.storage import faults, urls
+from tfvol.storage.disk import Payload, joined_on_a_page, write_whole
 from tfvol.storage.filesystems import REQUESTS, filesystem_of
 from tfvol.storage.zarr_store import RemoteStore
 
@@ -45,7 +46,7 @@ class Location(ABC):
         """The object's bytes, or None if there is no such object."""
 
     @abstractmethod
-    def put(self, key: str, data: bytes) -> None:
+    def put(self, key: str, data: Payload) -> None:
         """Returns once the object is durable."""
 
     @abstractmethod
@@ -70,6 +71,10 @@ class Location(ABC):
     @abstractmethod
     def zarr_store(self) -> Store:
         """For reading."""
+
+    def joined(self, parts: Sequence[bytes]) -> Payload:
+        """The parts as one, in the form that `put` writes fastest."""
+        return b"".join(parts)
 
     def each(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         """`map`, with requests overlapped where they are slow."""
@@ -109,21 +114,11 @@ class LocalLocation(Location):
         except (FileNotFoundError, NotADirectoryError):
             return None
 
-    def put(self, key: str, data: bytes) -> None:
-        path, staged = self._path(key), self._path(f"{STAGING}/{uuid.uuid4().hex}")
-        for folder in (os.path.dirname(staged), os.path.dirname(path)):
-            _make_folder(folder)
-        try:
-            with open(staged, "wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(staged, path)
-        except BaseException:
-            with suppress(OSError):
-                os.remove(staged)
-            raise
-        _sync_folder(os.path.dirname(path))
+    def put(self, key: str, data: Payload) -> None:
+        write_whole(self._path(key), self._path(f"{STAGING}/{uuid.uuid4().hex}"), data)
+
+    def joined(self, parts: Sequence[bytes]) -> Payload:
+        return joined_on_a_page(parts)
 
     def delete(self, key: str) -> None:
         with suppress(FileNotFoundError):
@@ -155,24 +150,6 @@ class LocalLocation(Location):
         return LocalStore(self.url, read_only=True)
 
 
-def _make_folder(path: str) -> None:
-    if not os.path.isdir(path):
-        parent = os.path.dirname(path)
-        _make_folder(parent)
-        with suppress(FileExistsError):
-            os.mkdir(path)
-        _sync_folder(parent)
-
-
-def _sync_folder(path: str) -> None:
-    with suppress(OSError):  # not every file system can
-        handle = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(handle)
-        finally:
-            os.close(handle)
-
-
 class RemoteLocation(Location):
     _answered = False
 
@@ -201,8 +178,8 @@ class RemoteLocation(Location):
         except FileNotFoundError:
             return None
 
-    def put(self, key: str, data: bytes) -> None:
-        self._call("pipe_file", key, data)
+    def put(self, key: str, data: Payload) -> None:
+        self._call("pipe_file", key, bytes(data))
 
     def delete(self, key: str) -> None:
         with suppress(FileNotFoundError):

@@ -20,6 +20,7 @@ class Volume(NamedTuple):
     name: str
     units: str
     frequencies: int | None = None  # the length of a leading frequency axis
+    sparse: bool = False  # many samples are exactly 0
 
     @property
     def layers(self) -> int:
@@ -100,6 +101,7 @@ class Schema:
             "float32",
             (1, *layout.tile, -(-samples // depth) * depth)[first:],
             (1, *layout.chunk)[first:],
+            sparse=volume.sparse,
             units=volume.units,
             **({"coordinates": " ".join(COORDINATES)} if self.coordinate_units else {}),
         )
@@ -113,6 +115,8 @@ def _declare(
     dtype: str,
     shard: tuple[int, ...],
     chunk: tuple[int, ...],
+    *,
+    sparse: bool = False,
     **attributes: Any,
 ) -> None:
     root.create_array(
@@ -121,7 +125,7 @@ def _declare(
         dtype=dtype,
         shards=shard,
         chunks=chunk,
-        compressors=shards.compressor(dtype),
+        compressors=shards.compressor(dtype, sparse),
         fill_value=np.nan,
         dimension_names=dims,
         attributes=attributes,

@@ -6,6 +6,7 @@ samples in memory and spends longer on its bookkeeping than on compression.
 
 import math
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 import google_crc32c
@@ -18,26 +19,31 @@ _ABSENT = 2**64 - 1
 _PLAIN_BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
 
 
-def compressor(dtype: str) -> BloscCodec:
+def compressor(dtype: str, sparse: bool = False) -> BloscCodec:
     """What `compress` does, for an array's metadata."""
-    return BloscCodec(typesize=np.dtype(dtype).itemsize, cname="lz4", clevel=_LEVEL, shuffle="bitshuffle")
+    size = np.dtype(dtype).itemsize
+    return BloscCodec(
+        typesize=size, cname="lz4", clevel=_LEVEL, shuffle="noshuffle" if sparse else "bitshuffle"
+    )
 
 
-def compress(chunk: np.ndarray) -> bytes:
-    return blosc.compress(np.ascontiguousarray(chunk), b"lz4", _LEVEL, blosc.BITSHUFFLE)
+def compress(chunk: np.ndarray, sparse: bool = False) -> bytes:
+    """Shuffling would break up the runs of zeros in `sparse` values. A chunk's header says which was done."""
+    shuffle = blosc.NOSHUFFLE if sparse else blosc.BITSHUFFLE
+    return blosc.compress(np.ascontiguousarray(chunk), b"lz4", _LEVEL, shuffle)
 
 
-def checksum(data: bytes) -> int:
-    return google_crc32c.value(data)
+def checksum(*parts: bytes) -> int:
+    return reduce(google_crc32c.extend, parts, 0)
 
 
-def pack(chunks: Mapping[int, bytes], slots: int) -> bytes:
-    """A shard from compressed chunks, each under its row-major place among the shard's `slots`."""
+def pack(chunks: Mapping[int, bytes], slots: int) -> list[bytes]:
+    """The parts of a shard, from compressed chunks under their row-major places among its `slots`."""
     index = np.full((slots, 2), _ABSENT, "<u8")
     sizes = np.array([len(chunk) for chunk in chunks.values()], "<u8")
     index[list(chunks)] = np.stack([np.cumsum(sizes) - sizes, sizes], axis=1)
     table = index.tobytes()
-    return b"".join([*chunks.values(), table, checksum(table).to_bytes(4, "little")])
+    return [*chunks.values(), table, checksum(table).to_bytes(4, "little")]
 
 
 class Shard:

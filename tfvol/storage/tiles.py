@@ -27,17 +27,19 @@ class TileEncoder:
                 chunks = self._chunks.setdefault((volume, layer), {})
                 for slot, start in enumerate(self._starts, first_slot):
                     part = column[:, :, start : start + self._starts.step]
-                    chunks[slot] = shards.compress(_padded(part, self._chunk))
+                    chunks[slot] = shards.compress(_padded(part, self._chunk), volume.sparse)
 
-    def take(self, position: tuple[int, int]) -> Iterator[tuple[str, bytes]]:
-        """The key and bytes of each shard of the tile at `position`. A tile with no traces has none."""
+    def take(self, position: tuple[int, int]) -> Iterator[tuple[str, list[bytes]]]:
+        """The key and parts of each shard of the tile at `position`. A tile with no traces has none."""
         for volume, layer in list(self._chunks):
             place = (layer, *position, 0) if volume.frequencies else (*position, 0)
             yield shard_key(volume.name, *place), shards.pack(self._chunks.pop((volume, layer)), self._slots)
 
 
-def encode_map(name: str, values: np.ndarray, layout: Layout, position: tuple[int, int]) -> tuple[str, bytes]:
-    """The key and bytes of one block's coordinates."""
+def encode_map(
+    name: str, values: np.ndarray, layout: Layout, position: tuple[int, int]
+) -> tuple[str, list[bytes]]:
+    """The key and parts of one block's coordinates."""
     chunk = shards.compress(_padded(values, np.empty(layout.block)))
     return shard_key(name, *position), shards.pack({0: chunk}, 1)
 
