@@ -174,7 +174,7 @@ def test_squeezing_into_bands(m, target):
 
 def test_squeezing_into_rows(m, target):
     gains, given = gains_for(1)
-    out = np.zeros((1, 2, 40, SAMPLES), np.float32)
+    out = np.full((1, 2, 40, SAMPLES), np.nan, np.float32)
     collect.squeeze_into_rows(packed(m[:2]), single([SIGMA]), single(WIDTHS), target[None], 2.0, given, out)
     cells = m[0] * SIGMA * WIDTHS[:, None] * (target > locate.DROPPED)
     assert error_of_peak(as_complex(out), (twins.nearest(target, 2, 40) * cells).sum(axis=1) * gains) < 1e-5

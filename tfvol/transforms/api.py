@@ -1,6 +1,7 @@
 """The public functions that take traces."""
 
 import math
+import threading
 from collections import defaultdict
 from typing import Any
 
@@ -22,6 +23,8 @@ from tfvol.transforms.settings import WINDOWS, TransformSettings
 from tfvol.transforms.transformer import Transformer
 
 _DEFAULT_STEP_HZ = 0.5
+_MOST_KEPT_CELLS = 500_000
+_last = threading.local()
 
 
 class _Smoothing(Settings):
@@ -60,10 +63,8 @@ def transform(
     if chosen.frequencies is None:
         chosen = chosen.model_copy(update={"step_hz": _plane_step(chosen, data)})
     result = _with_own_windows(chosen, data) if chosen.open_windows else _transformed(chosen, data)
-    line = recipe(chosen, data.dt_ms)
-    result.coords[RECIPE] = line
     result.attrs.update(chosen.model_dump(exclude_none=True, exclude={"frequencies"}), dt_ms=data.dt_ms)
-    result.attrs[RECIPE] = line
+    result.attrs[RECIPE] = recipe(chosen, data.dt_ms)
     return result
 
 
@@ -98,9 +99,27 @@ def _plane_step(settings: TransformSettings, data: Traces) -> float:
     return step
 
 
+def _transformer(settings: TransformSettings, dt_ms: float, samples: int) -> Transformer:
+    """A thread keeps its last one if that is small, because setting up costs as much as dozens of traces."""
+    key, kept = getattr(_last, "used", (None, None))
+    if kept and key == (settings, dt_ms, samples):
+        return kept
+    transformer = Transformer(settings, dt_ms, samples, settings.step_hz)
+    if transformer.frequencies.size * samples <= _MOST_KEPT_CELLS:
+        _last.used = (settings, dt_ms, samples), transformer
+    return transformer
+
+
+def _labelled(
+    values: np.ndarray, rows: np.ndarray, settings: TransformSettings, data: Traces
+) -> xr.DataArray:
+    frequency = "frequency", rows.copy(), {"units": "Hz"}
+    return data.label(values, frequency=frequency, **{RECIPE: recipe(settings, data.dt_ms)})
+
+
 def _transformed(settings: TransformSettings, data: Traces) -> xr.DataArray:
-    transformer = Transformer(settings, data.dt_ms, data.values.shape[1], settings.step_hz)
-    result = data.label(transformer(data.values), frequency=(transformer.frequencies, "Hz"))
+    transformer = _transformer(settings, data.dt_ms, data.values.shape[1])
+    result = _labelled(transformer(data.values), transformer.frequencies, settings, data)
     law = window_law(settings)
     if isinstance(law, AdaptiveLaw) and settings.step_hz and METHODS[settings.method].sharpening == "none":
         f0 = law.dominant(unit_scaled(data.values), data.dt_ms / 1000)  # the inverse needs the same windows
@@ -121,7 +140,7 @@ def _with_own_windows(settings: TransformSettings, data: Traces) -> xr.DataArray
         complete = settings.model_copy(update=dict(zip(WINDOWS, pair, strict=True)))
         values[members] = Transformer(complete, data.dt_ms, samples, settings.step_hz)(data.values[members])
         widths[:, members] = np.array(pair)[:, None]
-    result = data.label(values, frequency=(rows, "Hz"))
+    result = _labelled(values, rows, settings, data)
     for name, chosen in zip(WINDOWS, widths, strict=True):
         result.coords[name] = (
             tuple(data.leading),

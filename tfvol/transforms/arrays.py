@@ -54,18 +54,16 @@ class Traces:
         leading = {str(dim): array.sizes[dim] for dim in array.dims[:-1]}
         return cls(values, dt, start, leading, coords, array.attrs.get("units"))
 
-    def label(self, values: np.ndarray, **axes: tuple[np.ndarray, str]) -> xr.DataArray:
-        """Give `values` (trace, *axes, time) the input's shape and labels, and NaN where it was not finite.
-
-        Each of `axes` is a coordinate and its unit.
-        """
+    def label(self, values: np.ndarray, **coords: Any) -> xr.DataArray:
+        """Give `values` (trace, [frequency,] time) the input's shape and labels, and NaN where it was not finite."""
+        axes = ["frequency"] if values.ndim == 3 else []
         if not np.isfinite([self.values.min(initial=0), self.values.max(initial=0)]).all():
             bad = ~np.isfinite(self.values)
             np.copyto(values, np.nan, where=np.expand_dims(bad, tuple(range(1, 1 + len(axes)))))
         return xr.DataArray(
             values.reshape(*self.leading.values(), *values.shape[1:]),
             dims=[*self.leading, *axes, "time"],
-            coords=self.coords | {name: (name, axis, {"units": unit}) for name, (axis, unit) in axes.items()},
+            coords=self.coords | coords,
             attrs={"units": self.units} if self.units else {},
         )
 

@@ -175,7 +175,6 @@ class FrequencySqueezing(Sharpening):
     def _gather(self, tile: Tile) -> np.ndarray:
         values, cells = self._values(tile), (tile.moments, tile.sigma, self._widths, self._locate(tile))
         if self._grid.step:
-            values.fill(0)
             collect.squeeze_into_rows(*cells, self._grid.step, self._gains, values)
         else:
             collect.squeeze_into_bands(*cells, self._centres, self._half_width, self._gains, values)

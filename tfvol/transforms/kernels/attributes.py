@@ -7,7 +7,7 @@ import numpy as np
 
 from tfvol.transforms.kernels.compile import inlined, kernel
 from tfvol.transforms.kernels.functions import maximum, minimum, norm
-from tfvol.transforms.kernels.lanes import LANES, Lanes, full, load, sqrt, store, where
+from tfvol.transforms.kernels.lanes import LANES, Lanes, full, load, sqrt, store, where, zipped
 
 SUMMARIES = ("peak_frequency", "peak_amplitude", "mean_frequency", "bandwidth")
 
@@ -15,13 +15,18 @@ SUMMARIES = ("peak_frequency", "peak_amplitude", "mean_frequency", "bandwidth")
 @kernel
 def interleave(values: np.ndarray, scales: np.ndarray, start: int, pairs: np.ndarray) -> None:
     """Write from sample `start` on to complex64 (trace, frequency, time), seen as float32."""
+    count = min(values.shape[3], pairs.shape[2] // 2 - start)
+    whole = count - count % LANES
     for trace in range(values.shape[0]):
         scale = scales[trace]
         for row in range(values.shape[2]):
-            real, imag, out = values[trace, 0, row], values[trace, 1, row], pairs[trace, row, 2 * start :]
-            for t in range(min(real.size, out.size // 2)):
-                out[2 * t] = real[t] * scale
-                out[2 * t + 1] = imag[t] * scale
+            for t in range(0, whole, LANES):
+                earlier, later = zipped(load(values, (trace, 0, row, t)), load(values, (trace, 1, row, t)))
+                store(pairs, (trace, row, 2 * (start + t)), earlier * scale)
+                store(pairs, (trace, row, 2 * (start + t) + LANES), later * scale)
+            for t in range(whole, count):
+                pairs[trace, row, 2 * (start + t)] = values[trace, 0, row, t] * scale
+                pairs[trace, row, 2 * (start + t) + 1] = values[trace, 1, row, t] * scale
 
 
 @inlined

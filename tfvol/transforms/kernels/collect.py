@@ -8,7 +8,19 @@ import numpy as np
 
 from tfvol.transforms.kernels.compile import inlined, kernel
 from tfvol.transforms.kernels.functions import Complex, maximum, norm, product, scaled, triangle, vectors
-from tfvol.transforms.kernels.lanes import LANES, Lanes, floor, full, largest, load, smallest, store, where
+from tfvol.transforms.kernels.lanes import (
+    LANES,
+    Lanes,
+    floor,
+    full,
+    largest,
+    load,
+    smallest,
+    store,
+    unzipped,
+    where,
+    zipped,
+)
 from tfvol.transforms.kernels.locate import DROPPED, nearest_row
 from tfvol.transforms.kernels.moments import moment
 
@@ -79,23 +91,30 @@ def squeeze_into_rows(
     gains: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """Add M₀ · σ · width to the row of `values` nearest its target. All rows share one gain."""
-    width, last = moments.shape[4], values.shape[2] - 1.0
-    cells = np.empty((3, width), np.float32)
+    """Σ M₀ · σ · width, in the row of `values` nearest each target. All rows share one gain."""
+    rows, last = moments.shape[2], values.shape[2] - 1.0
+    # Sums are scattered as complex numbers, in scratch that stays in the nearest cache.
+    cells, sums, nearest = vectors(rows, 2), vectors(values.shape[2], 2), vectors(rows, 1).reshape(-1)
+    each_cell, each_sum = cells.reshape(-1).view(np.complex64), sums.reshape(-1).view(np.complex64)
+    places, lane = np.empty(nearest.size, np.uint32), load(np.arange(LANES, dtype=np.float32), (0,))
     for trace in range(moments.shape[0]):
-        shared, real, imag = trace % sigma.shape[0], values[trace, 0], values[trace, 1]
-        for row in range(moments.shape[2]):
-            for t in range(0, width, LANES):
+        shared = trace % sigma.shape[0]
+        for t in range(0, moments.shape[4], LANES):
+            for row in range(rows):
                 moved = load(target, (trace, row, t))
                 share = where(moved > DROPPED, load(sigma, (shared, row, t)) * widths[row], 0.0)
                 cell = scaled(product(moment(moments, trace, row, 0, t), _gain(gains, 0)), share)
-                store(cells, (0, t), cell[0])
-                store(cells, (1, t), cell[1])
-                store(cells, (2, t), nearest_row(moved, 1 / step, last))
-            for t in range(width):
-                nearest = np.uint32(cells[2, t])
-                real[nearest, t] += cells[0, t]
-                imag[nearest, t] += cells[1, t]
+                earlier, later = zipped(cell[0], cell[1])
+                store(cells, (row, 0, 0), earlier)
+                store(cells, (row, 1, 0), later)
+                store(nearest, (row * LANES,), nearest_row(moved, 1 / step, last) * LANES + lane)
+            for index in range(places.size):
+                places[index] = np.int32(nearest[index])
+            each_sum[:] = 0
+            for index in range(places.size):
+                each_sum[places[index]] += each_cell[index]
+            for row in range(values.shape[2]):
+                _put(values, trace, row, t, unzipped(load(sums, (row, 0, 0)), load(sums, (row, 1, 0))))
 
 
 @kernel

@@ -192,13 +192,23 @@ def power_of_two(typing: Any, value: Any) -> Any:
     return _lanes(value), _lowering(emit)
 
 
-@intrinsic
-def zipped(typing: Any, first: Any, second: Any) -> Any:
-    """The lanes of the two in turn, as two vectors."""
-
+def _shuffling(order: list[int]) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        order = [lane // 2 + lane % 2 * LANES for lane in range(2 * LANES)]
         halves = [builder.shuffle_vector(*values, _INTEGERS(part)) for part in (order[:LANES], order[LANES:])]
         return context.make_tuple(builder, signature.return_type, halves)
 
-    return types.UniTuple(_lanes, 2)(first, second), lower
+    return lower
+
+
+@intrinsic
+def zipped(typing: Any, first: Any, second: Any) -> Any:
+    """The lanes of the two in turn, as two vectors."""
+    order = [lane // 2 + lane % 2 * LANES for lane in range(2 * LANES)]
+    return types.UniTuple(_lanes, 2)(first, second), _shuffling(order)
+
+
+@intrinsic
+def unzipped(typing: Any, first: Any, second: Any) -> Any:
+    """What `zipped` was given."""
+    order = [*range(0, 2 * LANES, 2), *range(1, 2 * LANES, 2)]
+    return types.UniTuple(_lanes, 2)(first, second), _shuffling(order)
