@@ -1,5 +1,8 @@
 """What every method keeps to, whatever it is given."""
 
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -86,3 +89,25 @@ def test_any_muted_trace_gives_a_bounded_result(method, dt_ms, samples, muted, e
     values = tfvol.transform(trace, dt_ms=dt_ms, frequencies=500 / dt_ms * np.array(shares), **fixed(method))
     # Squeezing in time may pile a whole window, 2.5σ of samples, on one of them.
     assert np.abs(values.values).max() <= (10 + 75 / dt_ms * (method == "tsst")) * np.abs(trace).max()
+
+
+def test_a_call_is_untouched_by_earlier_calls_and_by_other_threads():
+    """A thread keeps its last set-up."""
+    calls = [
+        (seismic(count, samples), {"dt_ms": dt_ms, "sigma_ms": sigma_ms})
+        for count, samples, dt_ms, sigma_ms in product([40, 3], [300, 200], [4, 2], [30, 20])
+    ]
+
+    def result(call):
+        return tfvol.transform(call[0], **call[1], **BANDS)
+
+    def afresh(call):
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(result, call).result()
+
+    expected = [afresh(call) for call in calls]
+    for call, first in zip(calls, expected, strict=True):
+        result((call[0][::-1] * 7, call[1]))
+        assert result(call).identical(first)
+    with ThreadPoolExecutor(4) as threads:
+        assert all(again.identical(expected[0]) for again in threads.map(result, calls[:1] * 24))

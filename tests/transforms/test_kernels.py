@@ -15,6 +15,8 @@ from tfvol.transforms.laws import FixedLaw, window_law
 from tfvol.transforms.moments import Moments
 from tfvol.transforms.multirate import MultirateMoments
 from tfvol.transforms.settings import MethodSettings
+from tfvol.transforms.strides import strides_for
+from tfvol.transforms.windows import cut_for
 
 DT, SAMPLES = 0.004, 96
 ROWS = np.arange(4.0, 80, 3)
@@ -116,6 +118,27 @@ def test_multirate_moments(sigma, powers):
     expected = twins.moments(trace[0], DT, rows, sigma, powers)
     for power, actual in enumerate(np.concatenate(tiles, -1)[..., :330]):
         assert error_of_peak(actual, expected[power]) < 3e-4
+
+
+@pytest.mark.parametrize("samples", [5, 90, 700])
+@pytest.mark.parametrize("powers", [1, 2, 3])
+@pytest.mark.parametrize(
+    "settings", [{"method": "cwt"}, {"method": "gst", "alpha": 1.0, "beta": 0.6}], ids=str
+)
+def test_strided_moments(settings, powers, samples):
+    """On white noise, which has as much to alias as to keep."""
+    trace = single(np.random.default_rng(5).standard_normal((1, samples)))
+    rows, law = np.array([1.5, 3, 4.2, 5.5, 7, 9, 14, 20, 50]), window_law(MethodSettings(**settings))
+    assert set(strides_for(law, rows, DT, cut_for(powers))) == {1, 2, 4, 8, 16}
+    sigma, delay = twins.sigma_of(f=rows[:, None], f0=np.zeros((1, samples)), **settings)
+    expected = twins.moments(trace[0], DT, rows, sigma, powers, delay)
+    tiles = Moments(law, rows, powers, DT, samples, strided=True).tiles(trace)
+    actual = np.concatenate([unpacked(tile.moments)[0] * tile.scales[0] for tile in tiles], -1)
+    for power, row in product(range(powers), range(rows.size)):
+        assert (
+            np.abs(actual[power, row, :samples] - expected[power, row]).max()
+            < 1e-4 * np.abs(expected[:, row]).max()
+        )
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4])

@@ -31,7 +31,8 @@ class Operation:
     A block may be asked for again, anywhere and at any time, and must give the same values.
     """
 
-    revision: ClassVar[int] = 1  # raised when a release changes the values, so that no store mixes two
+    # Raised when a release changes the values by more than their own error, so that no store mixes two.
+    revision: ClassVar[int] = 1
     extras: ClassVar[tuple[str, ...]] = ()  # the arrays that `conclude` adds
 
     pool: Window | None = None  # where statistics are pooled before any block is written

@@ -55,7 +55,7 @@ class Traces:
         return cls(values, dt, start, leading, coords, array.attrs.get("units"))
 
     def label(self, values: np.ndarray, **coords: Any) -> xr.DataArray:
-        """Give `values` (trace, [frequency,] time) the input's shape and labels, and NaN where it was not finite."""
+        """Give `values` (trace, [frequency,] time) the input's labels, and NaN where it was not finite."""
         axes = ["frequency"] if values.ndim == 3 else []
         if not np.isfinite([self.values.min(initial=0), self.values.max(initial=0)]).all():
             bad = ~np.isfinite(self.values)

@@ -17,9 +17,10 @@ from tfvol.transforms.kernels.moments import LAGS_PER_PASS, adaptive_moments, ad
 from tfvol.transforms.kernels.traces import scale_to_unit
 from tfvol.transforms.laws import AdaptiveLaw, Law
 from tfvol.transforms.scratch import Scratch, aligned_empty
+from tfvol.transforms.strides import comb_for, filtered_copies, strides_for
 
 _TILE_SAMPLES = 288
-TILE_BYTES = 600_000  # within the second-level cache
+TILE_BYTES = 700_000  # within the second-level cache
 
 
 class Tile(NamedTuple):
@@ -36,7 +37,8 @@ class Moments:
     """Moments 0 to `powers` − 1 at `rows` Hz, at every `hop`-th sample of traces `samples` long.
 
     Windows end at `cut` widths. Rows get the one-sided filter (windows.py) of windows `one_sided` times
-    as wide; with 0, or under an adaptive law, they get none.
+    as wide; with 0, or under an adaptive law, they get none. `strided` sums long fixed windows over
+    fewer lags (strides.py), at a `hop` of 1.
     """
 
     def __init__(
@@ -49,6 +51,7 @@ class Moments:
         hop: int = 1,
         one_sided: float = 0,
         cut: float | None = None,
+        strided: bool = False,
     ) -> None:
         self._law, self._rows, self._dt, self._hop = law, rows.astype(np.float32), dt, hop
         self._powers, self._samples, self._cut = powers, samples, cut or windows.cut_for(powers)
@@ -58,21 +61,24 @@ class Moments:
         self.length = _round_up(times, self._width)  # what the tiles cover
         if isinstance(law, AdaptiveLaw):
             widest = max(1.002 * law.k1 / min(law.lowest, 0.5 / dt), dt)
-            lags = _round_up(min(int(self._cut * widest / dt) + 1, samples), LAGS_PER_PASS)
-            self._weights = windows.carriers(rows, powers, lags, dt)
-        else:
-            self._weights, self._lags, self._places = windows.fixed_weights(
-                law, rows, powers, dt, samples, one_sided, self._cut
+            lags = np.arange(_round_up(min(int(self._cut * widest / dt) + 1, samples), LAGS_PER_PASS))
+            self._weights, self._strides, copies = (
+                windows.carriers(rows, powers, lags.size, dt),
+                [1],
+                0 * lags,
             )
-            lags = int(self._lags.max())
+        else:
+            strides = strides_for(law, rows, dt, self._cut) if strided else np.ones(rows.size, int)
+            comb = comb_for(law, rows, strides, powers, dt, samples, one_sided, self._cut)
+            self._weights, self._blocks, self._places, self._strides, copies, lags = comb
             self._sigma = aligned_empty((1, rows.size, self._width))
             self._sigma[:] = windows.widths(law, rows, rows, dt)[:, None]
         # The padded trace is stored as `hop` interleaved series, so that every lag is a contiguous run.
-        self._margin = _round_up(lags, hop)
+        self._margin = _round_up(int(lags.max()) + 1, hop)
         self._series = self.length + 2 * self._margin // hop
-        places = self._margin + np.array([[1], [-1]]) * np.arange(lags)
-        self._offsets = places % hop * self._series + places // hop
-        self._folded, self._scratch = aligned_empty((2, lags, LANES)), Scratch()
+        places = self._margin + np.array([[1], [-1]]) * lags
+        self._offsets = (copies + places % hop) * self._series + places // hop
+        self._folded, self._scratch = aligned_empty((2, lags.size, LANES)), Scratch()
 
     def tiles(
         self, traces: np.ndarray, span: slice = slice(None), dominant: np.ndarray | None = None
@@ -88,6 +94,8 @@ class Moments:
             if dominant is None:
                 dominant = law.dominant(padded[:, self._margin : self._margin + self._samples], self._dt)
             f0 = self._over_tiles(dominant[:, :: self._hop])
+        if self._strides != [1]:
+            padded = filtered_copies(padded, slice(self._margin, self._margin + self._samples), self._strides)
         if self._hop > 1:
             padded = np.ascontiguousarray(padded.reshape(count, -1, self._hop).swapaxes(1, 2)).reshape(
                 count, -1
@@ -123,7 +131,7 @@ class Moments:
                         self._offsets,
                         start,
                         self._weights,
-                        self._lags,
+                        self._blocks,
                         self._places,
                         self._folded,
                         sums,

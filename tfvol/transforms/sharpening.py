@@ -1,7 +1,7 @@
 """Sharpenings: which rows a method needs, and how their cells reach the output."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from tfvol.transforms.grids import Grid, analysis_rows, plane_analysis_rows, row
 from tfvol.transforms.interpolation import split_for
 from tfvol.transforms.kernels import collect, locate
 from tfvol.transforms.kernels.lanes import LANES
-from tfvol.transforms.laws import AdaptiveLaw, FixedLaw, Law
+from tfvol.transforms.laws import AdaptiveLaw, FixedLaw, Law, ScaleLaw
 from tfvol.transforms.moments import Moments, Tile
 from tfvol.transforms.multirate import MultirateMoments
 from tfvol.transforms.scratch import Scratch
@@ -50,11 +50,11 @@ class Sharpening:
     def _gather(self, tile: Tile) -> np.ndarray:
         return tile.moments.reshape(len(tile.moments), 2, self._rows.size, -1)
 
-    def _analyse(self, rows: np.ndarray, powers: int, one_sided: bool, cut: float | None = None) -> None:
+    def _analyse(self, rows: np.ndarray, powers: int, one_sided: bool, **options: Any) -> None:
         grid = self._grid
         self._rows = rows.astype(np.float32)
         self._moments: Moments | MultirateMoments = Moments(
-            self._law, rows, powers, grid.dt, grid.samples, grid.hop, one_sided, cut
+            self._law, rows, powers, grid.dt, grid.samples, grid.hop, one_sided, **options
         )
 
     def _analyse_in_place(self, powers: int) -> None:
@@ -156,9 +156,9 @@ class FrequencySqueezing(Sharpening):
             self._rows = rows.astype(np.float32)
             self._moments = MultirateMoments(law, split, rows, grid.dt, grid.samples)
         else:
-            self._analyse(
-                rows, self._powers, one_sided=True, cut=cut_for(self._powers, summed=self._tolerant)
-            )
+            cut = cut_for(self._powers, summed=self._tolerant)
+            strided = isinstance(law, ScaleLaw) and self._order == 1  # higher orders magnify its ripple
+            self._analyse(rows, self._powers, one_sided=True, cut=cut, strided=strided)
 
     @property
     def _tolerant(self) -> bool:

@@ -48,7 +48,7 @@ def tone_response(law: Law, rows: np.ndarray, tones: np.ndarray, dt: float, one_
 def fixed_weights(
     law: Law, rows: np.ndarray, powers: int, dt: float, samples: int, one_sided: float, cut: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The `weights`, `lags` and `places` of the kernel `fixed_moments`."""
+    """The `weights`, the lags of each block, and the `places` of the kernel `fixed_moments`."""
     mirrors = np.full(rows.size, -1)
     if isinstance(law, FixedLaw):
         opposite = 0.5 / dt - rows

@@ -40,13 +40,14 @@ def _fold(padded: np.ndarray, offsets: np.ndarray, trace: int, t: int, lags: int
 
 @inlined
 def _every_other_lag(
-    folded: np.ndarray, weights: np.ndarray, half: int, block: int, first: int, lags: int
+    folded: np.ndarray, weights: np.ndarray, blocks: np.ndarray, half: int, block: int, first: int
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     a = b = c = d = full(0.0)
+    base, lags = np.uint64(blocks[block, 0]), blocks[block, 1]
     for source in range(weights.shape[0]):
         for pair in range((lags + 1 - first) >> 1):
             lag = np.uint64(2 * pair + first)
-            x = load(folded, (half ^ source, lag, 0))
+            x = load(folded, (half ^ source, base + lag, 0))
             a += x * weights[source, half, block, lag, 0]
             b += x * weights[source, half, block, lag, 1]
             c += x * weights[source, half, block, lag, 2]
@@ -71,15 +72,16 @@ def fixed_moments(
     offsets: np.ndarray,
     start: int,
     weights: np.ndarray,
-    lags: np.ndarray,
+    blocks: np.ndarray,
     places: np.ndarray,
     folded: np.ndarray,
     sums: np.ndarray,
 ) -> None:
     """Moments under windows that are the same at all times. `sums` has row and power on one axis.
 
-    Sums are taken in blocks, each over its own number of `lags`. `weights` is (source, half, block,
-    lag, SUMS_AT_ONCE). Source 1 weighs the other half of `folded`; only off-centre windows have it.
+    Sums are taken in `blocks` (block, 2), each with its first line of `folded` and its number of lags.
+    `weights` is (source, half, block, lag, SUMS_AT_ONCE). Source 1 weighs the other half of `folded`;
+    only off-centre windows have it.
 
     Under one window, the row at Nyquist − f is the conjugate of the row at f with its odd lags negated,
     so it comes for free. `places` (sum, 3) holds where a sum goes, where that mirror goes, and which half
@@ -89,9 +91,9 @@ def fixed_moments(
         for t in range(0, sums.shape[3], LANES):
             _fold(padded, offsets, trace, start + t, folded.shape[1], folded)
             for half in range(2):
-                for block in range(lags.size):
-                    even = _every_other_lag(folded, weights, half, block, 0, lags[block])
-                    odd = _every_other_lag(folded, weights, half, block, 1, lags[block])
+                for block in range(len(blocks)):
+                    even = _every_other_lag(folded, weights, blocks, half, block, 0)
+                    odd = _every_other_lag(folded, weights, blocks, half, block, 1)
                     first = SUMS_AT_ONCE * block
                     _put(sums, trace, half, t, places, first, even[0], odd[0])
                     _put(sums, trace, half, t, places, first + 1, even[1], odd[1])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tfvol.transforms.kernels.compile import kernel
+from tfvol.transforms.kernels.lanes import LANES, load, store
 
 
 @kernel
@@ -27,18 +28,29 @@ def scale_to_unit(traces: np.ndarray, margin: int, padded: np.ndarray, scales: n
 
 @kernel
 def smooth(values: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
-    """Convolve with the symmetric filter whose lags 0, 1, ... are `taps`. Zero lies beyond the ends."""
+    """Convolve with the symmetric filter whose lags 0, 1, ... are `taps`. Zero lies beyond the ends.
+
+    `out` may be `values`.
+    """
     samples, reach = values.shape[1], taps.size - 1
-    padded = np.zeros(samples + 2 * reach, np.float32)
+    padded, total = (
+        np.zeros(samples + 2 * (reach + LANES), np.float32),
+        np.empty(samples + 2 * LANES, np.float32),
+    )
     for index in range(values.shape[0]):
-        source, middle, total = values[index], padded[reach:], out[index]
+        source, middle, result = values[index], padded[reach:], out[index]
         for t in range(samples):
             middle[t] = source[t]
-            total[t] = taps[0] * source[t]
-        for lag in range(1, reach + 1):
-            later, earlier, tap = padded[reach + lag :], padded[reach - lag :], taps[lag]
-            for t in range(samples):
-                total[t] += tap * (later[t] + earlier[t])
+        for t in range(0, samples, 2 * LANES):  # two sums at once hide each other's latency
+            at = reach + t
+            first, second = load(padded, (at,)) * taps[0], load(padded, (at + LANES,)) * taps[0]
+            for lag in range(1, reach + 1):
+                first += (load(padded, (at + lag,)) + load(padded, (at - lag,))) * taps[lag]
+                second += (load(padded, (at + LANES + lag,)) + load(padded, (at + LANES - lag,))) * taps[lag]
+            store(total, (t,), first)
+            store(total, (t + LANES,), second)
+        for t in range(samples):
+            result[t] = total[t]
 
 
 @kernel
