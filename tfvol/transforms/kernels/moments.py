@@ -133,6 +133,33 @@ def adaptive_sigma(
                 store(sigma, (trace, row, t), maximum(1.0 / rate, least))
 
 
+@inlined
+def _under_gaussian(
+    folded: np.ndarray, carriers: np.ndarray, row: int, power: int, passes: int, loss: Lanes, and_next: bool
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Both halves of a power, and of the next one, which shares the Gaussian's cost.
+
+    The Gaussian g is stepped by recurrence: it loses the share `loss` at each lag. Carrying the loss,
+    not the ratio 1 − loss, keeps float32 precision in long windows.
+    """
+    growth = loss * (2.0 - loss)
+    g, ratio = full(1.0), 1.0 - growth
+    a = b = c = d = full(0.0)
+    for done in range(passes):
+        for within in range(LAGS_PER_PASS):
+            lag = np.uint64(done * LAGS_PER_PASS + within)  # unsigned: no check for wrapping
+            even, odd = g * load(folded, (0, lag, 0)), g * load(folded, (1, lag, 0))
+            a += even * carriers[row, power, lag, 0]
+            b += odd * carriers[row, power, lag, 1]
+            if and_next:
+                c += even * carriers[row, power + 1, lag, 0]
+                d += odd * carriers[row, power + 1, lag, 1]
+            g -= g * loss
+            loss = loss * ratio + growth
+        g = maximum(g, 1e-12)  # denormals are slow
+    return a, b, c, d
+
+
 @kernel
 def adaptive_moments(
     padded: np.ndarray,
@@ -148,8 +175,6 @@ def adaptive_moments(
     """Moments under a Gaussian whose width differs in every cell, cut at `cut` widths or later.
 
     `carriers` (row, power, lag, 2) holds all of each weight but the Gaussian and the powers of σ.
-    The Gaussian g is stepped by recurrence: it loses the share `loss` at each lag. Carrying the loss,
-    not the ratio 1 − loss, keeps float32 precision in long windows.
     """
     traces, _, rows, powers, width = moments.shape
     most, lags_per_second = folded.shape[1] // LAGS_PER_PASS, cut / dt
@@ -168,18 +193,13 @@ def adaptive_moments(
             for row in range(rows):
                 step = factor = load(starts, (row, 0, 0))
                 first_loss = load(starts, (row, 1, 0))
-                growth = first_loss * (2.0 - first_loss)
-                ratio = 1.0 - growth
-                for power in range(powers):
-                    g, loss, from_even, from_odd = full(1.0), first_loss, full(0.0), full(0.0)
-                    for done in range(passes[row]):
-                        for within in range(LAGS_PER_PASS):
-                            lag = np.uint64(done * LAGS_PER_PASS + within)  # unsigned: no check for wrapping
-                            from_even += g * (load(folded, (0, lag, 0)) * carriers[row, power, lag, 0])
-                            from_odd += g * (load(folded, (1, lag, 0)) * carriers[row, power, lag, 1])
-                            g -= g * loss
-                            loss = loss * ratio + growth
-                        g = maximum(g, 1e-12)  # denormals are slow
-                    store(moments, (trace, 0, row, power, t), from_even * factor)
-                    store(moments, (trace, 1, row, power, t), from_odd * factor)
-                    factor *= step
+                for power in range(0, powers, 2):
+                    if power + 1 < powers:
+                        sums = _under_gaussian(folded, carriers, row, power, passes[row], first_loss, True)
+                        store(moments, (trace, 0, row, power + 1, t), sums[2] * (factor * step))
+                        store(moments, (trace, 1, row, power + 1, t), sums[3] * (factor * step))
+                    else:
+                        sums = _under_gaussian(folded, carriers, row, power, passes[row], first_loss, False)
+                    store(moments, (trace, 0, row, power, t), sums[0] * factor)
+                    store(moments, (trace, 1, row, power, t), sums[1] * factor)
+                    factor *= step * step
