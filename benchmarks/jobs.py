@@ -13,7 +13,7 @@ from benchmarks import commands
 from benchmarks.commands import MIB, Run, method_flags
 from benchmarks.common import table
 from benchmarks.cubes import COMPRESSOR, SIDE, Cube, workspace
-from benchmarks.pace import FREQUENCIES, Pace
+from benchmarks.pace import FREQUENCIES, Pace, two_cores_over_one
 
 
 def copy_seconds(source: Path, store: Path, layers: int) -> float:
@@ -59,7 +59,7 @@ def timed(words: tuple[Any, ...], workers: int, *selection: str) -> Timing:
 def main(cube: Cube, folder: Path) -> None:
     source, store = cube.to_zarr(folder / "survey.zarr"), folder / "out.zarr"
     lmsswt, stft = (("decompose", source, store, *method_flags(name)) for name in ("lmsswt", "stft"))
-    one, two = timed(lmsswt, 1), timed(lmsswt, 2)
+    one, two, ceiling = timed(lmsswt, 1), timed(lmsswt, 2), two_cores_over_one("lmsswt")
     tenth = timed(lmsswt, 2, f"--select=inline=1:{cube.inlines // 5},crossline=1:{cube.crosslines // 2}")
     plain, copying_all = timed(stft, 1), copy_seconds(source, store, len(FREQUENCIES))
     compensation, copying_one = timed(("compensate", source, store), 1), copy_seconds(source, store, 1)
@@ -89,6 +89,7 @@ def main(cube: Cube, folder: Path) -> None:
         "`lmsswt` job ÷ its kernel alone, rate": one.share,
         "Two workers ÷ one, rate, each over the kernel's": two.share / one.share,
         "The same, by the clock alone": two.rate / one.rate,
+        "Two bare kernels at once ÷ one, rate": ceiling,
         "`stft` job ÷ copying, time": plain.work / copying_all,
         "Compensation job ÷ copying, time": compensation.work / copying_one,
         f"{times:.1f} times the traces: time": two.work / tenth.work,
