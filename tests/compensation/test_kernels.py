@@ -88,7 +88,7 @@ def test_a_tone_is_continued_across_a_short_mute():
 
 @pytest.mark.parametrize(("count", "samples", "hop"), [(1, 48, 4), (70, 203, 7)])
 def test_filtering_is_a_convolution_whose_taps_change(count, samples, hop):
-    """Covers spread_taps and keep_zones."""
+    """Covers spread_taps, multiply_bands and keep_zones."""
     reach, traces = 12, 1e9 * noise(count, samples)
     traces[0, :9] = 0
     filters, out = noise(-(-samples // hop), 2 * reach + 1, seed=1), np.full_like(traces, np.nan)

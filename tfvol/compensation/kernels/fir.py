@@ -3,7 +3,9 @@
 import numpy as np
 
 from tfvol.transforms.kernels.compile import kernel
+from tfvol.transforms.kernels.lanes import LANES, full, load, store
 
+TRACES_AT_ONCE = 4
 FADE_LEVEL = 0.7  # of the rms further inside; an end that is weaker counts as fading out
 _LARGEST = np.finfo(np.float32).max
 
@@ -22,6 +24,28 @@ def spread_taps(filters: np.ndarray, hop: int, bands: np.ndarray) -> None:
             here, after, share = filters[min(index, last)], filters[min(index + 1, last)], step / hop
             for lag in range(lags):
                 bands[stretch, column + lags - 1 - lag, column] = here[lag] + share * (after[lag] - here[lag])
+
+
+@kernel
+def multiply_bands(padded: np.ndarray, count: int, bands: np.ndarray, filtered: np.ndarray) -> None:
+    """Fill `count` rows of `filtered`, rounded up to TRACES_AT_ONCE, from stretches of LANES samples.
+
+    BLAS would do as well, but on AVX2 it rounds a row by its place in the batch.
+    """
+    for stretch in range(bands.shape[0]):
+        start = stretch * LANES
+        for trace in range(0, count, TRACES_AT_ONCE):
+            a = b = c = d = full(0.0)
+            for step in range(bands.shape[1]):
+                taps, t = load(bands, (stretch, step, 0)), np.uint64(start + step)
+                a += taps * padded[trace, t]
+                b += taps * padded[trace + 1, t]
+                c += taps * padded[trace + 2, t]
+                d += taps * padded[trace + 3, t]
+            store(filtered, (trace, start), a)
+            store(filtered, (trace + 1, start), b)
+            store(filtered, (trace + 2, start), c)
+            store(filtered, (trace + 3, start), d)
 
 
 @kernel
