@@ -35,5 +35,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
-	$(BIN)/python -m tests.support.fetch_helm
+	$(BIN)/python -m tests.support.programs
 	touch $@ $(VENV)/.installed

@@ -1,14 +1,11 @@
 """Runs real Helm on the chart. Nothing here needs a Kubernetes API server."""
 
-import os
-import shutil
 import subprocess
-import sysconfig
 
-import pytest
 import yaml
 
 from tests.support.isolation import CHECKOUT
+from tests.support.programs import program
 
 CHART = CHECKOUT / "helm/tfvol"
 JOB = {"source": "s3://b/in.sgy", "decompose": {"store": "s3://b/out.zarr", "frequencies": [20]}}
@@ -16,10 +13,7 @@ JOB_MODE = {"mode": "job", "job": JOB}
 
 
 def helm(name, *arguments, values=None):
-    program = shutil.which(name, path=os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]]))
-    if not program:
-        pytest.skip(f"{name} is not installed: run tests/support/fetch_helm.py")
-    command = [program, *map(str, arguments), "--values", "-"]
+    command = [program(name), *map(str, arguments), "--values", "-"]
     return subprocess.run(command, input=yaml.safe_dump(values or {}), capture_output=True, text=True)
 
 

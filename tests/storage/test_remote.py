@@ -55,18 +55,27 @@ def test_credentials_in_storage_options_never_reach_the_store(s3, segy, monkeypa
 
 
 @pytest.mark.parametrize(
-    ("options", "bucket", "cause"),
+    ("options", "cause"),
     [
-        ({"key": "a-wrong-key", "secret": "a-wrong-secret"}, "surveys", "Cannot read.*Check the credentials"),
-        (READER, "surveys", "Cannot write.*Check the credentials"),
-        (None, "no-such-bucket", "Check the bucket's name"),
+        ({"key": "a-wrong-key", "secret": "a-wrong-secret"}, "Cannot read.*Check the credentials"),
+        (READER, "Cannot write.*Check the credentials"),
     ],
 )
-def test_missing_access_is_a_mistake_in_the_input(segy, options, bucket, cause):
+def test_missing_access_is_a_mistake_in_the_input(segy, options, cause):
     with pytest.raises(tfvol.TfvolError, match=cause) as caught:
-        tfvol.ingest(segy, f"s3://{bucket}/refused.zarr", storage_options=options)
+        tfvol.ingest(segy, "s3://surveys/refused.zarr", storage_options=options)
     assert caught.value.exit_code == 2
     assert "a-wrong-secret" not in str(caught.value)
+
+
+def test_a_missing_bucket_is_a_mistake_in_the_input(s3, segy):
+    """The proxy answers as AWS does, because SeaweedFS would create the bucket."""
+    with (
+        Proxy(s3.endpoint, fault=lambda _, path: 404 if path.startswith("/absent") else None) as proxy,
+        pytest.raises(tfvol.TfvolError, match="Check the bucket's name") as caught,
+    ):
+        tfvol.ingest(segy, "s3://absent/refused.zarr", storage_options=proxy.options)
+    assert caught.value.exit_code == 2
 
 
 @pytest.mark.parametrize(("protocol", "package", "extra"), [("gs", "gcsfs", "gcs"), ("az", "adlfs", "azure")])

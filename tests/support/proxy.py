@@ -8,7 +8,13 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
-_CODES = {403: "AccessDenied", 500: "InternalError", 503: "SlowDown", 507: "InsufficientStorage"}
+_CODES = {
+    403: "AccessDenied",
+    404: "NoSuchBucket",
+    500: "InternalError",
+    503: "SlowDown",
+    507: "InsufficientStorage",
+}
 DROP, DROP_REPLY = "drop", "drop reply"  # close the connection: before the server acts, and after
 
 

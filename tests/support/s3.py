@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import s3fs
 
 from tests.support.isolation import ACCESS_KEY, SECRET_KEY
-from tests.support.processes import free_ports, kill_tree, tool, wait_until
+from tests.support.processes import free_ports, kill_tree, wait_until
+from tests.support.programs import program
 
 BUCKET = "surveys"
 READER = {"key": "tfvol-test-reader", "secret": "tfvol-reader-secret-41be"}  # may not write
@@ -52,12 +53,10 @@ def s3_server(folder):
         "volume.minFreeSpace": 0,
         "s3": "true",
         "s3.config": folder / "s3.json",
-        "s3.autoCreateBucket": "false",
         "s3.port.iceberg": 0,
-        "s3.port.lance": 0,
     }
     with (folder / "server.log").open("w") as log:
-        command = [tool("weed"), "server", *(f"-{name}={value}" for name, value in flags.items())]
+        command = [program("weed"), "server", *(f"-{name}={value}" for name, value in flags.items())]
         process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
     try:
         server = S3(f"http://127.0.0.1:{ports['s3.port']}")
