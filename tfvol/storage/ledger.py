@@ -44,7 +44,7 @@ class Ledger:
         head, _, body = data[:-1].partition(b' "record": ')
         if head != b'{"crc32": "%08x",' % zlib.crc32(body) or not data.endswith(b"}"):
             return None
-        record = json.loads(body, object_hook=_decode_array)
+        record = _DECODER.decode(body.decode())
         return record if record["fingerprint"] == self._fingerprint else None
 
     def read_all(self, stage: str, blocks: Iterable[int]) -> Iterator[Record]:
@@ -78,3 +78,6 @@ def _decode_array(value: dict[str, Any]) -> Any:
     if value.keys() != {"dtype", "shape", "base64"}:
         return value
     return np.frombuffer(base64.b64decode(value["base64"]), value["dtype"]).reshape(value["shape"])
+
+
+_DECODER = json.JSONDecoder(object_hook=_decode_array)

@@ -108,6 +108,9 @@ class LocalLocation(Location):
 
     def get(self, key: str, start: int | None = None, stop: int | None = None) -> bytes | None:
         try:
+            if start is None and stop is None:  # a buffer would double the cost of a small record
+                with open(self._path(key), "rb", buffering=0) as whole:
+                    return whole.readall()
             with open(self._path(key), "rb") as file:
                 file.seek(start or 0)
                 return file.read(-1 if stop is None else stop - (start or 0))
@@ -141,13 +144,24 @@ class LocalLocation(Location):
 
     def versions(self, key: str = "") -> Iterator[str]:
         top = self._path(key)
-        paths = (os.path.join(folder, name) for folder, _, names in os.walk(top) for name in names)
-        for path in [top] if os.path.isfile(top) else paths:
+        for path in [top] if os.path.isfile(top) else _files_under(top):
             status = os.stat(path)
             yield f"{path} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
     def zarr_store(self) -> Store:
         return LocalStore(self.url, read_only=True)
+
+
+def _files_under(top: str) -> Iterator[str]:
+    """The files that `os.walk` finds, without its `lstat` of every folder: a chunk may have its own."""
+    folders = [top]
+    while folders:
+        with suppress(OSError), os.scandir(folders.pop()) as entries:
+            for entry in entries:
+                if not entry.is_dir():
+                    yield entry.path
+                elif not entry.is_symlink():
+                    folders.append(entry.path)
 
 
 class RemoteLocation(Location):
