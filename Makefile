@@ -4,23 +4,27 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench soak clean
+.PHONY: demo test test-system lint bench soak clean
 
 demo: $(VENV)/.installed
 	$(BIN)/tfvol demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -n 2 --dist loadgroup $(PYTEST_FLAGS)
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -m "not system" $(PYTEST_FLAGS)
+
+test-system: $(VENV)/.installed-programs
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -m system $(PYTEST_FLAGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
-bench: $(VENV)/.installed-dev
+bench: $(VENV)/.installed-programs
 	$(BIN)/python -m benchmarks
 
-soak: $(VENV)/.installed-dev
+soak: $(VENV)/.installed-programs
 	$(BIN)/python -m benchmarks.soak
 
 clean:
@@ -35,5 +39,8 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
-	$(BIN)/python -m tests.support.programs
 	touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-programs: tests/support/programs.py | $(VENV)/.installed-dev
+	$(BIN)/python -m tests.support.programs
+	touch $@

@@ -11,12 +11,12 @@ from benchmarks import commands
 from benchmarks.common import table
 from benchmarks.cubes import SIDE, Cube
 from benchmarks.pace import FREQUENCIES, Pace
-from tfvol.engine.job import Workers
-from tfvol.engine.plan import Plan, make_plan
 from tfvol.engine.progress import Progress
 from tfvol.engine.scheduler import Scheduler
 from tfvol.engine.tasks import Task
-from tfvol.storage.ledger import BLOCKS
+from tfvol.jobs.job import Workers
+from tfvol.jobs.plan import Plan, make_plan
+from tfvol.stores.ledger import BLOCKS
 
 _HANDED_OUT = 10_000
 
@@ -34,17 +34,17 @@ def record_all_but_one(plan: Plan) -> None:
 
 def blocks_a_second(plan: Plan) -> float:
     """Of the driver's CPU time, with tasks that find nothing to do. On a cluster it has a core to itself."""
-    from tfvol.engine.ray_pool import RayPool
+    from tfvol.cluster.ray_executor import RayExecutor
 
-    pool = RayPool(plan, Workers(min=2, max=2))
+    executor = RayExecutor(plan, Workers(min=2, max=2))
     try:
-        scheduler = Scheduler(pool, None, lambda: None, str)
+        scheduler = Scheduler(executor, None, lambda: None, str)
         for count in (100, _HANDED_OUT):  # the first starts the actors
             began, tasks = time.process_time(), [Task("none", n, (0,), recheck=True) for n in range(count)]
             assert not scheduler.run(tasks, b"", Progress("", count, 0, shown=False), later=2)
         return _HANDED_OUT / (time.process_time() - began)
     finally:
-        pool.close()
+        executor.close()
 
 
 def main(folder: Path) -> None:

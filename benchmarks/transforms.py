@@ -17,15 +17,15 @@ from threadpoolctl import threadpool_limits
 
 import tfvol
 from benchmarks.common import best_seconds, field_traces, table
+from tfvol.simd.lanes import LANES
+from tfvol.simd.scratch import aligned_empty
 from tfvol.transforms.grids import analysis_rows
-from tfvol.transforms.kernels.lanes import LANES
 from tfvol.transforms.kernels.multirate import interpolate_moments
-from tfvol.transforms.laws import window_law
 from tfvol.transforms.methods import METHODS
-from tfvol.transforms.moments import Moments
-from tfvol.transforms.scratch import aligned_empty
 from tfvol.transforms.settings import MethodSettings
-from tfvol.transforms.windows import cut_for
+from tfvol.transforms.windows.laws import window_law
+from tfvol.transforms.windows.moments import Moments
+from tfvol.transforms.windows.weights import cut_for
 
 DT_MS = 4
 FREQUENCIES = np.arange(10, 46, 5)

@@ -4,18 +4,31 @@ from pathlib import Path
 import pytest
 
 from tests.support.isolation import isolate
+from tests.support.surveys import noise_cube, write_zarr
 
 isolate()
 
 
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="Fail a test that would be skipped")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("no_skips"):
+        report.outcome, report.longrepr = "failed", f"No test may be skipped here. {report.longrepr[-1]}"
+    return report
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that share a cluster, or a file's fixtures, run in one process."""
+    """Tests that share a cluster, or a file's fixtures, run in one process. A server makes a system test."""
     for item in items:
-        folder = item.path.parent.name
-        item.add_marker(
-            pytest.mark.xdist_group(folder if folder == "clusters" else f"{folder}-{item.path.stem}")
-        )
+        group = "head" if "head" in item.fixturenames else f"{item.path.parent.name}-{item.path.stem}"
+        item.add_marker(pytest.mark.xdist_group(group))
+        if "s3" in item.fixturenames:
+            item.add_marker(pytest.mark.system)
 
 
 @pytest.fixture(scope="session")
@@ -35,3 +48,14 @@ def s3(tmp_path_factory):
     with s3_server(tmp_path_factory.mktemp("s3")) as server:
         os.environ["AWS_ENDPOINT_URL"] = server.endpoint
         yield server
+
+
+@pytest.fixture
+def source(tmp_path):
+    """10 inlines, 13 crosslines and 120 samples."""
+    return write_zarr(tmp_path / "source.zarr", noise_cube(), chunks=(4, 4, 120))
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "out.zarr"

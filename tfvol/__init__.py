@@ -10,13 +10,14 @@ from tfvol.errors import TfvolError
 from tfvol.version import __version__
 
 if TYPE_CHECKING:
-    from tfvol.compensation.api import deconvolve
-    from tfvol.engine.api import compensate, decompose, ingest, run
-    from tfvol.engine.job import Job
-    from tfvol.engine.remote import attach, submit
-    from tfvol.engine.verification import verify
-    from tfvol.storage.api import info, open, status
-    from tfvol.storage.segy.export import export
+    from tfvol.api.deconvolution import deconvolve
+    from tfvol.api.running import compensate, decompose, ingest, run
+    from tfvol.api.verifying import verify
+    from tfvol.cluster.submitting import attach, submit
+    from tfvol.formats.export.segy import export
+    from tfvol.formats.opening import info, open
+    from tfvol.jobs.job import Job
+    from tfvol.stores.status import status
     from tfvol.transforms.analysis import inverse, modes, renyi_entropy, ridges, sparsity
     from tfvol.transforms.api import local_frequency, transform
     from tfvol.views.plots import plot
@@ -53,16 +54,17 @@ __all__ = [
 
 # Loaded on first use, so that `tfvol --help` and the workers import only what they need.
 _HOMES = {
-    "Job": "engine.job",
-    "deconvolve": "compensation.api",
-    "export": "storage.segy.export",
+    "Job": "jobs.job",
+    "deconvolve": "api.deconvolution",
+    "export": "formats.export.segy",
     "horizon_slice": "views.slices",
     "plot": "views.plots",
     "preview": "views.previews",
-    "verify": "engine.verification",
-    **dict.fromkeys(["compensate", "decompose", "ingest", "run"], "engine.api"),
-    **dict.fromkeys(["attach", "submit"], "engine.remote"),
-    **dict.fromkeys(["info", "open", "status"], "storage.api"),
+    "verify": "api.verifying",
+    "status": "stores.status",
+    **dict.fromkeys(["compensate", "decompose", "ingest", "run"], "api.running"),
+    **dict.fromkeys(["attach", "submit"], "cluster.submitting"),
+    **dict.fromkeys(["info", "open"], "formats.opening"),
     **dict.fromkeys(["local_frequency", "transform"], "transforms.api"),
     **dict.fromkeys(["inverse", "modes", "renyi_entropy", "ridges", "sparsity"], "transforms.analysis"),
 }

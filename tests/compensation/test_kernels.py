@@ -11,7 +11,7 @@ from tfvol.compensation.kernels import fir, power, prediction
 from tfvol.compensation.kernels.zones import SHORTEST_MUTE, live_zones
 from tfvol.compensation.spectra import SpectrumMeter
 from tfvol.compensation.whittle import Cells, fit_rates
-from tfvol.transforms.kernels.lanes import LANES
+from tfvol.simd.lanes import LANES
 
 
 def noise(*shape, seed=0):

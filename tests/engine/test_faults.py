@@ -12,9 +12,9 @@ import tfvol
 from tests.support.proxy import Proxy
 from tests.support.surveys import noise_cube
 from tfvol.engine import scheduler
-from tfvol.engine.worker import Worker
-from tfvol.storage import lease
-from tfvol.storage.zarr_source import ZarrSource
+from tfvol.engine.block_worker import BlockWorker
+from tfvol.formats.zarr.reader import ZarrSource
+from tfvol.stores import lease
 
 
 @pytest.fixture(autouse=True)
@@ -86,7 +86,7 @@ def test_an_outage_that_outlasts_the_clients_own_retries_is_ridden_out(s3, sourc
 
 @pytest.mark.parametrize("overwrite", [False, True])
 def test_a_second_driver_is_refused_while_the_first_runs(source, store, monkeypatch, overwrite):
-    seen, work = [], Worker.run
+    seen, work = [], BlockWorker.run
 
     def intruding(self, task, fit):
         if task.block == 5 and not seen:
@@ -96,7 +96,7 @@ def test_a_second_driver_is_refused_while_the_first_runs(source, store, monkeypa
             seen.append("refused")
         return work(self, task, fit)
 
-    monkeypatch.setattr(Worker, "run", intruding)
+    monkeypatch.setattr(BlockWorker, "run", intruding)
     tfvol.ingest(source, store, block=(4, 4))
     assert seen == [True, "refused"]
     xr.testing.assert_equal(tfvol.open(store).amplitude, noise_cube())
@@ -142,7 +142,7 @@ def test_a_driver_on_another_machine_is_replaced_only_when_it_has_gone_silent(so
 
 
 def test_a_driver_that_was_taken_over_stops(source, store, monkeypatch):
-    work = Worker.run
+    work = BlockWorker.run
 
     def taken_over(self, task, fit):
         for path in store.glob("_tfvol/drivers/*"):
@@ -150,7 +150,7 @@ def test_a_driver_that_was_taken_over_stops(source, store, monkeypatch):
         return work(self, task, fit)
 
     monkeypatch.setattr(lease, "SILENCE_S", 0)
-    monkeypatch.setattr(Worker, "run", taken_over)
+    monkeypatch.setattr(BlockWorker, "run", taken_over)
     with pytest.raises(tfvol.TfvolError, match="Another driver has taken over"):
         tfvol.ingest(source, store, block=(1, 1))
     assert not tfvol.status(store)["complete"]

@@ -11,9 +11,9 @@ import xarray as xr
 
 import tfvol
 from tests.support.surveys import noise_cube, snapshot, write_zarr
-from tfvol.engine.worker import Worker
-from tfvol.storage.lease import Lease
+from tfvol.engine.block_worker import BlockWorker
 from tfvol.storage.location import LocalLocation
+from tfvol.stores.lease import Lease
 
 
 class Outage:
@@ -135,8 +135,10 @@ def test_the_measuring_stage_resumes_too(source, store, monkeypatch):
     cut_off(30, run)
     measured = {int(path.stem) for path in store.glob("_tfvol/records/pool-0/*")}
     assert 0 < len(measured) < 35
-    again, work = [], Worker.run
-    monkeypatch.setattr(Worker, "run", lambda self, task, fit: again.append(task) or work(self, task, fit))
+    again, work = [], BlockWorker.run
+    monkeypatch.setattr(
+        BlockWorker, "run", lambda self, task, fit: again.append(task) or work(self, task, fit)
+    )
     run()
     assert {task.block for task in again if task.stage == "pool-0"} == set(range(35)) - measured
 
@@ -158,14 +160,14 @@ def test_a_source_replaced_between_runs_is_noticed(source, store):
 
 
 def test_a_source_replaced_during_a_run_is_noticed(source, store, monkeypatch):
-    work = Worker.run
+    work = BlockWorker.run
 
     def replacing(self, task, fit):
         if task.block == 20 and not task.recheck:
             write_zarr(source, noise_cube(seed=1), mode="r+")
         return work(self, task, fit)
 
-    monkeypatch.setattr(Worker, "run", replacing)
+    monkeypatch.setattr(BlockWorker, "run", replacing)
     with pytest.raises(tfvol.TfvolError, match="source has changed"):
         tfvol.ingest(source, store, block=(2, 2))
     assert not tfvol.status(store)["complete"]

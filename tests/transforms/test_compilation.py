@@ -68,6 +68,7 @@ def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
     shutil.copytree(Path(tfvol.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     blocked = package / "transforms" / "kernels" / "__pycache__"
     blocked.touch()
+    (package / "simd" / "__pycache__").touch()
     printed = run(
         tmp_path, ["stft"], PYTHONPATH=str(tmp_path), HOME=str(blocked), XDG_CACHE_HOME=str(blocked)
     )

@@ -8,15 +8,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.transforms import twins
 from tests.transforms.inputs import error_of_peak, seismic
-from tfvol.transforms.interpolation import split_for
-from tfvol.transforms.kernels import attributes, collect, locate, ridges, traces
-from tfvol.transforms.kernels.lanes import LANES
-from tfvol.transforms.laws import FixedLaw, window_law
-from tfvol.transforms.moments import Moments
-from tfvol.transforms.multirate import MultirateMoments
+from tfvol.simd.lanes import LANES
+from tfvol.transforms.kernels import attributes, collect, locate, ridges
 from tfvol.transforms.settings import MethodSettings
-from tfvol.transforms.strides import strides_for
-from tfvol.transforms.windows import cut_for
+from tfvol.transforms.windows.laws import FixedLaw, window_law
+from tfvol.transforms.windows.moments import Moments
+from tfvol.transforms.windows.multirate import MultirateMoments
+from tfvol.transforms.windows.splitting import split_for
+from tfvol.transforms.windows.strides import strides_for
+from tfvol.transforms.windows.weights import cut_for
 
 DT, SAMPLES = 0.004, 96
 ROWS = np.arange(4.0, 80, 3)
@@ -293,29 +293,3 @@ def test_highest_rows(m):
     low = np.arange(SAMPLES) % 20
     ridges.highest_rows(single(size), low, low + 5, top)
     assert top.tolist() == [first + size[first : first + 5, t].argmax() for t, first in enumerate(low)]
-
-
-def test_scaling_to_unit():
-    values = seismic(4, 50) * single([[1e-30], [1], [1e30], [0]])
-    values[1, [3, 9, 20]] = np.nan, np.inf, -np.inf
-    padded, scales = np.zeros((4, 60), np.float32), np.empty(4, np.float32)
-    traces.scale_to_unit(values, 5, padded, scales)
-    clean = np.where(np.isfinite(values), values, 0).astype(float)
-    assert_array_equal(scales, np.abs(clean).max(axis=1))
-    assert_allclose(padded * scales[:, None].astype(float), np.pad(clean, [(0, 0), (5, 5)]), rtol=1e-6)
-
-
-@pytest.mark.parametrize("samples", [7, 50, 333])
-def test_smoothing(samples):
-    values, taps = seismic(2, samples), np.linspace(1, 0.1, 7)
-    out = np.empty_like(values)
-    traces.smooth(values, single(taps), out)
-    expected = [np.convolve(line, np.r_[taps[:0:-1], taps])[6:-6] for line in values.astype(float)]
-    assert error_of_peak(out, np.array(expected)) < 1e-6
-
-
-def test_the_shaping_system():
-    energy, turning, stiffness = single(np.random.default_rng(4).lognormal(0, 3, (3, 1, 80)))
-    out = np.empty_like(energy)
-    traces.solve_shaping(energy, turning, stiffness, out)
-    assert_allclose(out[0], twins.shaped(*np.float64([energy[0], turning[0], stiffness[0]])), rtol=1e-6)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import tfvol
-from tests.views.surveys import horizon_text
+from tests.support.horizons import horizon_text
 from tfvol.synthetic import channel_survey
 
 

@@ -8,8 +8,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import tfvol
+from tests.support.horizons import on_grid, ramp_survey
 from tests.support.surveys import noise_cube
-from tests.views.surveys import on_grid, ramp_survey
 from tfvol.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")

@@ -8,8 +8,8 @@ import xarray as xr
 import zarr
 
 import tfvol
+from tests.support.horizons import horizon_text, on_grid, ramp_survey, rough_times
 from tests.support.surveys import noise_cube, snapshot, write_zarr
-from tests.views.surveys import horizon_text, on_grid, ramp_survey, rough_times
 from tfvol.cli.main import main
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -209,3 +209,8 @@ def test_a_selection_that_misses_the_horizon_is_refused():
         tfvol.horizon_slice(SURVEY, horizon, select={"inline": [106, 110]})
     with pytest.raises(tfvol.TfvolError, match="the selection has 400 to 500 ms"):
         tfvol.horizon_slice(SURVEY, horizon, select={"time": [400, 500]})
+
+
+def test_a_flag_takes_any_negative_number(stores, tmp_path):
+    words = ["slice", stores / "survey.sgy", "--horizon", stores / "top.txt", "-o", tmp_path / "a.csv"]
+    assert main([*map(str, words), "--null", "-1e30", "--shift-ms", "-.8e1"]) == 0

@@ -11,7 +11,7 @@ from tfvol.cli.running import add_job_flags, job_from_file
 from tfvol.errors import RunError
 
 if TYPE_CHECKING:
-    from tfvol.engine.remote_job import RemoteJob
+    from tfvol.cluster.handle import RemoteJob
 
 
 def register(commands: Commands) -> None:

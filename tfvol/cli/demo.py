@@ -12,8 +12,8 @@ import tfvol
 from tfvol.cli import reports
 from tfvol.cli.command import Answer, Commands
 from tfvol.cli.flags import add_settings, settings_of
-from tfvol.engine.job import Job
 from tfvol.errors import InputError
+from tfvol.jobs.job import Job
 
 _MARK = ".tfvol-demo"  # says that the files of these names are the demo's own
 _NAMES = {

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from tfvol.errors import InputError
-from tfvol.storage.settings import SourceSettings
+from tfvol.formats.settings import SourceSettings
 
 _PAIRS = ("select", "storage_options")  # given as KEY=VALUE, as often as needed
 _PREFIX = "setting:"

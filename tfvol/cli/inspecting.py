@@ -6,7 +6,7 @@ import tfvol
 from tfvol.cli import reports
 from tfvol.cli.command import Answer, Commands
 from tfvol.cli.flags import add_settings, add_source_settings, settings_of
-from tfvol.engine.job import Job
+from tfvol.jobs.job import Job
 from tfvol.transforms.methods import DEFAULT_METHOD, METHODS
 
 

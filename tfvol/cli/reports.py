@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tfvol.engine.job import SECTIONS
+from tfvol.jobs.job import SECTIONS
 
 Data = dict[str, Any]
 

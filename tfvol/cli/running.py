@@ -7,8 +7,8 @@ import tfvol
 from tfvol.cli import reports
 from tfvol.cli.command import Answer, Commands
 from tfvol.cli.flags import add_settings, add_source_settings, settings_of
-from tfvol.engine.job import SECTION_MODELS, SHARED_KEYS, Job, Section, job_of_one_section
-from tfvol.storage.settings import SourceSettings
+from tfvol.formats.settings import SourceSettings
+from tfvol.jobs.job import SECTION_MODELS, SHARED_KEYS, Job, Section, job_of_one_section
 
 _PURPOSES = {
     "ingest": "Copy a survey into a Zarr store",

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import tfvol
 from tfvol.cli.command import Answer, Commands
 from tfvol.cli.flags import add_settings, settings_of
-from tfvol.storage.choice import Choice, Part
-from tfvol.storage.settings import SourceSettings
+from tfvol.formats.choice import Choice, Part
+from tfvol.formats.settings import SourceSettings
 from tfvol.transforms.settings import MethodSettings
 from tfvol.views.settings import METHOD_KEYS, HorizonSettings, PlotSettings, PreviewSettings, SliceSettings
 

@@ -11,9 +11,9 @@ from tfvol.compensation.kernels.fir import (
 )
 from tfvol.compensation.kernels.prediction import extend
 from tfvol.compensation.kernels.zones import live_zones
-from tfvol.transforms.kernels.lanes import LANES
-from tfvol.transforms.kernels.traces import scale_to_unit
-from tfvol.transforms.scratch import aligned_empty
+from tfvol.simd.lanes import LANES
+from tfvol.simd.scratch import aligned_empty
+from tfvol.simd.traces import scale_to_unit
 
 _BATCH = 16 * TRACES_AT_ONCE
 

@@ -1,21 +1,19 @@
-"""A known Q or a wavelet, from any form that a user gives to a plain value that can travel with a job."""
+"""A known Q or a wavelet, from any form but a file to a plain value that can travel with a job."""
 
 import math
-import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
-from tfvol.compensation.headings import Rows, q_rows, wavelet_rows
-from tfvol.tables import read_table, to_number
+from tfvol.numerals import to_number
 
+Rows = list[tuple[float, ...]]
 RowError = Callable[[int, str], Exception]
 
 _LEAST_Q = 1.0
-_WAVELETS = "Give keep, spike, ricker:30, ormsby:5,10,60,80, a text file or an array."
+WAVELETS = "Give keep, spike, ricker:30, ormsby:5,10,60,80, a text file or an array."
 _CORNERS = {"keep": 0, "spike": 0, "ricker": 1, "ormsby": 4}
 
 
@@ -24,18 +22,14 @@ def known_q(value: Any) -> float | tuple[tuple[float, ...], ...] | None:
     value = _plain(value)
     if value is None:
         return None
-    if isinstance(value, str) and re.fullmatch(r"\s*[+-]?([\d.]+(e[+-]?\d+)?|nan|inf)\s*", value.lower()):
+    if spells_number(value):
         value = float(value)
     if _is_number(value):
         if not _LEAST_Q <= value < math.inf:
             raise ValueError(_bad_q(value))
         return float(value)
-    if isinstance(value, str | os.PathLike):
-        table = read_table(value, "Q table")
-        timed, unit_known = q_rows(table)
-        return _q_table(timed, table.error, unit_known)
     rows = list(value.items()) if isinstance(value, Mapping) else value
-    return _q_table(_rows(rows, "Give a number, a file, or rows of time in ms and Q."), _row_error, False)
+    return q_table(_rows(rows, "Give a number, a file, or rows of time in ms and Q."), _row_error, False)
 
 
 def wanted_wavelet(value: Any) -> str | tuple[float, ...] | tuple[tuple[float, ...], ...]:
@@ -43,14 +37,19 @@ def wanted_wavelet(value: Any) -> str | tuple[float, ...] | tuple[tuple[float, .
     if getattr(value, "dims", None) == ("time",) and "time" in value.coords:
         value = list(zip(_plain(value["time"]), _plain(value), strict=True))
     value = _plain(value)
-    if isinstance(value, str) and value.partition(":")[0].strip().lower() in _CORNERS:
+    if names_wavelet(value):
         return _named_wavelet(value)
-    if isinstance(value, str | os.PathLike):
-        if not os.path.exists(Path(value).expanduser()):
-            raise ValueError(f"'{value}' is neither a wavelet's name nor a file. {_WAVELETS}")
-        table = read_table(value, "wavelet file")
-        return _sampled_wavelet(wavelet_rows(table), table.error)
-    return _sampled_wavelet(_rows(value, _WAVELETS), _row_error)
+    return sampled_wavelet(_rows(value, WAVELETS), _row_error)
+
+
+def spells_number(value: Any) -> bool:
+    return isinstance(value, str) and bool(
+        re.fullmatch(r"\s*[+-]?([\d.]+(e[+-]?\d+)?|nan|inf)\s*", value.lower())
+    )
+
+
+def names_wavelet(value: Any) -> bool:
+    return isinstance(value, str) and value.partition(":")[0].strip().lower() in _CORNERS
 
 
 def name_and_frequencies(wavelet: str) -> tuple[str, list[float]]:
@@ -62,7 +61,7 @@ def _bad_q(q: float) -> str:
     return f"Q must be positive, finite and at least {_LEAST_Q:g}, not {q:g}. Rocks have about 20 to 300."
 
 
-def _q_table(rows: Rows, error: RowError, unit_known: bool) -> tuple[tuple[float, ...], ...]:
+def q_table(rows: Rows, error: RowError, unit_known: bool) -> tuple[tuple[float, ...], ...]:
     if len(rows[0]) != 2:
         raise error(0, f"there are {len(rows[0])} column(s). Give two: time in ms, and Q.")
     for index, (time, q) in enumerate(rows):
@@ -81,7 +80,7 @@ def _named_wavelet(text: str) -> str:
     parts = re.split(r"[,\s/]+|(?<=\d)-", rest.strip().removesuffix("hz").strip()) if rest.strip() else []
     hz = [number for part in parts if (number := to_number(part)) is not None]
     if not len(hz) == len(parts) == _CORNERS[name]:
-        raise ValueError(f"Cannot read '{text}'. {_WAVELETS}")
+        raise ValueError(f"Cannot read '{text}'. {WAVELETS}")
     if name == "ricker" and hz[0] <= 0:
         raise ValueError(f"A Ricker wavelet's peak frequency must be positive, not {hz[0]:g} Hz.")
     if name == "ormsby" and not 0 <= hz[0] < hz[1] <= hz[2] < hz[3]:
@@ -89,7 +88,7 @@ def _named_wavelet(text: str) -> str:
     return f"{name}:{','.join(f'{number:.10g}' for number in hz)}" if hz else name
 
 
-def _sampled_wavelet(rows: Rows, error: RowError) -> tuple[float, ...] | tuple[tuple[float, ...], ...]:
+def sampled_wavelet(rows: Rows, error: RowError) -> tuple[float, ...] | tuple[tuple[float, ...], ...]:
     if len(rows) == 1:
         rows = [(amplitude,) for amplitude in rows[0]]
     if len(rows[0]) > 2:

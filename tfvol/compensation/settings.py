@@ -35,7 +35,7 @@ def _pool(value: Any) -> str | int:
 
 
 class CompensationSettings(Settings):
-    """Files and arrays are read here, so the settings are whole without them."""
+    """Plain values only. `formats.compensation_files` extends it to the files that users give."""
 
     method: Annotated[Literal["alfmt", "gabor"], _one_of("alfmt", "gabor")] = Field(
         "alfmt", description="The transform that measures the spectra: alfmt or gabor"

@@ -8,10 +8,10 @@ import numpy as np
 
 from tfvol.compensation.kernels.power import add_power, add_roughness, apply_gains, taper_zones, window_sums
 from tfvol.compensation.kernels.zones import live_zones
-from tfvol.transforms.dominant import adaptive_frequency
-from tfvol.transforms.kernels.traces import scale_to_unit, smooth, solve_shaping
-from tfvol.transforms.laws import LOWEST_HZ, AdaptiveLaw, FixedLaw, Law
-from tfvol.transforms.moments import Moments
+from tfvol.simd.traces import scale_to_unit, smooth, solve_shaping
+from tfvol.transforms.windows.dominant import adaptive_frequency
+from tfvol.transforms.windows.laws import LOWEST_HZ, AdaptiveLaw, FixedLaw, Law
+from tfvol.transforms.windows.moments import Moments
 
 _SMOOTHING = 0.1  # s, of the local frequency
 LAWS: dict[str, Law] = {

@@ -6,27 +6,25 @@ All state is in the output stores, so a run that is stopped at any point is resu
 import pickle
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from functools import cached_property
 from itertools import count
 from typing import Any
 
-from tfvol.engine.job import Job
-from tfvol.engine.operation import Pooled, lattice_in
-from tfvol.engine.plan import Output, Plan
-from tfvol.engine.pool import Pool, ThreadPool
+from tfvol.engine.block_worker import BlockWorker
+from tfvol.engine.executor import Executor
 from tfvol.engine.progress import Progress
-from tfvol.engine.rehearsal import warm_up
 from tfvol.engine.scheduler import Scheduler, StopError
-from tfvol.engine.tasks import CELLS, Failure, Task, pool_stage
-from tfvol.engine.worker import Worker
-from tfvol.engine.workers import worker_range
+from tfvol.engine.tasks import CELLS, Failure, Task, lattice_stage
 from tfvol.errors import InputError, RunError
-from tfvol.lattice import ENOUGH_TRACES
-from tfvol.storage.lease import Lease
-from tfvol.storage.ledger import BLOCKS, LABELS, STAMP, Record
-from tfvol.storage.store import examine
+from tfvol.jobs.job import Job
+from tfvol.jobs.operation import Fitted, lattice_in
+from tfvol.jobs.plan import Output, Plan
+from tfvol.stores.lease import Lease
+from tfvol.stores.ledger import BLOCKS, LABELS, STAMP, Record
+from tfvol.stores.output import examine
+from tfvol.survey.lattice import ENOUGH_TRACES
 
 _RESUME = "What is done is kept: repeat the command to resume."
 _SAMPLES_CHECKED_HERE = 2**26  # of a source that may have changed; workers check the rest
@@ -49,7 +47,10 @@ def pending_blocks(plan: Plan) -> tuple[list[Task], int]:
 
 
 class Driver:
-    def __init__(self, job: Job, plan: Plan, *, overwrite: bool, progress: bool) -> None:
+    def __init__(
+        self, job: Job, plan: Plan, start_executor: Callable[[], Executor], *, overwrite: bool, progress: bool
+    ) -> None:
+        self._start_executor = start_executor
         self._job, self._plan, self._overwrite, self._shown = job, plan, overwrite, progress
         self._stack, self._leases = ExitStack(), list[Lease]()
 
@@ -74,12 +75,12 @@ class Driver:
                 with suppress(Exception):  # it only saves a check, and the store may be read-only
                     plan.outputs[place].store.ledger.write(STAMP, 0, {"stamp": stamp})
             if busy:
-                pooled = {place: self._measure(place, len(tasks)) for place in sorted(busy)}
-                self._run("Writing", tasks, total, pickle.dumps(pooled))
+                fitted = {place: self._measure(place, len(tasks)) for place in sorted(busy)}
+                self._run("Writing", tasks, total, pickle.dumps(fitted))
                 if plan.source.stamp() != stamp:
                     self._recheck(self._rechecks(sorted(busy)), RunError)
                 summaries |= {
-                    place: self._finish(plan.outputs[place], pooled[place]) for place in sorted(busy)
+                    place: self._finish(plan.outputs[place], fitted[place]) for place in sorted(busy)
                 }
 
         totals = self._scheduler.totals if "_scheduler" in vars(self) else Counter[str]()
@@ -109,17 +110,10 @@ class Driver:
 
     @cached_property
     def _scheduler(self) -> Scheduler:
-        """Ray starts here, when there is first a task for it."""
-        limits = worker_range(self._job, self._plan)
-        if limits.max == 0:
-            pool: Pool = ThreadPool(self._plan)
-        else:
-            warm_up(self._plan)
-            from tfvol.engine.ray_pool import RayPool  # importing Ray takes a second
-
-            pool = RayPool(self._plan, limits)
-        self._stack.callback(pool.close)
-        return Scheduler(pool, self._job.block_timeout_s, self._check_leases, self._name)
+        """The workers start here, when there is first a task for them."""
+        executor = self._start_executor()
+        self._stack.callback(executor.close)
+        return Scheduler(executor, self._job.block_timeout_s, self._check_leases, self._name)
 
     def _claim(self, outputs: Sequence[Output]) -> None:
         for output in outputs:
@@ -140,7 +134,7 @@ class Driver:
             output.store.begin()
             output.store.ledger.write(STAMP, 0, {"stamp": stamp})
 
-    def _measure(self, place: int, later: int) -> Pooled:
+    def _measure(self, place: int, later: int) -> Fitted:
         output = self._plan.outputs[place]
         operation, ledger = output.operation, output.store.ledger
 
@@ -156,28 +150,28 @@ class Driver:
         with output.store.location.explaining("read", RunError):
             if operation.measures_blocks:
                 complete(CELLS, range(len(output.blocks)))
-            if operation.pool is None:
-                return Pooled()
+            if operation.sampled is None:
+                return Fitted()
             for level in count():
-                lattice = lattice_in(operation.pool, level)
+                lattice = lattice_in(operation.sampled, level)
                 assert lattice
-                blocks = output.pool_blocks.holding(*lattice)
-                complete(pool_stage(level), blocks)
+                blocks = output.sampled_blocks.holding(*lattice)
+                complete(lattice_stage(level), blocks)
                 live, statistics = 0, 0
-                for record in ledger.read_all(pool_stage(level), blocks):
+                for record in ledger.read_all(lattice_stage(level), blocks):
                     live, statistics = live + record["live_traces"], statistics + record["statistics"]
-                if live >= ENOUGH_TRACES or lattice_in(operation.pool, level + 1) is None:
+                if live >= ENOUGH_TRACES or lattice_in(operation.sampled, level + 1) is None:
                     break
-        return Pooled(operation.fit(statistics), level)  # type: ignore[arg-type]
+        return Fitted(operation.fit(statistics), level)  # type: ignore[arg-type]
 
     def _run(
-        self, label: str, tasks: Sequence[Task], total: int, pooled: bytes = b"", later: int = 0
+        self, label: str, tasks: Sequence[Task], total: int, fitted: bytes = b"", later: int = 0
     ) -> None:
         if not tasks:
             return
         with Progress(label, total, total - len(tasks), shown=self._shown) as progress:
             try:
-                failed = self._scheduler.run(tasks, pooled, progress, later)
+                failed = self._scheduler.run(tasks, fitted, progress, later)
             except StopError as error:
                 raise error if error.kind == "changed" else RunError(f"{error} {_RESUME}") from None
         if failed:
@@ -188,7 +182,7 @@ class Driver:
 
     def _name(self, task: Task) -> str:
         output = self._plan.outputs[task.outputs[0]]
-        blocks = output.blocks if task.stage in (BLOCKS, CELLS) else output.pool_blocks
+        blocks = output.blocks if task.stage in (BLOCKS, CELLS) else output.sampled_blocks
         return self._plan.source.geometry.name(blocks[task.block])
 
     def _doubtful(self, stamp: str) -> list[int]:
@@ -212,7 +206,7 @@ class Driver:
     def _recheck_some(self, tasks: list[Task]) -> list[Task]:
         """Refuses another source before Ray starts. Returns the tasks that are left."""
         samples = self._plan.outputs[0].blocks[0].traces * self._plan.source.geometry.samples
-        stride, worker = len(tasks) * samples // _SAMPLES_CHECKED_HERE + 1, Worker(self._plan)
+        stride, worker = len(tasks) * samples // _SAMPLES_CHECKED_HERE + 1, BlockWorker(self._plan)
         for task in tasks[::stride]:
             if isinstance(outcome := worker.run(task, b""), Failure):
                 prefix = "" if outcome.kind == "changed" else f"Cannot check {self._name(task)}: "
@@ -225,7 +219,7 @@ class Driver:
         except StopError as error:
             raise kind(str(error)) from None
 
-    def _finish(self, output: Output, pooled: Pooled) -> dict[str, Any]:
+    def _finish(self, output: Output, fitted: Fitted) -> dict[str, Any]:
         counts = {"missing_traces": 0, "nonfinite_samples": 0}
 
         def counted() -> Iterator[Record]:
@@ -236,7 +230,7 @@ class Driver:
 
         with output.store.location.explaining("finish", RunError):
             records = counted()
-            extras, findings = output.operation.conclude(pooled, records)
+            extras, findings = output.operation.conclude(fitted, records)
             for _ in records:  # those that the operation had no use for
                 pass
             self._check_leases()

@@ -3,14 +3,13 @@
 from typing import Any
 
 from tfvol.engine.driver import pending_blocks
-from tfvol.engine.job import Job
-from tfvol.engine.plan import Plan
 from tfvol.engine.rehearsal import estimate
-from tfvol.engine.sizing import MIB, chunk_reads, output_bytes_per_trace
-from tfvol.engine.workers import worker_range
+from tfvol.jobs.job import Workers
+from tfvol.jobs.plan import Plan
+from tfvol.jobs.sizing import MIB, chunk_reads, output_bytes_per_trace
 
 
-def dry_run(job: Job, plan: Plan) -> dict[str, Any]:
+def dry_run(plan: Plan, workers: Workers) -> dict[str, Any]:
     """Core-hours are for the blocks still to do, at this machine's speed, as if no trace were missing."""
     tasks, total = pending_blocks(plan)
     first, costs = plan.outputs[0], estimate(plan)
@@ -34,7 +33,7 @@ def dry_run(job: Job, plan: Plan) -> dict[str, Any]:
         "stored_bytes": sum(section["stored_bytes"] for section in sections.values()),
         "memory_mb": -(-plan.peak_bytes // MIB),
         "core_hours": seconds / 3600,
-        "workers": worker_range(job, plan).as_json(),
+        "workers": workers.as_json(),
         "source_reads": round(chunk_reads(plan.source, first.operation, first.blocks.shape), 2),
         "notes": plan.source.notes,
         "warnings": plan.source.warnings,

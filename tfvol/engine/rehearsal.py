@@ -12,13 +12,13 @@ from typing import TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tfvol.engine.operation import Pooled, live_traces
-from tfvol.engine.plan import Output, Plan
-from tfvol.engine.sampling import live_places
 from tfvol.engine.writer import BlockWriter
-from tfvol.lattice import lattices
-from tfvol.storage.geometry import Window
+from tfvol.jobs.operation import Fitted, live_traces
+from tfvol.jobs.plan import Output, Plan
+from tfvol.jobs.sampling import live_places
 from tfvol.storage.location import locate
+from tfvol.survey.geometry import Window
+from tfvol.survey.lattice import lattices
 
 Result = TypeVar("Result")
 
@@ -33,7 +33,7 @@ def warm_up(plan: Plan) -> None:
         operation = output.operation
         window = Window(operation.region.inlines[:1], operation.region.crosslines[:2])
         cube = noise[:, : window.shape[1]].copy()
-        _process(output, window, cube, _pooled(output, cube))
+        _process(output, window, cube, _fit(output, cube))
 
 
 def estimate(plan: Plan) -> list[tuple[float, float]]:
@@ -58,17 +58,17 @@ def estimate(plan: Plan) -> list[tuple[float, float]]:
 
 
 def _cost(output: Output, block: Window, cube: np.ndarray) -> tuple[float, float]:
-    operation, pooled, side = output.operation, _pooled(output, cube), 2
+    operation, fitted, side = output.operation, _fit(output, cube), 2
     block = block.overlap(output.blocks[output.blocks.holding(*zip(block.origin))[0]])
     while True:
         window = Window(block.inlines[:side], block.crosslines[: side * side // min(side, block.shape[0])])
         part = np.ascontiguousarray(cube[window.within(block)])
-        seconds, size = _timed(partial(_process, output, window, part, pooled))
+        seconds, size = _timed(partial(_process, output, window, part, fitted))
         if seconds > _LONG_ENOUGH_S or window == block:
             break
         side *= 2
-    if operation.pool:
-        rows, columns = next(lattices(*operation.pool.shape))
+    if operation.sampled:
+        rows, columns = next(lattices(*operation.sampled.shape))
         sample = part.reshape(-1, part.shape[2])[:_MEASURED_TRACES]
         each = _timed(partial(operation.measure, sample))[0] / len(sample)
         seconds += each * rows.size * columns.size * window.traces / operation.region.traces
@@ -83,20 +83,22 @@ def _timed(work: Callable[[], Result]) -> tuple[float, Result]:
     return time.process_time() - began, result
 
 
-def _pooled(output: Output, cube: np.ndarray) -> Pooled:
+def _fit(output: Output, cube: np.ndarray) -> Fitted:
     operation = output.operation
-    fit = operation.fit(operation.measure(cube.reshape(-1, cube.shape[2])[:64])) if operation.pool else None
-    return Pooled(fit, level=-1)  # no lattice: few blocks of a survey hold any of it
+    fit = (
+        operation.fit(operation.measure(cube.reshape(-1, cube.shape[2])[:64])) if operation.sampled else None
+    )
+    return Fitted(fit, level=-1)  # no lattice: few blocks of a survey hold any of it
 
 
-def _process(output: Output, window: Window, cube: np.ndarray, pooled: Pooled) -> int:
+def _process(output: Output, window: Window, cube: np.ndarray, fitted: Fitted) -> int:
     """Returns the bytes stored."""
     operation, writer = output.operation, BlockWriter()
     measured = [operation.measure_block(cube, window)] if operation.measures_blocks else []
     gathered = copy(operation).gather(
         window, lambda _: measured
     )  # a copy, which may remember what it gathers
-    fill, _ = operation.compute(cube, window, pooled, gathered)
+    fill, _ = operation.compute(cube, window, fitted, gathered)
     with tempfile.TemporaryDirectory(prefix="tfvol-") as folder:
         try:
             sent, _ = writer.write(

@@ -1,4 +1,4 @@
-"""Hands tasks to a pool until each is done or has failed too often."""
+"""Hands tasks to an executor until each is done or has failed too often."""
 
 import heapq
 import random
@@ -6,7 +6,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 
-from tfvol.engine.pool import Pool
+from tfvol.engine.executor import Executor
 from tfvol.engine.progress import Progress
 from tfvol.engine.tasks import Failure, Report, Task
 from tfvol.errors import RunError
@@ -22,13 +22,17 @@ class Scheduler:
     """`check` is called often, and may raise to stop the run. `name` gives a task's line numbers."""
 
     def __init__(
-        self, pool: Pool, timeout_s: float | None, check: Callable[[], None], name: Callable[[Task], str]
+        self,
+        executor: Executor,
+        timeout_s: float | None,
+        check: Callable[[], None],
+        name: Callable[[Task], str],
     ) -> None:
-        self._pool, self._timeout_s, self._check, self._name = pool, timeout_s, check, name
+        self._executor, self._timeout_s, self._check, self._name = executor, timeout_s, check, name
         self.totals = Counter[str]()
 
     def run(
-        self, tasks: Sequence[Task], pooled: bytes, progress: Progress, later: int = 0
+        self, tasks: Sequence[Task], fitted: bytes, progress: Progress, later: int = 0
     ) -> dict[Task, Failure]:
         """Returns the tasks that were given up. `later` tasks will follow, so workers are kept for them."""
         waiting, paused, started = deque(tasks), list[tuple[float, Task]](), dict[Task, float]()
@@ -38,18 +42,18 @@ class Scheduler:
             self._check()
             while paused and paused[0][0] <= time.monotonic():
                 waiting.appendleft(heapq.heappop(paused)[1])
-            self._pool.resize(len(waiting) + len(paused) + len(started) + later)
+            self._executor.resize(len(waiting) + len(paused) + len(started) + later)
             usual = self._timeout_s or (
                 max(_LEAST_TIMEOUT_S, _TIMEOUT_FACTOR * slowest) if slowest else _FIRST_TIMEOUT_S
             )
-            while waiting and self._pool.offer(
-                waiting[0], pooled, len(waiting), usual * 2 ** tries[waiting[0], "hung"]
+            while waiting and self._executor.offer(
+                waiting[0], fitted, len(waiting), usual * 2 ** tries[waiting[0], "hung"]
             ):
                 started[waiting.popleft()] = time.monotonic()
 
-            for task, outcome in self._pool.collect(_POLL_S):
+            for task, outcome in self._executor.collect(_POLL_S):
                 seconds = time.monotonic() - started.pop(task)
-                self._pool.count(outcome)
+                self._executor.count(outcome)
                 if isinstance(outcome, Report):
                     slowest, in_a_row = max(slowest, seconds), 0
                     self.totals.update(outcome._asdict())
@@ -68,7 +72,7 @@ class Scheduler:
                     )
                 verdict = "Giving up" if task in failed else "Trying again"
                 progress.say(f"{self._name(task)}: {outcome.message}. {verdict}.")
-            progress.show(self._pool.workers, self._pool.waiting_for())
+            progress.show(self._executor.workers, self._executor.waiting_for())
         return failed
 
 

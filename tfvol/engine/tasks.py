@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 CELLS = "cells"  # the stage that measures every block
 
 
-def pool_stage(level: int) -> str:
-    """The stage that measures one lattice."""
+def lattice_stage(level: int) -> str:
+    """The stage that measures one lattice. Its name is part of the store's format."""
     return f"pool-{level}"
 
 

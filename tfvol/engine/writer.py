@@ -6,14 +6,14 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from tfvol.engine.operation import Fill
-from tfvol.engine.plan import Output
-from tfvol.engine.sizing import output_bytes_per_trace
-from tfvol.storage import shards
-from tfvol.storage.geometry import Tiling, Window
-from tfvol.storage.ledger import Record
+from tfvol.jobs.operation import Fill
+from tfvol.jobs.plan import Output
+from tfvol.jobs.sizing import output_bytes_per_trace
 from tfvol.storage.location import Location
-from tfvol.storage.tiles import TileEncoder, encode_map
+from tfvol.stores import shards
+from tfvol.stores.encoding import TileEncoder, encode_map
+from tfvol.stores.ledger import Record
+from tfvol.survey.geometry import Tiling, Window
 
 _SENDERS = 16
 

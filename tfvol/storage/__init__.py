@@ -1,1 +1,4 @@
-"""Sources, output stores and the block ledger."""
+"""Bytes at a path or a URL: local disk, object stores, retries, and what their errors mean.
+
+Start at `location`. Nothing here knows what the bytes hold.
+"""

@@ -20,7 +20,7 @@ from tfvol.errors import InputError, TfvolError
 from tfvol.storage import faults, urls
 from tfvol.storage.disk import Payload, joined_on_a_page, write_whole
 from tfvol.storage.filesystems import REQUESTS, filesystem_of
-from tfvol.storage.zarr_store import RemoteStore
+from tfvol.storage.zarr_adapter import RemoteStore
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

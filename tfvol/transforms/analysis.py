@@ -8,11 +8,11 @@ from pydantic import Field, PositiveFloat
 from tfvol.errors import InputError
 from tfvol.settings import Settings
 from tfvol.transforms.inversion import Inverter
-from tfvol.transforms.laws import window_law
 from tfvol.transforms.measures import entropy_of, sparsity_of
 from tfvol.transforms.planes import Plane
 from tfvol.transforms.settings import TransformSettings
 from tfvol.transforms.tracking import track
+from tfvol.transforms.windows.laws import window_law
 
 _STRAIGHT = 1 / 3  # share of σ over which a ridge does not bend
 _MODE_LOBES = 3.0

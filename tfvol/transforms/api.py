@@ -12,15 +12,15 @@ from pydantic import Field
 
 from tfvol.errors import InputError
 from tfvol.settings import Settings
-from tfvol.transforms.arrays import Traces
-from tfvol.transforms.cascade import WindowChooser
-from tfvol.transforms.dominant import adaptive_frequency, unit_scaled
+from tfvol.survey.arrays import Traces
 from tfvol.transforms.grids import Grid
-from tfvol.transforms.laws import AdaptiveLaw, window_law
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.planes import DOMINANT, RECIPE, recipe
 from tfvol.transforms.settings import WINDOWS, TransformSettings
+from tfvol.transforms.sharpening.cascade import WindowChooser
 from tfvol.transforms.transformer import Transformer
+from tfvol.transforms.windows.dominant import adaptive_frequency, unit_scaled
+from tfvol.transforms.windows.laws import AdaptiveLaw, window_law
 
 _DEFAULT_STEP_HZ = 0.5
 _MOST_KEPT_CELLS = 500_000

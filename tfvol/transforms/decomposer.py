@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from tfvol.transforms.cascade import WindowChooser
+from tfvol.simd.lanes import LANES
+from tfvol.simd.scratch import Scratch
 from tfvol.transforms.kernels.attributes import SUMMARIES, amplitude, summarise
-from tfvol.transforms.kernels.lanes import LANES
-from tfvol.transforms.scratch import Scratch
 from tfvol.transforms.settings import DecompositionSettings, MethodSettings
-from tfvol.transforms.sharpening import Piece
+from tfvol.transforms.sharpening.cascade import WindowChooser
+from tfvol.transforms.sharpening.squeezing import Piece
 from tfvol.transforms.transformer import Transformer
 
 _WHITE_NOISE = 0.01  # share of the peak power added before balancing: the gain stays near or under 20 dB

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tfvol.transforms.laws import AdaptiveLaw, Law
 from tfvol.transforms.settings import MethodSettings
+from tfvol.transforms.windows.laws import AdaptiveLaw, Law
 
 # Row spacing times σ. Above the coarse limit the rows no longer add up to the trace;
 # below the fine one, more rows change nothing that shows.

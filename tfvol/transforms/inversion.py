@@ -12,13 +12,13 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from tfvol.errors import InputError
 from tfvol.transforms.grids import Grid, row_widths
-from tfvol.transforms.laws import AdaptiveLaw, Law, window_law
 from tfvol.transforms.methods import METHODS
-from tfvol.transforms.moments import Moments
 from tfvol.transforms.planes import DOMINANT, Plane
 from tfvol.transforms.settings import MOST_DELAY
-from tfvol.transforms.sharpening import plane_tone_sum
-from tfvol.transforms.windows import cut_for, widths
+from tfvol.transforms.sharpening.squeezing import plane_tone_sum
+from tfvol.transforms.windows.laws import AdaptiveLaw, Law, window_law
+from tfvol.transforms.windows.moments import Moments
+from tfvol.transforms.windows.weights import cut_for, widths
 
 _WIDEST_GAP = 1.1  # between rows, times σ; beyond it the frequencies in between are lost
 _TOLERANCE, _ACCEPTABLE = 5e-7, 1e-4

@@ -4,20 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tfvol.transforms.cascade import Cascade
 from tfvol.transforms.grids import Grid
 from tfvol.transforms.kernels.attributes import interleave
-from tfvol.transforms.laws import window_law
 from tfvol.transforms.methods import METHODS
-from tfvol.transforms.reassignment import Reassignment, TimeSqueezing
 from tfvol.transforms.settings import MethodSettings
-from tfvol.transforms.sharpening import (
+from tfvol.transforms.sharpening.cascade import Cascade
+from tfvol.transforms.sharpening.reassignment import Reassignment, TimeSqueezing
+from tfvol.transforms.sharpening.squeezing import (
     Extraction,
     FrequencySqueezing,
     LocalMaximumSqueezing,
     Piece,
     Sharpening,
 )
+from tfvol.transforms.windows.laws import window_law
 
 BATCH = 32  # traces prepared at once
 

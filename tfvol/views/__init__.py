@@ -1,1 +1,4 @@
-"""Horizons, slices and pictures of volumes."""
+"""Slices, plots and previews of surveys and stores.
+
+Start at `slices.horizon_slice`, `plots.plot` or `previews.preview`.
+"""

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from tfvol.errors import InputError
-from tfvol.storage.geometry import extent
-from tfvol.storage.volumes import LINES, Volumes
-from tfvol.views.placing import Grid
+from tfvol.formats.volumes import Volumes
+from tfvol.survey.geometry import LINES, extent
+from tfvol.survey.placing import Grid
 from tfvol.views.settings import PlotSettings
 from tfvol.views.slices import find_surfaces, slice_along
 
@@ -24,8 +24,8 @@ class Cut:
 
 
 def cut_through(volumes: Volumes, settings: PlotSettings) -> Cut:
-    cube, grid = volumes.main.reset_coords(drop=True), Grid(volumes)
-    surfaces = None if settings.horizon is None else find_surfaces(grid, settings)
+    cube, grid = volumes.main.reset_coords(drop=True), volumes.grid
+    surfaces = None if settings.horizon is None else find_surfaces(volumes, settings)
     if settings.time is not None:
         sample = _sample_at(volumes, settings.time)
         with volumes.reading():

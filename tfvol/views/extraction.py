@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 
 from tfvol.errors import InputError
-from tfvol.storage.volumes import LINES, Volumes
+from tfvol.formats.volumes import Volumes
+from tfvol.survey.geometry import LINES
 
 _UNCHUNKED = {"inline": 16, "crossline": 256}  # traces read together from a source that stores them singly
 _MOST_TRACES = 4096  # in one request, unless a chunk is larger

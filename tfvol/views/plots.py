@@ -13,9 +13,10 @@ from matplotlib.figure import FigureBase
 from matplotlib.patheffects import withStroke
 
 from tfvol.errors import InputError
-from tfvol.storage.choice import Part
-from tfvol.storage.settings import SourceSettings
-from tfvol.storage.volumes import AXES, LINES, Readable, Volumes, open_volumes
+from tfvol.formats.choice import Part
+from tfvol.formats.settings import SourceSettings
+from tfvol.formats.volumes import Readable, Volumes, open_volumes
+from tfvol.survey.geometry import AXES, LINES
 from tfvol.views import panels, quality
 from tfvol.views.cuts import Cut, cut_through
 from tfvol.views.pictures import Picture

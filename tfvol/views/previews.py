@@ -10,8 +10,8 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from tfvol.errors import InputError, suggest
-from tfvol.storage.geometry import Geometry
-from tfvol.storage.volumes import LINES, Readable, Volumes, open_volumes
+from tfvol.formats.volumes import Readable, Volumes, open_volumes
+from tfvol.survey.geometry import LINES, Geometry
 from tfvol.transforms.analysis import renyi_entropy
 from tfvol.transforms.api import transform
 from tfvol.transforms.decomposer import Decomposer, choose_windows

@@ -4,25 +4,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, model_validator
 
-from tfvol.errors import suggest
+from tfvol.formats.choice import Choice, Part
+from tfvol.formats.horizons.settings import ColumnNames
 from tfvol.settings import Settings, split_commas
-from tfvol.storage.choice import Choice, Part
-from tfvol.transforms.settings import Frequencies, MethodSettings
+from tfvol.survey.frequencies import Frequencies
+from tfvol.transforms.settings import MethodSettings
 
 METHOD_KEYS = [key for key in MethodSettings.model_fields if key not in ("method", "frequencies")]
-COLUMNS = ("inline", "crossline", "x", "y", "time", "time_ms", "time_s", "skip")
-
-
-def _known_columns(names: tuple[str, ...]) -> tuple[str, ...]:
-    names = tuple(name.lower() for name in names)
-    for name in names:
-        if name not in COLUMNS:
-            raise ValueError(f"Unknown column '{name}'. {suggest(name, COLUMNS)}")
-    named = [name.split("_")[0] for name in names if name != "skip"]
-    placed = {"inline", "crossline"} <= set(named) or {"x", "y"} <= set(named)
-    if not placed or "time" not in named or len(set(named)) < len(named):
-        raise ValueError("Name time, and either inline and crossline or x and y, once each.")
-    return names
 
 
 def _three(frequencies: tuple[float, ...]) -> tuple[float, ...]:
@@ -31,7 +19,6 @@ def _three(frequencies: tuple[float, ...]) -> tuple[float, ...]:
     return frequencies
 
 
-Columns = Annotated[tuple[str, ...], BeforeValidator(split_commas), AfterValidator(_known_columns)]
 Triple = Annotated[tuple[PositiveFloat, ...], BeforeValidator(split_commas), AfterValidator(_three)]
 Name = Annotated[str, BeforeValidator(str)]
 
@@ -39,7 +26,7 @@ Name = Annotated[str, BeforeValidator(str)]
 class HorizonSettings(Settings):
     horizon: Any = Field(None, description="A horizon file: a path or a URL")
     horizon_name: Name | None = Field(None, description="Which horizon, if the file holds several")
-    columns: Columns | None = Field(
+    columns: ColumnNames | None = Field(
         None, description="What the file's columns of numbers hold, such as crossline,inline,skip,time"
     )
     null: float | None = Field(None, description="The number that marks a missing pick")

@@ -1,6 +1,6 @@
 """The demo's picture: a section before and after compensation, and an RGB blend on a horizon."""
 
-from tfvol.storage.volumes import open_volumes
+from tfvol.formats.volumes import open_volumes
 from tfvol.views import panels
 from tfvol.views.cuts import cut_through
 from tfvol.views.pictures import Picture

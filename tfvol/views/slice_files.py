@@ -11,9 +11,8 @@ import zarr
 from tfvol.errors import InputError, RunError
 from tfvol.storage import files
 from tfvol.storage.location import Location
-from tfvol.storage.manifest import LEDGER, ROOT
-from tfvol.storage.source import COORDINATES
-from tfvol.storage.volumes import LINES
+from tfvol.stores.manifest import LEDGER, ROOT
+from tfvol.survey.geometry import COORDINATES, LINES
 from tfvol.views.slices import MARK
 
 _CELLS_AT_ONCE = 1_000_000

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from tfvol.errors import InputError
-from tfvol.storage.geometry import extent
-from tfvol.storage.source import COORDINATES
-from tfvol.storage.volumes import AXES, LINES, Readable, Volumes, open_volumes
+from tfvol.formats.horizons.reader import Horizon, read_horizon
+from tfvol.formats.horizons.settings import HorizonHints
+from tfvol.formats.volumes import Readable, Volumes, open_volumes
+from tfvol.survey.geometry import AXES, COORDINATES, LINES, extent
+from tfvol.survey.placing import ranges, span
 from tfvol.version import __version__
 from tfvol.views.extraction import extract
-from tfvol.views.horizons import Horizon, read_horizon
-from tfvol.views.placing import Grid, ranges, span
 from tfvol.views.settings import SliceSettings
 
 MARK = "tfvol_slice"  # the attribute that says how a slice was made
@@ -52,23 +52,23 @@ def horizon_slice(source: Readable, horizon: Any, **settings: Any) -> xr.Dataset
         raise InputError("A slice needs a horizon. Give one (--horizon FILE).")
     chosen = SliceSettings.parse(settings | {"horizon": horizon})
     volumes = open_volumes(source, chosen, chosen.frequency)
-    grid = Grid(volumes)
-    result = slice_along(volumes, map(str, volumes.dataset), find_surfaces(grid, chosen), chosen)
+    result = slice_along(volumes, map(str, volumes.dataset), find_surfaces(volumes, chosen), chosen)
     for axis, name in enumerate(COORDINATES if volumes.has_coordinates else ()):
-        result.coords[name] = LINES, grid.points[..., axis], volumes.dataset[name].attrs
+        result.coords[name] = LINES, volumes.grid.points[..., axis], volumes.dataset[name].attrs
     return result
 
 
-def find_surfaces(grid: Grid, settings: SliceSettings) -> Surfaces:
+def find_surfaces(volumes: Volumes, settings: SliceSettings) -> Surfaces:
     """The shifted horizon, or the proportional surfaces between it and the base."""
     # A selection must not change which trace a pick belongs to, nor the unit that its time is taken in.
-    is_cropped = grid.volumes.dataset.sizes != grid.volumes.uncropped.sizes
-    survey = Grid(grid.volumes.widened(*AXES)) if is_cropped else grid
-    top = _selected(read_horizon(settings.horizon, settings.horizon_name, survey, settings), grid)
+    is_cropped = volumes.dataset.sizes != volumes.uncropped.sizes
+    survey = (volumes.widened(*AXES) if is_cropped else volumes).grid
+    hints = HorizonHints(settings.horizon_name, settings.columns, settings.null, settings.storage_options)
+    top = _selected(read_horizon(settings.horizon, survey, hints), volumes)
     name, times = top.name, top.times[None]
     if settings.is_proportional:
         file = settings.horizon if settings.base is None else settings.base
-        base = _selected(read_horizon(file, settings.base_name, survey, settings), grid)
+        base = _selected(read_horizon(file, survey, hints._replace(name=settings.base_name)), volumes)
         thickness = base.times - top.times
         if np.isnan(thickness).all():
             raise InputError(
@@ -85,7 +85,7 @@ def find_surfaces(grid: Grid, settings: SliceSettings) -> Surfaces:
             f"{top.name} to {base.name}",
             top.times + proportions * np.where(thickness < 0, np.nan, thickness),
         )
-    times, axis = times + settings.shift_ms, grid.geometry.times
+    times, axis = times + settings.shift_ms, volumes.geometry.times
     outside = _outside(times, axis)
     if (outside | np.isnan(times)).all():
         if axis.size < survey.geometry.samples:
@@ -129,15 +129,14 @@ def slice_along(
     return result.assign_coords(proportion=("proportion", np.linspace(0, 1, settings.slices), {"units": "1"}))
 
 
-def _selected(horizon: Horizon, grid: Grid) -> Horizon:
+def _selected(horizon: Horizon, volumes: Volumes) -> Horizon:
     """The selected part of a horizon on the whole survey."""
-    volumes = grid.volumes
     times = horizon.times[volumes.selected("inline"), volumes.selected("crossline")]
     if np.isnan(times).all():
         picked = zip(LINES, np.nonzero(np.isfinite(horizon.times)), strict=True)
         lines = np.column_stack([volumes.whole[axis].values[places] for axis, places in picked])
         raise InputError(
-            f"{horizon.name} does not overlap the selection, {grid.describe_lines()}. "
+            f"{horizon.name} does not overlap the selection, {volumes.grid.describe_lines()}. "
             f"Select within its {ranges(('inlines', 'crosslines'), lines)}."
         )
     return horizon._replace(times=times)

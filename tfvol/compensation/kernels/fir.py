@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tfvol.transforms.kernels.compile import kernel
-from tfvol.transforms.kernels.lanes import LANES, full, load, store
+from tfvol.simd.compile import kernel
+from tfvol.simd.lanes import LANES, full, load, store
 
 TRACES_AT_ONCE = 4
 FADE_LEVEL = 0.7  # of the rms further inside; an end that is weaker counts as fading out

@@ -6,8 +6,8 @@ Ends are the vector lanes here: arrays are (sample, lane), with the cut after th
 
 import numpy as np
 
-from tfvol.transforms.kernels.compile import kernel
-from tfvol.transforms.kernels.lanes import LANES, full, load, store, where
+from tfvol.simd.compile import kernel
+from tfvol.simd.lanes import LANES, full, load, store, where
 
 ORDER = 16
 HISTORY = 96  # samples that a predictor is fitted to

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tfvol.transforms.kernels.compile import kernel
+from tfvol.simd.compile import kernel
 
 SHORTEST_MUTE = 8  # zeros in a row inside a trace; fewer are ordinary samples
 

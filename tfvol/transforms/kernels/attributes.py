@@ -5,9 +5,9 @@
 
 import numpy as np
 
-from tfvol.transforms.kernels.compile import inlined, kernel
-from tfvol.transforms.kernels.functions import maximum, minimum, norm
-from tfvol.transforms.kernels.lanes import LANES, Lanes, full, load, sqrt, store, where, zipped
+from tfvol.simd.compile import inlined, kernel
+from tfvol.simd.functions import maximum, minimum, norm
+from tfvol.simd.lanes import LANES, Lanes, full, load, sqrt, store, where, zipped
 
 SUMMARIES = ("peak_frequency", "peak_amplitude", "mean_frequency", "bandwidth")
 

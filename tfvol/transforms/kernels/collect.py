@@ -6,9 +6,9 @@
 
 import numpy as np
 
-from tfvol.transforms.kernels.compile import inlined, kernel
-from tfvol.transforms.kernels.functions import Complex, maximum, norm, product, scaled, triangle, vectors
-from tfvol.transforms.kernels.lanes import (
+from tfvol.simd.compile import inlined, kernel
+from tfvol.simd.functions import Complex, maximum, norm, product, scaled, triangle, vectors
+from tfvol.simd.lanes import (
     LANES,
     Lanes,
     floor,

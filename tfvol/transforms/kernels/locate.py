@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from tfvol.transforms.kernels.compile import inlined, kernel
-from tfvol.transforms.kernels.functions import (
+from tfvol.simd.compile import inlined, kernel
+from tfvol.simd.functions import (
     Complex,
     less_product,
     log2,
@@ -19,7 +19,7 @@ from tfvol.transforms.kernels.functions import (
     reciprocal,
     scaled,
 )
-from tfvol.transforms.kernels.lanes import LANES, Lanes, floor, full, largest, load, store, where
+from tfvol.simd.lanes import LANES, Lanes, floor, full, largest, load, store, where
 from tfvol.transforms.kernels.moments import moment
 
 DROPPED = -1e9  # the target of a cell that goes nowhere

@@ -13,9 +13,9 @@ One of odd power has them the other way round.
 
 import numpy as np
 
-from tfvol.transforms.kernels.compile import inlined, kernel
-from tfvol.transforms.kernels.functions import Complex, decay, exp2, log2, maximum, minimum, vectors
-from tfvol.transforms.kernels.lanes import LANES, Lanes, full, largest, load, sqrt, store
+from tfvol.simd.compile import inlined, kernel
+from tfvol.simd.functions import Complex, decay, exp2, log2, maximum, minimum, vectors
+from tfvol.simd.lanes import LANES, Lanes, full, largest, load, sqrt, store
 
 SUMS_AT_ONCE = 4
 LAGS_PER_PASS = 2

@@ -6,9 +6,9 @@ from the second, and so on. That way all lanes of a vector share their weights.
 
 import numpy as np
 
-from tfvol.transforms.kernels.compile import inlined, kernel
-from tfvol.transforms.kernels.functions import Complex, product, vectors
-from tfvol.transforms.kernels.lanes import LANES, Lanes, full, load, store, zipped
+from tfvol.simd.compile import inlined, kernel
+from tfvol.simd.functions import Complex, product, vectors
+from tfvol.simd.lanes import LANES, Lanes, full, load, store, zipped
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tfvol.transforms.kernels.compile import kernel
+from tfvol.simd.compile import kernel
 
 
 @kernel

@@ -1,0 +1,85 @@
+"""Stores that earlier releases wrote open whole. The files in stores/ never change.
+
+Each version's stores were made from `cosines()`, in blocks of 2 × 4.
+"""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import tfvol
+from tfvol.stores.manifest import FORMAT_VERSION
+
+STORES = Path(__file__).parent / "stores"
+VERSIONS = range(1, FORMAT_VERSION + 1)
+
+
+def cosines():
+    """25 Hz, with an amplitude that gives the trace's position. One trace is missing."""
+    coords = {
+        "inline": [10, 12, 14],
+        "crossline": [5, 6],
+        "time": ("time", 100 + 4 * np.arange(150), {"units": "ms"}),
+    }
+    cube = xr.Dataset(coords=coords)
+    cube["amplitude"] = ((10 * cube.inline + cube.crossline) * np.cos(2 * np.pi * 0.025 * cube.time)).astype(
+        "f4"
+    )
+    cube.amplitude[2, 1] = np.nan
+    return cube.assign_coords(
+        cdp_x=25.0 * cube.inline + 0 * cube.crossline, cdp_y=0 * cube.inline + 12.5 * cube.crossline
+    )
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("name", ["ingested", "frequencies", "compensated"])
+def test_a_store_opens_with_every_array(version, name):
+    store = STORES / f"v{version}/{name}.zarr"
+    assert tfvol.verify(store)["ok"]
+    assert tfvol.status(store)["complete"]
+    opened = tfvol.open(store).load()
+    xr.testing.assert_equal(opened, xr.open_zarr(store))
+    assert opened.tfvol["format_version"] == version
+    xr.testing.assert_equal(opened.cdp_y, cosines().cdp_y)
+    values, expected = opened.amplitude, cosines().amplitude
+    if name == "frequencies":
+        values, expected = (
+            values.sel(frequency=25, time=400, drop=True),
+            expected.sel(time=400 - 40, drop=True),
+        )
+    np.testing.assert_allclose(values, expected, atol=0 if name == "ingested" else 1)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_an_unfinished_store_resumes(version, tmp_path):
+    store = shutil.copytree(STORES / f"v{version}/unfinished.zarr", tmp_path / "unfinished.zarr")
+    assert tfvol.open(store, partial=True).amplitude.sel(inline=14).isnull().all()
+    assert tfvol.ingest(STORES / f"v{version}/ingested.zarr", store)["blocks_resumed"] == 1
+    xr.testing.assert_equal(tfvol.open(store).amplitude, cosines().amplitude)
+
+
+@pytest.mark.parametrize(
+    ("name", "operation", "settings"),
+    [
+        (
+            "frequencies",
+            "decompose",
+            {"frequencies": [25, 40], "outputs": "amplitude,peak_frequency", "balance": True},
+        ),
+        ("compensated", "compensate", {"q": 80}),
+    ],
+)
+def test_a_job_begun_on_the_first_release_resumes(name, operation, settings, tmp_path):
+    store = shutil.copytree(STORES / f"v1/unfinished-{name}.zarr", tmp_path / "unfinished.zarr")
+    run, source = getattr(tfvol, operation), STORES / "v1/ingested.zarr"
+    summary = run(source, store, **settings)
+    assert (summary["blocks_resumed"], summary["blocks_computed"]) == (1, 1)
+    assert tfvol.verify(store)["ok"]
+    run(source, tmp_path / "fresh.zarr", **settings)
+    # Another processor rounds the first block a little differently.
+    xr.testing.assert_allclose(
+        tfvol.open(store).amplitude, tfvol.open(tmp_path / "fresh.zarr").amplitude, atol=0.01
+    )

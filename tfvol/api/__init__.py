@@ -1,0 +1,4 @@
+"""The public functions that span layers: they read what the user names, and choose where the work runs.
+
+`running.run` is the way into every job. The other public functions live with what they do.
+"""

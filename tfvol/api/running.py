@@ -1,0 +1,66 @@
+"""The public functions that run jobs."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from tfvol.cluster.launching import driver_for
+from tfvol.cluster.scaling import worker_range
+from tfvol.engine import dry_run as planning
+from tfvol.jobs.job import Job, as_job, job_of_one_section
+from tfvol.jobs.plan import make_plan
+
+Path = str | os.PathLike[str]
+
+
+def run(
+    job: Job | Mapping[str, Any] | Path,
+    *,
+    overwrite: bool = False,
+    dry_run: bool = False,
+    progress: bool = True,
+) -> dict[str, Any]:
+    """Run a job, or resume it from what its stores hold. Returns the summary that `--json` prints.
+
+    Parameters
+    ----------
+    job
+        A Job, its settings as a mapping, or the path of a job file.
+    overwrite
+        Start afresh, replacing stores that tfvol wrote. Other data are never replaced.
+    dry_run
+        Only check the job, and estimate its blocks, output size, memory and core-hours.
+    progress
+        Show progress on stderr.
+    """
+    job = as_job(job)
+    plan = make_plan(job, overwrite=overwrite)
+    if dry_run:
+        return planning.dry_run(plan, worker_range(job, plan))
+    return driver_for(job, plan, overwrite=overwrite, progress=progress).run()
+
+
+def ingest(source: Path, store: Path, **settings: Any) -> dict[str, Any]:
+    """Copy a survey into a Zarr store. `settings` are a job's top-level keys, and the options of `run`."""
+    return _run_section("ingest", source, store, settings)
+
+
+def decompose(source: Path, store: Path, **settings: Any) -> dict[str, Any]:
+    """Make a frequency volume: `decompose(source, store, method="fsst", frequencies=[15, 25, 35])`.
+
+    `settings` are the keys of a job's decompose section, its top-level keys, and the options of `run`.
+    """
+    return _run_section("decompose", source, store, settings)
+
+
+def compensate(source: Path, store: Path, **settings: Any) -> dict[str, Any]:
+    """Make an attenuation-compensated volume. The defaults move no event and keep the level.
+
+    `settings` are the keys of a job's compensate section, its top-level keys, and the options of `run`.
+    """
+    return _run_section("compensate", source, store, settings)
+
+
+def _run_section(name: str, source: Path, store: Path, settings: dict[str, Any]) -> dict[str, Any]:
+    options = {key: settings.pop(key) for key in ("overwrite", "dry_run", "progress") if key in settings}
+    return run(job_of_one_section(name, source, store, settings), **options)

@@ -1,0 +1,65 @@
+"""The public function that checks a store, and mends it."""
+
+import os
+from typing import Any
+
+from tfvol.api.running import run
+from tfvol.cluster.launching import driver_for
+from tfvol.engine.verification import check_records
+from tfvol.jobs.job import Job
+from tfvol.jobs.plan import make_plan
+from tfvol.storage.location import Location, locate
+from tfvol.stores.lease import Lease
+from tfvol.stores.ledger import BLOCKS, STAMP, Ledger
+from tfvol.stores.manifest import Manifest, require_manifest
+from tfvol.stores.output import mark
+
+
+def verify(
+    store: str | os.PathLike[str], *, repair: bool = False, progress: bool = True, **settings: Any
+) -> dict[str, Any]:
+    """Read every recorded object of a store, and compare it with its checksum.
+
+    With `repair`, run the job that the store records for the damaged blocks, and any still to do.
+    `settings` replace that job's top-level keys: storage_options, workers, or a source that has moved.
+    Returns `ok`, `blocks_checked`, `blocks_damaged`, `blocks_repaired`, and the `damage` that was found.
+    """
+    location = locate(store, settings.get("storage_options"))
+    manifest = require_manifest(location)
+    section = manifest.job[manifest.operation] | {"store": location.url}
+    with location.explaining("read"):
+        checked = check_records(location, manifest, progress)
+    damage = {place: problem for place, problem in checked.items() if problem}
+    damaged = sum(stage == BLOCKS for stage, _ in damage)
+    mended = repair and bool(damage or not manifest.complete)
+    if mended:
+        _repair(
+            location,
+            manifest,
+            Job(**manifest.job | {manifest.operation: section} | settings),
+            damage,
+            progress,
+        )
+    return {
+        "store": str(location),
+        "ok": mended or not damage,
+        "complete": mended or manifest.complete,
+        "blocks_checked": sum(stage == BLOCKS for stage, _ in checked),
+        "blocks_damaged": damaged,
+        "blocks_repaired": damaged if mended else 0,
+        "damage": list(damage.values()),
+    }
+
+
+def _repair(
+    location: Location, manifest: Manifest, job: Job, damage: dict[tuple[str, int], str], shown: bool
+) -> None:
+    # The store stays as it is unless its true source is at hand.
+    stamp = driver_for(job, make_plan(job, overwrite=False), overwrite=False, progress=shown).check_source()
+    ledger = Ledger(location, manifest.fingerprint)
+    with Lease(location), location.explaining("write to"):
+        mark(location, manifest.model_copy(update={"complete": False}))
+        for place in damage:
+            ledger.forget(*place)
+        ledger.write(STAMP, 0, {"stamp": stamp})
+    run(job, progress=shown)

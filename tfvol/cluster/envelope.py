@@ -1,0 +1,61 @@
+"""How a job travels to a cluster, and how its result comes back: as data, never as shell text."""
+
+import base64
+import json
+import zlib
+from typing import Any
+
+from tfvol.errors import InputError, RunError, TfvolError
+from tfvol.jobs.job import Job
+from tfvol.version import __version__
+
+JOB_FORMAT = 1
+VARIABLE = "TFVOL_JOB"
+ENTRYPOINT = "python -m tfvol.engine.submitted"
+_RESULT = "tfvol-result: "
+_MOST_CHARACTERS = 100_000  # Linux starts no process that has a variable of 128 KiB
+
+
+def seal(job: Job, *, overwrite: bool) -> str:
+    """In base64, because Ray expands ${...} in the environment variables of a job."""
+    envelope = {"format": JOB_FORMAT, "version": __version__, "job": job.as_json(), "overwrite": overwrite}
+    text = base64.b64encode(zlib.compress(json.dumps(envelope).encode())).decode()
+    if len(text) > _MOST_CHARACTERS:
+        raise InputError(
+            f"The job is too large to submit: {len(text) // 1000} kB, where {_MOST_CHARACTERS // 1000} kB "
+            "can travel. Shorten its Q table or its wavelet."
+        )
+    return text
+
+
+def unseal(text: str) -> tuple[Job, bool]:
+    """The job, and whether to overwrite."""
+    envelope = json.loads(zlib.decompress(base64.b64decode(text)))
+    mismatch = (
+        f"The client (tfvol {envelope.get('version')}, job format {envelope.get('format')}) and the cluster "
+        f"(tfvol {__version__}, job format {JOB_FORMAT}) disagree on the job format. Install the same "
+        "version on both."
+    )
+    if envelope.get("format") != JOB_FORMAT:
+        raise InputError(mismatch)
+    try:
+        return Job(**envelope["job"]), envelope["overwrite"]
+    except InputError as error:
+        if envelope["version"] == __version__:
+            raise
+        raise InputError(f"{mismatch} The cluster says: {error}") from None
+
+
+def result_line(result: dict[str, Any] | TfvolError) -> str:
+    if isinstance(result, TfvolError):
+        result = {"error": str(result), "mistake": isinstance(result, InputError)}
+    return _RESULT + json.dumps(result)
+
+
+def find_result(log: str) -> dict[str, Any] | TfvolError | None:
+    *whole, _ = log.split("\n")  # the last line may be half written
+    lines = [line for line in whole if line.startswith(_RESULT)]
+    if not lines:
+        return None
+    result = json.loads(lines[-1].removeprefix(_RESULT))
+    return (InputError if result["mistake"] else RunError)(result["error"]) if "error" in result else result

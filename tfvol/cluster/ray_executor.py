@@ -1,0 +1,190 @@
+"""Ray actors: asked for as the backlog grows, replaced when they die, released as it drains."""
+
+import os
+import pickle
+import time
+from concurrent.futures import Future
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from tfvol.cluster.ray_metrics import Metrics
+from tfvol.cluster.ray_session import ray, ray_session
+from tfvol.cluster.scaling import local_limit
+from tfvol.engine.block_worker import BlockWorker
+from tfvol.engine.executor import Executor
+from tfvol.engine.tasks import Failure, Outcome, Task
+from tfvol.errors import RunError
+from tfvol.jobs.job import Workers
+from tfvol.jobs.plan import Plan
+from tfvol.storage import urls
+from tfvol.version import __version__
+
+# Workers reach the stores as the driver does, even on a Ray that was started before these were set.
+_ACCESS = (
+    "AWS_ACCESS_KEY_ID",
+    "AWS_SECRET_ACCESS_KEY",
+    "AWS_SESSION_TOKEN",
+    "AWS_ENDPOINT_URL",
+    "AWS_DEFAULT_REGION",
+)
+_LOST = "its worker was lost, with its node or for lack of memory"
+_FAILED_STARTS = 10  # in a row, beyond one for each worker asked for
+SILENCE_S = 60.0  # after which a worker that does not even answer a call counts as frozen
+
+
+class BlockActor:
+    def start(self, version: str, environment: dict[str, str], plan: bytes) -> Failure | None:
+        if version != __version__:
+            return Failure(
+                "lasting", f"A worker has tfvol {__version__}, and the driver {version}. Use one image."
+            )
+        os.environ.update(environment)
+        self._worker = BlockWorker(pickle.loads(plan))
+        threadpool_limits(1)
+        return self._worker.check_access()
+
+    def run(self, task: Task, fitted: bytes) -> Outcome:
+        return self._worker.run(task, fitted)
+
+    def answer(self) -> None:
+        """It runs beside the blocks, however long they take."""
+
+
+@dataclass(eq=False)
+class _Member:
+    actor: Any
+    ready: bool = False
+    tasks: dict[Future[Any], tuple[Task, float]] = field(default_factory=dict)  # each with its deadline
+    call: Future[Any] | None = None
+    called: float = field(default_factory=time.monotonic)
+
+    def is_frozen(self) -> bool:
+        """Calls the actor now and then, so ask often."""
+        waited = time.monotonic() - self.called
+        if self.call and not self.call.done():
+            return waited > SILENCE_S
+        if self.ready and waited > SILENCE_S / 4:
+            self.call, self.called = self.actor.answer.remote().future(), time.monotonic()
+        return False
+
+    def is_late(self) -> bool:
+        return any(end < time.monotonic() and not future.done() for future, (_, end) in self.tasks.items())
+
+
+class RayExecutor(Executor):
+    def __init__(self, plan: Plan, limits: Workers) -> None:
+        super().__init__()
+        self._limits, self._slots, self._plan = limits, plan.in_flight, pickle.dumps(plan)
+        self._stack = ExitStack()
+        # A fixed count is taken at its word. An elastic one stops where this machine does.
+        restored = self._stack.enter_context(ray_session(min(limits.max, max(limits.min, local_limit(plan)))))
+        self._is_private = bool(restored)
+        self._environment = restored | {name: os.environ[name] for name in _ACCESS if name in os.environ}
+        self._actor_class = ray.remote(BlockActor).options(num_cpus=1, max_concurrency=plan.in_flight + 1)
+        self._members: list[_Member] = []
+        self._owners: dict[Future[Any], _Member] = {}
+        self._fitted: tuple[bytes, Any] | None = None
+        self._failed_starts, self._start_failure, self._next_patrol = 0, "", 0.0
+        self._metrics, self.workers = Metrics(str(plan.outputs[0].store.location)), 0
+
+    def resize(self, backlog: int) -> None:
+        wanted = min(max(backlog, self._limits.min), self._limits.max)
+        while len(self._members) < min(wanted, backlog):
+            member = _Member(self._actor_class.remote())
+            self._members.append(member)
+            self._watch(member, member.actor.start.remote(__version__, self._environment, self._plan))
+        if len(self._members) > wanted:  # an idle actor holds its node, and a pending one asks for one
+            idle = sorted((member for member in self._members if not member.tasks), key=lambda m: m.ready)
+            for member in idle[: len(self._members) - wanted]:
+                self._remove(member)
+
+    def offer(self, task: Task, fitted: bytes, waiting: int, seconds: float) -> bool:
+        member = min((m for m in self._members if m.ready), key=lambda m: len(m.tasks), default=None)
+        # The last tasks are not queued behind others: another worker may come free first.
+        if member is None or len(member.tasks) >= (self._slots if waiting >= self.workers else 1):
+            return False
+        if self._fitted is None or self._fitted[0] is not fitted:
+            self._fitted = fitted, ray.put(fitted) if len(fitted) > 10_000 else fitted
+        future = self._watch(member, member.actor.run.remote(task, self._fitted[1]))
+        member.tasks[future] = task, time.monotonic() + seconds
+        return True
+
+    def collect(self, seconds: float) -> list[tuple[Task, Outcome]]:
+        ended: list[tuple[Task, Outcome]] = []
+        for future in self._take_finished(seconds):
+            if (member := self._owners.pop(future)) not in self._members:
+                continue
+            if not member.ready:
+                self._started(member, future)
+            elif future.exception():
+                ended += self._remove(member)
+            else:
+                ended.append((member.tasks.pop(future)[0], future.result()))
+        if time.monotonic() > self._next_patrol:
+            self._next_patrol = time.monotonic() + 1
+            for member in list(self._members):
+                if member.is_late():
+                    ended += self._remove(member)
+                elif member.is_frozen():
+                    ended += self._remove(member, "its worker stopped answering")
+            self._metrics.observe(self.workers)
+        return ended
+
+    def waiting_for(self) -> str | None:
+        if self.workers:
+            return None
+        if self._failed_starts:
+            return f"Waiting for a worker. The last one failed to start: {self._start_failure}"
+        free, total = ray.available_resources().get("CPU", 0), ray.cluster_resources().get("CPU", 0)
+        if self._is_private:
+            return "Waiting for the workers to start."
+        return (
+            f"Waiting for a worker: {len(self._members)} asked for, with 1 CPU each. The cluster has "
+            f"{total:g} CPUs, {free:g} of them free. If none starts, check the autoscaler's limits, your "
+            "quota, and the other jobs there."
+        )
+
+    def count(self, outcome: Outcome) -> None:
+        self._metrics.count(outcome)
+
+    def close(self) -> None:
+        with self._stack:
+            for member in list(self._members):
+                self._remove(member)
+            self._metrics.observe(0)
+
+    def _watch(self, member: _Member, reference: Any) -> Future[Any]:
+        future = reference.future()
+        self._owners[future] = member
+        future.add_done_callback(self._finished.put)
+        return future
+
+    def _started(self, member: _Member, future: Future[Any]) -> None:
+        error = future.exception()
+        failure = (
+            Failure("lost", urls.redact(str(error)).strip().splitlines()[-1]) if error else future.result()
+        )
+        if failure is None:
+            member.ready, self._failed_starts = True, 0
+            self.workers += 1
+            return
+        self._remove(member)
+        self._failed_starts, self._start_failure = self._failed_starts + 1, failure.message
+        if failure.kind == "lasting":
+            raise RunError(failure.message)
+        if self._failed_starts > _FAILED_STARTS + self._limits.max:
+            raise RunError(f"Workers keep failing to start: {failure.message}. Check their image and memory.")
+
+    def _remove(self, member: _Member, cause: str = _LOST) -> list[tuple[Task, Outcome]]:
+        """Returns what became of its tasks."""
+        ray.kill(member.actor)
+        self._members.remove(member)
+        self.workers -= member.ready
+        hung = Failure("hung", "it gave no answer in time (block_timeout_s)")
+        lost = Failure("lost", cause)
+        return [
+            (task, hung if deadline < time.monotonic() else lost) for task, deadline in member.tasks.values()
+        ]

@@ -1,0 +1,35 @@
+"""How many workers a job gets when it does not say."""
+
+import os
+import sys
+
+import psutil
+
+from tfvol.jobs.job import Job, Workers
+from tfvol.jobs.plan import Plan
+
+_ON_A_CLUSTER = 16
+_WORTH_RAY = 50_000_000  # samples; fewer are done before Ray has started
+
+
+def cluster_address() -> str | None:
+    """RAY_ADDRESS, which Ray sets for a submitted job. An http address there is for the Jobs client alone."""
+    address = os.environ.get("RAY_ADDRESS")
+    return address if address and address != "local" and not address.startswith("http") else None
+
+
+def worker_range(job: Job, plan: Plan) -> Workers:
+    if job.workers is not None:
+        return job.workers
+    if cluster_address() or ("ray" in sys.modules and sys.modules["ray"].is_initialized()):
+        return Workers(max=_ON_A_CLUSTER)
+    samples = plan.outputs[0].operation.region.traces * plan.source.geometry.samples
+    if samples < _WORTH_RAY or list(job.sections) == ["ingest"]:
+        return Workers(max=0)
+    return Workers(max=local_limit(plan))
+
+
+def local_limit(plan: Plan) -> int:
+    """The workers that this machine's cores and free memory can carry."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(min(cores, psutil.virtual_memory().available // plan.peak_bytes), 1)

@@ -1,0 +1,147 @@
+"""The block code: read, compute, write, record. It is the same in a Ray actor and in the driver's process."""
+
+import pickle
+import threading
+import zlib
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+
+from tfvol.engine.memory import release_above
+from tfvol.engine.tasks import CELLS, Failure, Outcome, Report, Task
+from tfvol.engine.writer import BlockWriter
+from tfvol.jobs.operation import Fitted, crossing, lattice_in, live_traces
+from tfvol.jobs.plan import Output, Plan
+from tfvol.storage import faults, urls
+from tfvol.stores.ledger import BLOCKS, Record
+from tfvol.stores.manifest import read_manifest
+from tfvol.survey.geometry import Window
+
+_CROWDED = 0.7  # of the memory that was planned
+
+
+class BlockWorker:
+    """Several threads may call `run`. One computes at a time, while the others read or wait for writes."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._computing, self.writer = plan, threading.Lock(), BlockWriter()
+
+    def check_access(self) -> Failure | None:
+        """A worker that cannot see the driver's paths would write to its own disk, and that would be lost."""
+        try:
+            source = self._plan.source.location
+            unseen = [source] if source.file_size() is None and not source.names() else []
+            for output in self._plan.outputs:
+                manifest = read_manifest(output.store.location)
+                if manifest is None or manifest.fingerprint != output.store.manifest.fingerprint:
+                    unseen.append(output.store.location)
+        except Exception as error:
+            return self._failure(error)
+        if not unseen:
+            return None
+        remedy = "Use a URL such as s3://, or a path that every node has mounted."
+        return Failure("lasting", f"A worker cannot see {unseen[0]}. {remedy}")
+
+    def run(self, task: Task, fitted: bytes) -> Outcome:
+        outputs = [self._plan.outputs[place] for place in task.outputs]
+        try:
+            if task.recheck:
+                return self._recheck(outputs[0], task)
+            if task.stage == BLOCKS:
+                fits = pickle.loads(fitted)
+                return self._write(outputs, task.block, [fits[place] for place in task.outputs])
+            return (
+                self._measure_cells(outputs[0], task)
+                if task.stage == CELLS
+                else self._measure_lattice(outputs[0], task)
+            )
+        except Exception as error:
+            return self._failure(error)
+
+    def _write(self, outputs: list[Output], block: int, fits: list[Fitted]) -> Report:
+        window = outputs[0].blocks[block]
+        cube, coordinates, seen = self._read(window, with_coordinates=True)
+        gathered = [output.operation.gather(window, partial(_measurements, output)) for output in outputs]
+        bytes_read, written = cube.nbytes, []
+        with self._computing:
+            for output, fitted, context in zip(outputs, fits, gathered, strict=True):
+                fill, findings = output.operation.compute(cube, window, fitted, context)
+                written.append(
+                    (output, findings, *self.writer.write(output, window, cube, coordinates, fill))
+                )
+                del fill
+        del cube
+        for output, findings, sent, counts in written:
+            sent.wait()
+            output.store.ledger.write(BLOCKS, block, seen | {"objects": sent.checksums} | counts | findings)
+        return Report(window.traces, bytes_read, sum(sent.size for _, _, sent, _ in written))
+
+    def _measure_cells(self, output: Output, task: Task) -> Report:
+        window = output.blocks[task.block]
+        cube, _, seen = self._read(window)
+        with self._computing:
+            record = output.operation.measure_block(cube, window)
+        output.store.ledger.write(task.stage, task.block, seen | record)
+        return Report(window.traces, cube.nbytes)
+
+    def _measure_lattice(self, output: Output, task: Task) -> Report:
+        blocks = output.sampled_blocks
+        lattice = lattice_in(blocks.region, int(task.stage.rsplit("-", 1)[1]))
+        assert lattice
+        picks = zip(blocks[task.block], crossing(lattice, blocks[task.block]), strict=True)
+        window = Window(*(lines[pick[0] : pick[-1] + 1] for lines, pick in picks))
+        cube, _, seen = self._read(window)
+        traces = live_traces(cube, crossing(lattice, window))
+        with self._computing:
+            record = {"live_traces": len(traces), "statistics": output.operation.measure(traces)}
+        output.store.ledger.write(task.stage, task.block, seen | record)
+        return Report(len(traces), cube.nbytes)
+
+    def _recheck(self, output: Output, task: Task) -> Outcome:
+        record = output.store.ledger.read(task.stage, task.block)
+        if record is None:  # damaged, which `verify` reports
+            return Report()
+        window = Window(*(range(*ends) for ends in record["window"]))
+        cube, _, seen = self._read(window, with_coordinates=task.stage == BLOCKS)
+        if seen["source_crc32"] == record["source_crc32"]:
+            return Report(window.traces, cube.nbytes)
+        source = self._plan.source
+        return Failure(
+            "changed",
+            f"{output.store.location} was made from other data than the source {source.location} holds now: "
+            f"they differ at {seen['lines']}. The source has changed, or is another one. Restore "
+            "it, choose another output, or start again with --overwrite (overwrite=True).",
+        )
+
+    def _read(
+        self, window: Window, *, with_coordinates: bool = False
+    ) -> tuple[np.ndarray, dict[str, np.ndarray], Record]:
+        """The samples, the coordinates, and what a record keeps of them."""
+        source = self._plan.source
+        crowded = _CROWDED * self._plan.peak_bytes - 4 * window.traces * source.geometry.samples
+        release_above(crowded)
+        cube, coordinates = (
+            source.read_with_coordinates(window) if with_coordinates else (source.read(window), {})
+        )
+        release_above(crowded)
+        checksum = 0
+        for values in (cube, *coordinates.values()):
+            checksum = zlib.crc32(np.ascontiguousarray(values).data, checksum)
+        ends = [[lines.start, lines.stop] for lines in window]
+        return (
+            cube,
+            coordinates,
+            {"lines": source.geometry.name(window), "window": ends, "source_crc32": checksum},
+        )
+
+    def _failure(self, error: Exception) -> Failure:
+        locations = [self._plan.source.location, *(output.store.location for output in self._plan.outputs)]
+        message = urls.redact(faults.explain(error), *(location.options for location in locations))
+        if remedy := faults.remedy_if_lasting(error):
+            return Failure("lasting", f"{message}. {remedy}")
+        return Failure("passing" if faults.is_passing(error) else "error", message)
+
+
+def _measurements(output: Output, window: Window) -> Iterable[Record]:
+    return output.store.ledger.read_all(CELLS, output.blocks.holding(*window))

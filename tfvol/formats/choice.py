@@ -1,0 +1,16 @@
+"""Which part of a store or a source is to be sliced, drawn or exported."""
+
+from pydantic import Field
+
+from tfvol.formats.settings import SourceSettings
+from tfvol.survey.frequencies import Frequencies
+from tfvol.survey.selection import Selection
+
+
+class Part(SourceSettings):
+    select: Selection | None = Field(None, description="A part of the survey: inline=200:400 time=800:1800")
+
+
+class Choice(Part):
+    variable: str | None = Field(None, description="One of the store's variables, such as peak_frequency")
+    frequency: Frequencies | None = Field(None, description="Of the store's frequencies: 25, or 15,25,35")

@@ -1,0 +1,1 @@
+"""Horizon files, as times on a survey's grid. Start at `reader.read_horizon`."""

@@ -1,0 +1,99 @@
+"""The public functions that look at a source or a store."""
+
+import json
+import os
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from tfvol.errors import InputError, suggest
+from tfvol.formats.detection import open_source
+from tfvol.formats.settings import SourceSettings
+from tfvol.formats.source import Source
+from tfvol.storage.location import Location, locate
+from tfvol.stores.manifest import ROOT, Manifest, read_manifest, refuse_unfinished
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Path = str | os.PathLike[str]
+
+
+def open(source: Path, *, partial: bool = False, **settings: Any) -> "xr.Dataset":
+    """A store or any source as a lazy Dataset: amplitude on ([frequency,] inline, crossline, time).
+
+    An unfinished store is refused unless `partial` is true; what is not yet written then reads as NaN.
+    `settings` are a job's keys for reading a source, such as dt_ms, variable and storage_options.
+    """
+    from tfvol.formats.datasets import source_dataset, store_dataset
+
+    location, reading = _locate(source, settings)
+    if _is_copied_frequency_volume(location):
+        dataset = store_dataset(location, consolidated=False)
+    elif isinstance(found := _find(location, reading), Source):
+        return source_dataset(found)
+    else:
+        if not partial:
+            refuse_unfinished(location, found)
+        dataset = store_dataset(location, consolidated=found.complete)
+    if (variable := settings.get("variable")) is None:
+        return dataset
+    if variable not in dataset.data_vars:
+        raise InputError(f"{location} has no variable '{variable}'. {suggest(variable, map(str, dataset))}")
+    return dataset[[variable]]
+
+
+def info(source: Path, **settings: Any) -> dict[str, Any]:
+    """What a source or a store holds, and how it was read. `settings` are those of `open`."""
+    location, reading = _locate(source, settings)
+    if isinstance(found := _find(location, reading), Source):
+        return {
+            "source": str(location),
+            "kind": found.kind,
+            **found.geometry.describe(),
+            "nyquist_hz": 500 / found.geometry.dt_ms,
+            "coordinate_units": found.coordinate_units,
+            "notes": found.notes,
+            "warnings": found.warnings,
+        }
+    return {
+        "source": str(location),
+        "kind": f"tfvol store ({found.operation})",
+        **found.axes,
+        "nyquist_hz": 500 / found.axes["time"]["step"],
+        "coordinate_units": found.coordinate_units,
+        "notes": [],
+        "warnings": [] if found.complete else ["The store is unfinished. Repeat the command that began it."],
+        "complete": found.complete,
+        "job": found.job,
+        "summary": found.summary,
+    }
+
+
+def _locate(source: Path, given: dict[str, Any]) -> tuple[Location, SourceSettings]:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"Give the path or URL of a SEG-Y file or a Zarr store, not {type(source).__name__}."
+        )
+    settings = SourceSettings.parse(given)
+    return locate(source, settings.storage_options), settings
+
+
+def _is_copied_frequency_volume(location: Location) -> bool:
+    """One that xarray saved. It is no source and has no ledger, but it can be drawn, sliced and exported."""
+    with location.explaining("read"):
+        root = location.get(ROOT) if location.file_size() is None else None
+        own = json.loads(root or "{}").get("attributes", {}).get("tfvol")
+        is_whole = isinstance(own, dict) and own.get("operation") == "decompose" and own.get("complete")
+        return bool(is_whole) and read_manifest(location) is None
+
+
+def _find(location: Location, settings: SourceSettings) -> Manifest | Source:
+    with location.explaining("read"):
+        overrides = settings.as_json().keys() - {"storage_options", "variable"}
+        manifest = None if overrides or location.file_size() is not None else read_manifest(location)
+        if manifest and settings.variable in (None, *manifest.arrays):
+            return manifest
+    opened = open_source(location, settings)
+    for warning in opened.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return opened

@@ -1,0 +1,66 @@
+"""What every kind of source offers."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tfvol.storage.location import Location
+from tfvol.survey.geometry import Geometry, Window
+
+
+@dataclass(kw_only=True)
+class Source(ABC):
+    """A survey that has been examined. It pickles, so that workers need not examine it again."""
+
+    location: Location
+    kind: str
+    geometry: Geometry
+    chunk: tuple[int, int] = (1, 1)  # traces that are stored together, and so best read together
+    chunk_samples: int | None = None  # stored together along a trace; None for all
+    read_bytes: int = 0  # memory that a read takes beside its result
+    read_copies: float = 1  # of the result, that exist at once while it is put in order
+    units: str | None = None
+    coordinate_units: str | None = None  # None where the source has no coordinates
+    notes: list[str] = field(default_factory=list)  # what was inferred
+    warnings: list[str] = field(default_factory=list)
+
+    @abstractmethod
+    def read(self, window: Window, span: slice = slice(None)) -> np.ndarray:
+        """float32 (inline, crossline, time). A missing trace is NaN."""
+
+    @abstractmethod
+    def read_coordinates(self, window: Window) -> dict[str, np.ndarray]:
+        """COORDINATES as scaled float64 (inline, crossline), or nothing."""
+
+    def read_with_coordinates(self, window: Window) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        return self.read(window), self.read_coordinates(window)
+
+    @abstractmethod
+    def _origin(self) -> tuple[list[str], str]:
+        """The keys that hold the data, and a description of how they are read."""
+
+    def stamp(self) -> str:
+        """Changes whenever the samples may have changed, and also when they are only copied or touched."""
+        keys, reading = self._origin()
+        total = 0  # a sum, so that the order of a listing does not matter
+        with self.location.explaining("list"):
+            for key in keys:
+                total += sum(_digest(line) for line in self.location.versions(key))
+        return f"{(total + _digest(reading)) % 2**128:032x}"
+
+
+def _digest(text: str) -> int:
+    return int.from_bytes(hashlib.blake2b(text.encode(errors="replace"), digest_size=16).digest())
+
+
+def scaled(values: np.ndarray, scalar: np.ndarray | float) -> np.ndarray:
+    """Apply a SEG-Y scalar: positive multiplies, negative divides, and 0 means 1."""
+    size = np.maximum(np.abs(np.asarray(scalar, float)), 1)
+    return np.where(np.asarray(scalar) < 0, values / size, values * size)
+
+
+def delay_ms(delay: np.ndarray, scalar: np.ndarray) -> np.ndarray:
+    """The time of the first sample. Before revision 1 the scalar's bytes were free, and may hold anything."""
+    return scaled(delay, np.where(np.isin(np.abs(scalar), (10, 100, 1000, 10_000)), scalar, 1))

@@ -1,0 +1,194 @@
+"""The chosen part of a store, a source or a Dataset, still unread."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tfvol.errors import InputError, suggest
+from tfvol.formats import opening
+from tfvol.formats.choice import Part
+from tfvol.formats.settings import SourceSettings
+from tfvol.storage.location import Location, locate
+from tfvol.stores.manifest import read_manifest
+from tfvol.survey.geometry import AXES, COORDINATES, LINES, Geometry
+from tfvol.survey.placing import Grid
+from tfvol.survey.selection import Selection
+from tfvol.survey.time_axis import sampling
+
+Readable = str | os.PathLike[str] | xr.Dataset | xr.DataArray
+
+
+@dataclass(frozen=True)
+class Volumes:
+    """Variables on ([frequency,] inline, crossline, time) that share one grid."""
+
+    dataset: xr.Dataset  # the chosen variables, cropped
+    uncropped: xr.Dataset  # the same variables and frequencies, over the whole survey
+    whole: xr.Dataset
+    geometry: Geometry
+    location: Location | None  # None for a Dataset
+    job: dict[str, Any]  # that made the store; empty for any other source
+
+    def __str__(self) -> str:
+        return str(self.location or "the Dataset")
+
+    @property
+    def main(self) -> xr.DataArray:
+        """The variable that is meant where only one can be."""
+        return self.dataset["amplitude" if "amplitude" in self.dataset else next(iter(self.dataset))]
+
+    @property
+    def has_coordinates(self) -> bool:
+        return all(name in self.dataset.coords for name in COORDINATES)
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(str(self), self.geometry, self.coordinates)
+
+    def at(self, frequencies: Iterable[float] | None, variable: str | None = None) -> "Volumes":
+        """Only these frequencies, in this order, and only this variable. None keeps them all."""
+        both = [data if variable is None else data[[variable]] for data in (self.dataset, self.uncropped)]
+        if frequencies is not None:
+            rows = [_row(both[0], wanted, str(self)) for wanted in frequencies]
+            both = [data.isel(frequency=rows) for data in both]
+        return replace(self, dataset=both[0], uncropped=both[1])
+
+    def selected(self, axis: str) -> slice:
+        """Where the selection lies along an axis of the whole survey."""
+        first = int(np.searchsorted(self.whole[axis].values, self.dataset[axis].values[0]))
+        return slice(first, first + self.dataset.sizes[axis])
+
+    def widened(self, *axes: str) -> "Volumes":
+        """Without the selection along these axes."""
+        dataset = self.uncropped.isel({axis: self.selected(axis) for axis in AXES if axis not in axes})
+        return replace(self, dataset=dataset, geometry=_geometry(dataset, self.geometry.dt_ms))
+
+    def reading(self) -> AbstractContextManager[None]:
+        return self.location.explaining("read") if self.location else nullcontext()
+
+    def coordinates(self, *window: slice) -> np.ndarray:
+        """X and Y as (inline, crossline, 2). NaN where they are not known, which a header says with zeros."""
+        grid = self.dataset.isel(dict(zip(LINES, window, strict=False)))
+        points = np.full((grid.sizes["inline"], grid.sizes["crossline"], 2), np.nan)
+        with self.reading():
+            for axis, name in enumerate(COORDINATES if self.has_coordinates else ()):
+                points[..., axis] = grid[name].variable.set_dims({n: grid.sizes[n] for n in LINES}).values
+        points[~points.any(axis=2) | ~np.isfinite(points).all(axis=2)] = np.nan
+        return points
+
+    def chunk(self, variable: xr.DataArray) -> dict[str, int]:
+        """The sizes in which a variable is stored, along the axes where they are known."""
+        sizes = variable.encoding.get("preferred_chunks", {})
+        return {axis: sizes[axis] for axis in AXES if axis in sizes}
+
+    def pieces(self, axis: str, size: int) -> Iterator[slice]:
+        """The axis cut at every multiple of `size` in the uncropped source, where its chunks meet."""
+        count = self.dataset.sizes[axis]
+        cuts = [0, *range(size - self.selected(axis).start % size, count, size), count]
+        return (slice(*ends) for ends in pairwise(cuts))
+
+
+def open_volumes(source: Readable, part: Part, frequencies: Iterable[float] | None = None) -> Volumes:
+    reading = {key: value for key, value in part if key in SourceSettings.model_fields and value is not None}
+    location, job = None, {}
+    if isinstance(source, xr.Dataset | xr.DataArray):
+        whole = _in_ms(_in_layout(source), reading.pop("dt_ms", None), reading.pop("start_ms", None))
+        variable = reading.pop("variable", None)
+        if unused := [key for key in reading if key != "storage_options"]:
+            raise InputError(f"{unused[0]} applies to a file or a store, not to a Dataset. Leave it out.")
+        if is_unfinished(source):
+            warnings.warn("The Dataset is of an unfinished store, so some traces are blank.", stacklevel=3)
+    else:
+        manifest = None
+        if isinstance(source, str | os.PathLike):  # `open` refuses anything else
+            location = locate(source, part.storage_options)
+            with location.explaining("read"):
+                manifest = read_manifest(location) if location.file_size() is None else None
+        variable = reading.pop("variable", None) if manifest else None
+        whole, job = opening.open(source, **reading), manifest.job if manifest else {}
+
+    name = str(location or "the Dataset")
+    uncropped = whole[_variables(whole, variable, name)]
+    dataset = _cropped(uncropped, part.select or Selection(), name)
+    if whole.sizes["time"] == 1 and isinstance(source, str | os.PathLike):
+        dt_ms = opening.info(source, **reading)["time"]["step"]
+    else:
+        dt_ms, _ = sampling("time", whole["time"].values, {"units": "ms"}, part.dt_ms, None)
+    return Volumes(dataset, uncropped, whole, _geometry(dataset, dt_ms), location, job).at(frequencies)
+
+
+def is_unfinished(source: Readable) -> bool:
+    """Whether a Dataset was opened from a store that its job had not filled."""
+    manifest = getattr(source, "attrs", {}).get("tfvol")
+    return isinstance(manifest, Mapping) and not manifest.get("complete", True)
+
+
+def _geometry(dataset: xr.Dataset, dt_ms: float) -> Geometry:
+    inlines, crosslines, times = (dataset[axis].values for axis in AXES)
+    return Geometry(inlines, crosslines, dt_ms, float(times[0]), times.size)
+
+
+def _in_layout(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    dataset = data.to_dataset(name=data.name or "amplitude") if isinstance(data, xr.DataArray) else data
+    for axis in AXES:
+        if axis not in dataset.coords or not dataset[axis].size:
+            raise InputError(
+                f"The Dataset has no {axis} values. Give one with the coordinates inline, crossline and "
+                "time, as tfvol.open returns."
+            )
+        if axis not in dataset.dims:
+            dataset = dataset.expand_dims(axis)
+        if not dataset.indexes[axis].is_unique:
+            raise InputError(f"The Dataset has the same {axis} twice. Remove the duplicates.")
+        if not dataset.indexes[axis].is_monotonic_increasing:
+            dataset = dataset.sortby(axis)
+    return dataset.transpose(..., *AXES, missing_dims="ignore")
+
+
+def _in_ms(dataset: xr.Dataset, dt_ms: float | None, start_ms: float | None) -> xr.Dataset:
+    time = dataset["time"]
+    if time.size == 1 and dt_ms is None:
+        raise InputError("The Dataset has one time, and so no sample interval. Give two or more, or dt_ms.")
+    dt_ms, start_ms = sampling("time", time.values, time.attrs, dt_ms, start_ms)
+    times = np.round(start_ms + dt_ms * np.arange(time.size), 9)
+    return dataset.assign_coords(time=("time", times, {"units": "ms"}))
+
+
+def _variables(dataset: xr.Dataset, wanted: str | None, name: str) -> list[str]:
+    names = [str(key) for key, array in dataset.items() if array.dims in (AXES, ("frequency", *AXES))]
+    names = [key for key in names if dataset[key].dtype.kind in "iuf"]
+    if not names:
+        raise InputError(
+            f"No variable of {name} holds real numbers on inline, crossline and time. Give a volume."
+        )
+    if wanted is not None and wanted not in names:
+        raise InputError(f"There is no volume called '{wanted}' in {name}. {suggest(wanted, names)}")
+    return sorted(names) if wanted is None else [wanted]
+
+
+def _cropped(dataset: xr.Dataset, selection: Selection, name: str) -> xr.Dataset:
+    inside = {axis: selection.indices(axis, dataset[axis].values, name) for axis, ends in selection if ends}
+    return dataset.isel({axis: slice(lines.start, lines.stop) for axis, lines in inside.items()})
+
+
+def _row(dataset: xr.Dataset, wanted: float, name: str) -> int:
+    if "frequency" not in dataset.dims:
+        raise InputError(
+            f"In {name}, {' and '.join(map(str, dataset))} has no frequency axis. Leave the frequencies out, "
+            "or give a volume that `tfvol decompose` made."
+        )
+    held = dataset["frequency"].values
+    row = int(np.abs(held - wanted).argmin())
+    if abs(held[row] - wanted) > 1e-4 * wanted:
+        raise InputError(
+            f"There is no {wanted:g} Hz in {name}. Choose from: {', '.join(f'{f:g}' for f in held)}."
+        )
+    return row

@@ -1,0 +1,1 @@
+"""Zarr surveys. `layouts` recognises who wrote one, and `reader` reads its samples."""

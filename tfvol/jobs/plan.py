@@ -1,0 +1,136 @@
+"""Turns a job into a plan, and makes every check that needs no worker. Nothing is written here."""
+
+import hashlib
+import json
+import warnings
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tfvol.formats.detection import open_source
+from tfvol.formats.source import Source
+from tfvol.jobs.compensate import Compensate
+from tfvol.jobs.decompose import Decompose
+from tfvol.jobs.job import SECTIONS, Job
+from tfvol.jobs.operation import Operation
+from tfvol.jobs.sizing import MIB, choose_sizes, chunk_reads
+from tfvol.storage import urls
+from tfvol.storage.location import locate
+from tfvol.stores.manifest import FORMAT_VERSION, Manifest, read_manifest
+from tfvol.stores.output import OutputStore, examine
+from tfvol.stores.schema import Schema
+from tfvol.survey.geometry import Geometry, Tiling, Window, extent
+from tfvol.survey.selection import Selection
+from tfvol.version import __version__
+
+OPERATIONS: dict[str, type[Operation]] = {
+    "ingest": Operation,
+    "decompose": Decompose,
+    "compensate": Compensate,
+}
+_NOT_RECORDED = {"storage_options", "workers", "memory_mb", "block_timeout_s", *SECTIONS}
+_MANY_READS = 4.5  # a selection that is off the chunk grid costs up to 4
+
+
+@dataclass(frozen=True)
+class Output:
+    operation: Operation
+    store: OutputStore
+    found: Manifest | None  # of the store as it stands, if it holds this job
+
+    @property
+    def blocks(self) -> Tiling:
+        return Tiling(self.operation.region, self.store.manifest.layout.block)
+
+    @property
+    def sampled_blocks(self) -> Tiling:
+        assert self.operation.sampled
+        return Tiling(self.operation.sampled, self.store.manifest.layout.block)
+
+
+@dataclass(frozen=True)
+class Plan:
+    source: Source
+    outputs: list[Output]
+    in_flight: int
+    peak_bytes: int
+
+
+def make_plan(job: Job, *, overwrite: bool) -> Plan:
+    source = open_source(locate(job.source, job.storage_options), job)
+    for warning in source.warnings:
+        warnings.warn(warning, stacklevel=4)
+    region, span = _select(source.geometry, job.select or Selection())
+    cropped = source.geometry.crop(region, span)
+
+    operations, locations, identities, found = [], [], [], []
+    for name, section in job.sections.items():
+        location = locate(section.store, section.storage_options or job.storage_options)
+        with location.explaining("write to"):
+            old = None if overwrite else read_manifest(location)
+        kind = OPERATIONS[name]
+        operation = kind(
+            kind.settle(section, source, old.job.get(name) if old else None), source, region, span
+        )
+        identity = _identity(name, operation, cropped)
+        found.append(examine(location, None if overwrite else identity))
+        operations.append(operation)
+        locations.append(location)
+        identities.append(identity)
+
+    stored = [manifest.layout if manifest else None for manifest in found]
+    sizing = choose_sizes(source, operations, stored, job.block, job.memory_mb * MIB)
+    outputs = []
+    for number, (name, operation, layout) in enumerate(
+        zip(job.sections, operations, sizing.layouts, strict=True)
+    ):
+        schema = Schema(cropped, operation.volumes, operation.labels, source.coordinate_units)
+        manifest = Manifest(
+            version=__version__,
+            operation=name,
+            job=_recorded_job(job, name, operation, layout.block),
+            fingerprint=hashlib.sha256(json.dumps(identities[number], sort_keys=True).encode()).hexdigest(),
+            identity=identities[number],
+            axes=cropped.describe(),
+            coordinate_units=source.coordinate_units,
+            layout=layout,
+            blocks_total=len(Tiling(region, layout.block)),
+            arrays=[*schema.array_names(), *operation.extras],
+        )
+        outputs.append(Output(operation, OutputStore(locations[number], schema, manifest), found[number]))
+
+    if (reads := chunk_reads(source, operations[0], sizing.layouts[0].block)) > _MANY_READS and not job.block:
+        warnings.warn(
+            f"Each chunk of {source.location} will be read about {reads:.0f} times, because whole traces of "
+            "it do not fit a worker. Raise memory_mb, or ingest the source once and work from that store.",
+            stacklevel=4,
+        )
+    return Plan(source, outputs, sizing.in_flight, sizing.peak_bytes)
+
+
+def _select(geometry: Geometry, selection: Selection) -> tuple[Window, slice]:
+    axes = {"inline": geometry.inlines, "crossline": geometry.crosslines, "time": geometry.times}
+    ranges = [selection.indices(axis, values, "the source") for axis, values in axes.items()]
+    return Window(*ranges[:2]), slice(ranges[2].start, ranges[2].stop)
+
+
+def _identity(name: str, operation: Operation, cropped: Geometry) -> dict[str, Any]:
+    """All that fixes the values, but for the source's samples: each block's record has their checksum."""
+    identity: dict[str, Any] = {"format version": FORMAT_VERSION, "operation": name}
+    identity["revision of the method"] = operation.revision
+    for part, geometry in (("source", operation.geometry), ("selected", cropped)):
+        for axis, lines in (("inlines", geometry.inlines), ("crosslines", geometry.crosslines)):
+            uneven = np.unique(np.diff(lines)).size > 1
+            mark = f", uneven, checksum {zlib.crc32(lines.tobytes()):08x}" if uneven else ""
+            identity[f"{part} {axis}"] = f"{extent(lines)} ({lines.size}{mark})"
+        identity[f"{part} times"] = f"{extent(geometry.times)} ms ({geometry.samples})"
+    return identity | operation.section.values()
+
+
+def _recorded_job(job: Job, name: str, operation: Operation, block: tuple[int, int]) -> dict[str, Any]:
+    """A job that makes this store alone. It holds no credential."""
+    shared = job.model_dump(mode="json", exclude_none=True, exclude=_NOT_RECORDED)
+    section = {"store": urls.without_login(operation.section.store), **operation.section.values()}
+    return shared | {"source": urls.without_login(job.source), "block": list(block), name: section}

@@ -1,0 +1,92 @@
+"""Reads a job file, YAML or JSON."""
+
+import json
+import os
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import yaml
+
+from tfvol.errors import InputError
+from tfvol.formats.text.decoding import read_text
+
+SECTIONS = ("ingest", "decompose", "compensate")
+_INT, _FLOAT, _DATE, _TEXT, _MAP = (
+    f"tag:yaml.org,2002:{kind}" for kind in ("int", "float", "timestamp", "str", "map")
+)
+
+
+class _Loader(yaml.SafeLoader):
+    """Numbers as YAML 1.2 reads them. To YAML 1.1, 10:60:5 is a time of day and 0100 is octal."""
+
+    yaml_implicit_resolvers = {  # noqa: RUF012
+        first: [resolver for resolver in resolvers if resolver[0] not in (_INT, _FLOAT, _DATE)]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        seen = set()
+        for place, (key, value) in enumerate(node.value):
+            if (name := str(key.value).lower()) in seen:
+                raise yaml.MarkedYAMLError(
+                    problem=f"'{key.value}' is given twice", problem_mark=key.start_mark
+                )
+            seen.add(name)
+            written = value.start_mark.buffer[value.start_mark.pointer : value.end_mark.pointer]
+            if name == "frequencies" and re.fullmatch(r"\[[\d\s.,;]*\d,\d[\d\s.,;]*]", written):
+                node.value[place] = key, yaml.ScalarNode(_TEXT, written[1:-1])  # it may hold decimal commas
+            if name in SECTIONS and not written:
+                node.value[place] = key, yaml.MappingNode(_MAP, [])  # so that its store is asked for
+        return super().construct_mapping(node, deep)
+
+
+_Loader.add_implicit_resolver(_INT, re.compile(r"[-+]?\d+$"), list("-+0123456789"))
+_Loader.add_implicit_resolver(
+    _FLOAT, re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"), list("-+.0123456789")
+)
+_Loader.add_constructor(_INT, lambda _, node: int(node.value))
+
+
+def read_job_file(path: str | os.PathLike[str]) -> dict[str, Any]:
+    text = read_text(path, "job file").replace("\N{NO-BREAK SPACE}", " ")
+    text = re.sub(r"(?m)^[ \t]*//.*", "", text)  # a remark, as editors of JSON write it
+    try:
+        values = json.loads(text, object_pairs_hook=_without_repeats)
+    except ValueError:
+        level = min(map(len, re.findall(r"(?m)^ +(?=\w)", text)), default=4)
+        values = _read_yaml(text.expandtabs(level), path)
+    if not isinstance(values, dict):
+        raise InputError(f"The job file {path} holds no settings. It needs a source and a section, as keys.")
+    return _lower_keys(values)
+
+
+def _read_yaml(text: str, path: object) -> Any:
+    try:
+        documents = [document for document in yaml.load_all(text, _Loader) if document is not None]
+    except yaml.YAMLError as error:
+        # Not the error's own text, which quotes the line: it may hold a secret.
+        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None)
+        place = f", at or just before line {mark.line + 1}" if mark else ""
+        raise InputError(
+            f"The job file {path} is not valid YAML or JSON{place}: "
+            f"{problem or 'it has a control character'}. Mend it. A title or a remark must begin with #."
+        ) from None
+    if len(documents) > 1:
+        raise InputError(f"The job file {path} holds {len(documents)} documents. Give each job its own file.")
+    return documents[0] if documents else None
+
+
+def _without_repeats(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    pairs = list(pairs)
+    if len({key.lower() for key, _ in pairs}) < len(pairs):
+        raise ValueError("The YAML reader names the key and its line.")
+    return dict(pairs)
+
+
+def _lower_keys(values: dict[Any, Any]) -> dict[str, Any]:
+    lowered = {str(key).strip().lower(): value for key, value in values.items()}
+    return {
+        key: _lower_keys(value) if isinstance(value, dict) and key != "storage_options" else value
+        for key, value in lowered.items()
+    }

@@ -1,0 +1,79 @@
+"""Traces as users hand them over: NumPy or xarray, time last, any leading shape."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from pydantic import PositiveFloat
+
+from tfvol.errors import InputError
+from tfvol.settings import Settings
+from tfvol.survey.time_axis import TIME_NAMES, sampling
+
+
+class _Sampling(Settings):
+    dt_ms: PositiveFloat | None
+    start_ms: float | None
+
+
+@dataclass(frozen=True)
+class Traces:
+    values: np.ndarray  # float32 (trace, time)
+    dt_ms: float
+    start_ms: float
+    leading: dict[str, int]
+    coords: dict[Any, Any]
+    units: str | None
+
+    @classmethod
+    def of(cls, traces: ArrayLike | xr.DataArray, dt_ms: float | None, start_ms: float | None) -> "Traces":
+        given = _Sampling.parse({"dt_ms": dt_ms, "start_ms": start_ms})
+        array = traces if isinstance(traces, xr.DataArray) else _labelled(traces)
+        if array.dtype.kind not in "iuf" or array.ndim == 0 or array.shape[-1] == 0:
+            raise InputError(
+                "Traces must be real numbers with time as the last axis, "
+                f"not {array.dtype} of shape {array.shape}."
+            )
+        time = next((dim for dim in array.dims if str(dim).lower() in TIME_NAMES), array.dims[-1])
+        array = array.transpose(..., time)
+        if "frequency" in array.dims:
+            raise InputError(
+                "These traces have a frequency axis already. Select one frequency, or rename the axis."
+            )
+        axis = array[time] if time in array.coords else None
+        dt, start = sampling(
+            str(time), None if axis is None else axis.values, array[time].attrs, given.dt_ms, given.start_ms
+        )
+        coords = {
+            name: c.variable for name, c in array.coords.items() if time not in c.dims and name != "frequency"
+        }
+        coords["time"] = ("time", start + dt * np.arange(array.shape[-1]), {"units": "ms"})
+        values = np.require(array.values.reshape(-1, array.shape[-1]), np.float32, ["C", "W"])
+        leading = {str(dim): array.sizes[dim] for dim in array.dims[:-1]}
+        return cls(values, dt, start, leading, coords, array.attrs.get("units"))
+
+    def label(self, values: np.ndarray, **coords: Any) -> xr.DataArray:
+        """Give `values` (trace, [frequency,] time) the input's labels, and NaN where it was not finite."""
+        axes = ["frequency"] if values.ndim == 3 else []
+        if not np.isfinite([self.values.min(initial=0), self.values.max(initial=0)]).all():
+            bad = ~np.isfinite(self.values)
+            np.copyto(values, np.nan, where=np.expand_dims(bad, tuple(range(1, 1 + len(axes)))))
+        return xr.DataArray(
+            values.reshape(*self.leading.values(), *values.shape[1:]),
+            dims=[*self.leading, *axes, "time"],
+            coords=self.coords | coords,
+            attrs={"units": self.units} if self.units else {},
+        )
+
+
+def _labelled(traces: ArrayLike) -> xr.DataArray:
+    if isinstance(traces, xr.Dataset):
+        raise InputError("Pass one variable of the Dataset, such as dataset.amplitude.")
+    try:
+        array = traces if np.ma.isMaskedArray(traces) else np.asarray(traces)
+    except ValueError as error:
+        raise InputError("Traces must all have the same length. Pad the short ones with zeros.") from error
+    count = np.ndim(array)
+    return xr.DataArray(array, dims=[*(f"dim_{index}" for index in range(count - 1)), "time"][:count])

@@ -1,0 +1,117 @@
+"""Where a survey's traces and samples lie, and how it is cut into blocks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+LINES = ("inline", "crossline")
+AXES = (*LINES, "time")
+COORDINATES = ("cdp_x", "cdp_y")
+
+
+class Window(NamedTuple):
+    """A rectangle of traces, as indices into the survey's grid."""
+
+    inlines: range
+    crosslines: range
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.inlines), len(self.crosslines)
+
+    @property
+    def origin(self) -> tuple[int, int]:
+        return self.inlines.start, self.crosslines.start
+
+    @property
+    def traces(self) -> int:
+        return len(self.inlines) * len(self.crosslines)
+
+    def within(self, outer: "Window") -> tuple[slice, slice]:
+        """Where this window lies in an array that covers `outer`."""
+        rows, columns = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(self, outer, strict=True))
+        return rows, columns
+
+    def overlap(self, other: "Window") -> "Window":
+        pairs = zip(self, other, strict=True)
+        return Window(*(range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs))
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """`region` cut into windows of `shape`, numbered row by row. The last ones may be smaller."""
+
+    region: Window
+    shape: tuple[int, int]
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        return -(-self.region.shape[0] // self.shape[0]), -(-self.region.shape[1] // self.shape[1])
+
+    def __len__(self) -> int:
+        return self.counts[0] * self.counts[1]
+
+    def __getitem__(self, number: int) -> Window:
+        axes = zip(self.region, self.position(number), self.shape, strict=True)
+        return Window(*(lines[place * size : (place + 1) * size] for lines, place, size in axes))
+
+    def __iter__(self) -> Iterator[Window]:
+        return (self[number] for number in range(len(self)))
+
+    def position(self, number: int) -> tuple[int, int]:
+        return divmod(number, self.counts[1])
+
+    def holding(self, inlines: Any, crosslines: Any) -> list[int]:
+        """The windows that hold a crossing of these survey indices."""
+        rows, columns = (
+            np.unique((np.asarray(indices, int) - lines.start) // size)
+            for indices, lines, size in zip((inlines, crosslines), self.region, self.shape, strict=True)
+        )
+        return (rows[:, None] * self.counts[1] + columns).ravel().tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    inlines: np.ndarray  # line numbers, ascending
+    crosslines: np.ndarray
+    dt_ms: float
+    start_ms: float
+    samples: int
+
+    @property
+    def times(self) -> np.ndarray:
+        return np.round(self.start_ms + self.dt_ms * np.arange(self.samples), 9)
+
+    @property
+    def whole(self) -> Window:
+        return Window(range(self.inlines.size), range(self.crosslines.size))
+
+    def crop(self, window: Window, span: slice) -> "Geometry":
+        rows, columns = window.within(self.whole)
+        times = self.times[span]
+        return Geometry(self.inlines[rows], self.crosslines[columns], self.dt_ms, float(times[0]), times.size)
+
+    def name(self, window: Window) -> str:
+        """The window in line numbers."""
+        rows, columns = window.within(self.whole)
+        return f"inlines {extent(self.inlines[rows])}, crosslines {extent(self.crosslines[columns])}"
+
+    def describe(self) -> dict[str, dict[str, Any]]:
+        """Each axis as first, last, step and count. Uneven lines have no step."""
+        axes = {"inline": self.inlines, "crossline": self.crosslines, "time": self.times}
+        steps = {"inline": _step(self.inlines), "crossline": _step(self.crosslines), "time": self.dt_ms}
+        return {
+            name: {"first": axis[0].item(), "last": axis[-1].item(), "step": steps[name], "count": axis.size}
+            for name, axis in axes.items()
+        }
+
+
+def extent(values: np.ndarray) -> str:
+    return f"{values[0]:.10g}" if len(values) == 1 else f"{values[0]:.10g} to {values[-1]:.10g}"
+
+
+def _step(lines: np.ndarray) -> float | None:
+    steps = np.unique(np.diff(lines))
+    return steps.item() if steps.size == 1 else None

@@ -1,0 +1,130 @@
+"""The cascade of Wang et al. (2024): split with a long window, and follow each part with a short one."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from tfvol.simd.lanes import LANES
+from tfvol.transforms.grids import Grid
+from tfvol.transforms.measures import sparsity_of
+from tfvol.transforms.settings import WINDOWS, MethodSettings
+from tfvol.transforms.sharpening.squeezing import FrequencySqueezing, Piece, Sharpening
+from tfvol.transforms.tracking import track
+from tfvol.transforms.windows.dominant import unit_scaled
+from tfvol.transforms.windows.laws import FixedLaw
+
+_SPLIT_SPACING = 0.15  # of the rows that are split, times σ
+_APART = 3  # in rows: a ridge with nothing to follow must not draw a border through its neighbour
+_CANDIDATES_MS = [float(f"{25 * 2 ** (step / 2):.3g}") for step in range(-40, 18)]
+_LONGEST_SAMPLES = 150
+_TRIAL_TIMES = 256  # a window is judged at about this many times
+_TRIAL_TRACES = 16
+
+
+class Splitter:
+    """Splits traces between the ridges of their squeezed plane. The parts add up to the trace."""
+
+    def __init__(self, settings: MethodSettings, sigma: float, dt: float, samples: int) -> None:
+        nyquist, self._count = 0.5 / dt, int(settings.number("components"))
+        self._grid = Grid.plane(nyquist / max(math.ceil(nyquist * sigma / _SPLIT_SPACING), 8), dt, samples)
+        self._squeezing = FrequencySqueezing(settings, FixedLaw(sigma), self._grid)
+        self._sigma = np.full(self._grid.frequencies.size, sigma)
+
+    def __call__(self, trace: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The parts (component, time) of one trace (1, time), over its peak; and that peak."""
+        grid, rows = self._grid, self._grid.frequencies
+        plane, scale = summed_plane(self._squeezing, trace, grid, restore_scale=False)
+        real, imag = plane[:, :, : grid.samples]
+        size = np.sqrt(real * real + imag * imag)
+        ridges = track(size, rows, grid.dt, self._sigma, self._count, smoothing=0.5, apart=_APART * grid.step)
+        # A border shares the row that it cuts, or the parts would jump whenever it passes one.
+        borders = ((ridges[1:] + ridges[:-1]) / 2).astype(np.float32)
+        places = rows[:, None].astype(np.float32)
+        below = [
+            (np.clip((border - places) / grid.step + 0.5, 0, 1) * real).sum(axis=0) for border in borders
+        ]
+        return np.diff([np.zeros_like(real[0]), *below, real.sum(axis=0)], axis=0), scale
+
+
+class Cascade(Sharpening):
+    def _prepare(self) -> None:
+        grid, sigma = self._grid, self._settings.number("long_sigma_ms") / 1000
+        self._split = Splitter(self._settings, sigma, grid.dt, grid.samples)
+        self._follow = FrequencySqueezing(self._settings, self._law, grid)
+
+    def pieces(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Piece]:
+        for index in range(len(traces)):
+            parts, scale = self._split(traces[index : index + 1])
+            plane, _ = summed_plane(self._follow, parts, self._grid, restore_scale=True)
+            yield Piece(slice(index, index + 1), 0, plane[None], scale)
+
+
+def summed_plane(
+    sharpening: Sharpening, traces: np.ndarray, grid: Grid, *, restore_scale: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sum (2, frequency, time) of the traces' transforms, in whole vectors; and their peaks."""
+    length = -(-grid.samples // (grid.hop * LANES)) * LANES
+    total, peaks = np.zeros((2, grid.frequencies.size, length), np.float32), np.empty(len(traces), np.float32)
+    for members, start, values, scales in sharpening.pieces(traces):
+        peaks[members] = scales
+        target = total[:, :, start : start + values.shape[3]]
+        for plane, scale in zip(values[..., : target.shape[2]], scales, strict=True):
+            target += plane * scale if restore_scale else plane
+    return total, peaks
+
+
+class WindowChooser:
+    """Finds the windows that the settings leave open: those that make the plane sparsest."""
+
+    def __init__(self, settings: MethodSettings, dt_ms: float, samples: int) -> None:
+        self._settings, self._dt_ms, dt = settings, dt_ms, dt_ms / 1000
+        self._longest = min(_LONGEST_SAMPLES, samples / 8) * dt_ms
+        # Sparsity depends on the grid, so all windows share the one that the longest needs.
+        step = min(200 / max(self._longest, settings.long_sigma_ms or 0), 0.5 / dt / 8)
+        self._grid = grid = Grid.plane(step, dt, samples, hop=-(-samples // _TRIAL_TIMES))
+        self._squeezing = cache(lambda width: FrequencySqueezing(settings, FixedLaw(width / 1000), grid))
+        self._splitter = cache(lambda width: Splitter(settings, width / 1000, dt, samples))
+
+    def __call__(self, traces: np.ndarray) -> dict[str, float]:
+        """One pair of widths for all of float32 `traces` (trace, time)."""
+        live = np.flatnonzero((np.isfinite(traces) & (traces != 0)).any(axis=1))
+        picks = live[np.linspace(0, live.size - 1, min(live.size, _TRIAL_TRACES)).astype(int)]
+        trials = [traces[[index]] for index in picks]
+        # Under half a period a window no longer measures frequency, however sparse its plane.
+        period = float(f"{min(_mean_period(traces[picks]), _LONGEST_SAMPLES) * self._dt_ms:.3g}")
+        long, short = self._settings.long_sigma_ms, self._settings.short_sigma_ms
+        if long is None:
+            long = self._sparsest(
+                _candidates(max(period, short or 0), self._longest), trials, restore_scale=False
+            )
+        if short is None:
+            parts = [self._splitter(long)(trace)[0] for trace in trials]
+            short = self._sparsest(_candidates(min(period / 2, long), long), parts, restore_scale=True)
+        return dict(zip(WINDOWS, (long, short), strict=True))
+
+    def _sparsest(self, widths: list[float], trials: list[np.ndarray], *, restore_scale: bool) -> float:
+        def total_sparsity(width: float) -> float:
+            total, times = 0.0, -(-self._grid.samples // self._grid.hop)
+            for traces in trials:
+                plane, _ = summed_plane(
+                    self._squeezing(width), traces, self._grid, restore_scale=restore_scale
+                )
+                real, imag = plane[:, :, :times]
+                total += np.nan_to_num(sparsity_of(np.sqrt(real * real + imag * imag).reshape(1, -1))[0])
+            return total
+
+        return widths[0] if len(widths) == 1 else min(widths, key=total_sparsity)
+
+
+def _candidates(shortest: float, longest: float) -> list[float]:
+    """The widths in that range; or, if it holds none, its lower end."""
+    return [width for width in _CANDIDATES_MS if shortest <= width <= longest] or [shortest]
+
+
+def _mean_period(traces: np.ndarray) -> float:
+    """In samples: one over the centroid of the power spectrum."""
+    power = (np.abs(np.fft.rfft(unit_scaled(traces).astype(float))) ** 2).sum(axis=0)
+    turning = power @ np.fft.rfftfreq(traces.shape[1])
+    return power.sum() / turning if turning > 0 else math.inf

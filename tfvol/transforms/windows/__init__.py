@@ -1,0 +1,1 @@
+"""Gaussian windows: the laws of their widths, and the moments of traces under them. Start at `moments`."""

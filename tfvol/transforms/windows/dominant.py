@@ -1,0 +1,68 @@
+"""The dominant frequency f₀(t) that adaptive windows follow.
+
+With the analytic trace z, energy d = |z|² and turning n = Im(z̄·z′)/2π, the instantaneous frequency
+is n/d. Both estimates here are stable forms of that ratio. Traces are float32 (trace, time), of
+about unit size; `smoothing` and `dt` are in seconds.
+"""
+
+import numpy as np
+from scipy import fft
+
+from tfvol.simd.traces import scale_to_unit, smooth, solve_shaping
+
+_QUIET = 1e-8  # share of the mean energy below which a zone takes the trace's mean frequency
+_FFT_LANES = 16
+
+
+def unit_scaled(traces: np.ndarray) -> np.ndarray:
+    """Each trace over its peak, with 0 for samples that are not finite."""
+    scaled = np.empty_like(traces)
+    scale_to_unit(traces, 0, scaled, np.empty(len(traces), np.float32))
+    return scaled
+
+
+def smoothed_frequency(traces: np.ndarray, dt: float, smoothing: float) -> np.ndarray:
+    """smooth(n) / smooth(d), under a Gaussian of width `smoothing`."""
+    energy, turning = _energy_and_turning(traces, dt)
+    return _smoothed(turning, smoothing / dt) / _smoothed(energy, smoothing / dt)
+
+
+def adaptive_frequency(traces: np.ndarray, dt: float, smoothing: float) -> np.ndarray:
+    """The adaptive local frequency of Huang et al. (2025): (diag(d) + ξ²PᵀP) f = n.
+
+    P takes first differences, weighted by the local mean of d to the power −½. The paper's
+    time-varying λ is left out: it makes the system unsymmetric, and it diverges in quiet zones.
+    """
+    energy, turning = _energy_and_turning(traces, dt)
+    length = smoothing / dt
+    local_mean = _smoothed(energy, length) / _smoothed(np.ones_like(energy[:1]), length)
+    frequency = np.empty_like(energy)
+    solve_shaping(energy, turning, np.float32(length**2) / local_mean, frequency)
+    return frequency
+
+
+def _energy_and_turning(traces: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:
+    """d and n, over the mean of d."""
+    count, samples = traces.shape
+    size = fft.next_fast_len(samples + max(samples // 2, 64), real=True)
+    # The FFT takes traces in vector groups. Whole groups send every trace down the same path.
+    padded = np.zeros((-(-count // _FFT_LANES) * _FFT_LANES, size), np.float32)
+    padded[:count, :samples] = traces
+    spectrum = fft.rfft(padded)
+    ramped = spectrum * fft.rfftfreq(size, dt).astype(np.float32)
+    quadrature, slope, quadrature_slope = (
+        fft.irfft(part, size)[:count, :samples] for part in (-1j * spectrum, 1j * ramped, ramped)
+    )
+    energy = traces * traces + quadrature * quadrature
+    turning = traces * quadrature_slope - slope * quadrature
+    mean = np.maximum(energy.mean(axis=1, keepdims=True), np.float32(1e-30))
+    energy /= mean
+    turning /= mean
+    return energy + _QUIET, turning + _QUIET * turning.mean(axis=1, keepdims=True)
+
+
+def _smoothed(values: np.ndarray, width: float) -> np.ndarray:
+    lags = np.arange(min(int(4 * width) + 1, values.shape[1]))
+    out = np.empty_like(values)
+    smooth(values, np.exp(-0.5 * (lags / width) ** 2).astype(np.float32), out)
+    return out

@@ -1,0 +1,84 @@
+"""Window laws: the width σ of the Gaussian, in seconds, at each time and frequency."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tfvol.transforms.methods import METHODS
+from tfvol.transforms.settings import MethodSettings
+from tfvol.transforms.windows.dominant import adaptive_frequency, smoothed_frequency
+
+LOWEST_HZ = 2.0  # windows stop growing below this frequency
+# In a mute f₀ sinks towards 0, and the window would reach events half a second away.
+LOWEST_DOMINANT_HZ = 5.0
+Estimate = Callable[[np.ndarray, float, float], np.ndarray]
+
+
+@dataclass(frozen=True)
+class FixedLaw:
+    """A width that is the same for every trace, time and frequency."""
+
+    width: float
+    delay = 0.0
+
+    def sigma(self, f: np.ndarray, dominant: np.ndarray | float) -> np.ndarray:
+        return np.full(np.shape(f), self.width)
+
+
+@dataclass(frozen=True)
+class ScaleLaw:
+    """A width of so many periods, σ = periods / f. The window is centred `delay` widths later."""
+
+    periods: float
+    delay: float = 0.0
+
+    def sigma(self, f: np.ndarray, dominant: np.ndarray | float) -> np.ndarray:
+        return self.periods / np.maximum(f, LOWEST_HZ)
+
+
+@dataclass(frozen=True)
+class AdaptiveLaw:
+    """σ = ((f₀/k₁)^p + (|f₀ − f|/k₂)^p)^(−1/p), where f₀(t) is the trace's dominant frequency."""
+
+    k1: float
+    k2: float
+    p: float
+    smoothing: float
+    estimate: Estimate
+    lowest: float = LOWEST_HZ  # of f₀
+    delay = 0.0
+
+    def sigma(self, f: np.ndarray, dominant: np.ndarray | float) -> np.ndarray:
+        f0 = np.maximum(dominant, self.lowest)
+        return ((f0 / self.k1) ** self.p + (np.abs(f0 - f) / self.k2) ** self.p) ** (-1 / self.p)
+
+    def dominant(self, traces: np.ndarray, dt: float) -> np.ndarray:
+        highest = 0.5 / dt
+        return np.clip(self.estimate(traces, dt, self.smoothing), min(self.lowest, highest), highest)
+
+
+Law = FixedLaw | ScaleLaw | AdaptiveLaw
+
+
+def _adaptive(k1: float, k2: float, p: float, smooth_ms: float, estimate: Estimate) -> AdaptiveLaw:
+    return AdaptiveLaw(k1, k2, p, smooth_ms / 1000, estimate, LOWEST_DOMINANT_HZ)
+
+
+_LAWS: dict[str, Callable[[Callable[[str], float]], Law]] = {
+    "stft": lambda get: FixedLaw(get("sigma_ms") / 1000),
+    "cwt": lambda get: ScaleLaw(get("omega0") / (2 * np.pi)),
+    "st": lambda get: ScaleLaw(1.0),
+    "gst": lambda get: ScaleLaw(
+        get("carrier") / (2 * get("alpha")) ** 0.5, get("beta") * (2 * get("alpha")) ** 0.5
+    ),
+    "wt": lambda get: _adaptive(get("k"), get("k"), 1.0, get("smooth_ms"), smoothed_frequency),
+    "tpwt": lambda get: _adaptive(get("k1"), get("k2"), get("p"), get("smooth_ms"), smoothed_frequency),
+    "alfmt": lambda get: _adaptive(get("k"), get("k"), 1.0, get("smooth_ms"), adaptive_frequency),
+    # The result is seen through the short one.
+    "two_windows": lambda get: FixedLaw(get("short_sigma_ms") / 1000),
+}
+
+
+def window_law(settings: MethodSettings) -> Law:
+    return _LAWS[METHODS[settings.method].law](settings.number)

@@ -1,0 +1,155 @@
+"""Windowed moments of traces, a cache-sized tile at a time.
+
+    M_p(t, f) = 2/(σ√2π) · Σ_u x(t+u) · v^p · exp(−v²/2) · exp(−i2πfu) · dt,   v = u/σ − delay
+
+with x zero beyond its ends. M₀ is the unsharpened transform: a unit cosine reads 1 at its frequency.
+Every trace is cut into the same tiles, so its values do not depend on the batch it came in.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tfvol.simd.lanes import LANES
+from tfvol.simd.scratch import Scratch, aligned_empty
+from tfvol.simd.traces import scale_to_unit
+from tfvol.transforms.kernels.moments import LAGS_PER_PASS, adaptive_moments, adaptive_sigma, fixed_moments
+from tfvol.transforms.windows import weights
+from tfvol.transforms.windows.laws import AdaptiveLaw, Law
+from tfvol.transforms.windows.strides import comb_for, filtered_copies, strides_for
+
+_TILE_SAMPLES = 288
+TILE_BYTES = 700_000  # within the second-level cache
+
+
+class Tile(NamedTuple):
+    """Some traces over some samples. It may overhang their end. The arrays are reused by the next tile."""
+
+    traces: slice
+    start: int  # in output samples
+    moments: np.ndarray  # of traces scaled to a peak of 1; the layout is in kernels/moments.py
+    sigma: np.ndarray
+    scales: np.ndarray
+
+
+class Moments:
+    """Moments 0 to `powers` − 1 at `rows` Hz, at every `hop`-th sample of traces `samples` long.
+
+    Windows end at `cut` widths. Rows get the one-sided filter (weights.py) of windows `one_sided` times
+    as wide; with 0, or under an adaptive law, they get none. `strided` sums long fixed windows over
+    fewer lags (strides.py), at a `hop` of 1.
+    """
+
+    def __init__(
+        self,
+        law: Law,
+        rows: np.ndarray,
+        powers: int,
+        dt: float,
+        samples: int,
+        hop: int = 1,
+        one_sided: float = 0,
+        cut: float | None = None,
+        strided: bool = False,
+    ) -> None:
+        self._law, self._rows, self._dt, self._hop = law, rows.astype(np.float32), dt, hop
+        self._powers, self._samples, self._cut = powers, samples, cut or weights.cut_for(powers)
+        times, bytes_per_time = -(-samples // hop), 4 * rows.size * (2 * powers + 1)
+        self._width = _tile_width(times, TILE_BYTES // bytes_per_time)
+        self._group = max(TILE_BYTES // (bytes_per_time * self._width), 1)
+        self.length = _round_up(times, self._width)  # what the tiles cover
+        if isinstance(law, AdaptiveLaw):
+            widest = max(1.002 * law.k1 / min(law.lowest, 0.5 / dt), dt)
+            lags = np.arange(_round_up(min(int(self._cut * widest / dt) + 1, samples), LAGS_PER_PASS))
+            self._weights, self._strides, copies = (
+                weights.carriers(rows, powers, lags.size, dt),
+                [1],
+                0 * lags,
+            )
+        else:
+            strides = strides_for(law, rows, dt, self._cut) if strided else np.ones(rows.size, int)
+            comb = comb_for(law, rows, strides, powers, dt, samples, one_sided, self._cut)
+            self._weights, self._blocks, self._places, self._strides, copies, lags = comb
+            self._sigma = aligned_empty((1, rows.size, self._width))
+            self._sigma[:] = weights.widths(law, rows, rows, dt)[:, None]
+        # The padded trace is stored as `hop` interleaved series, so that every lag is a contiguous run.
+        self._margin = _round_up(int(lags.max()) + 1, hop)
+        self._series = self.length + 2 * self._margin // hop
+        places = self._margin + np.array([[1], [-1]]) * lags
+        self._offsets = (copies + places % hop) * self._series + places // hop
+        self._folded, self._scratch = aligned_empty((2, lags.size, LANES)), Scratch()
+
+    def tiles(
+        self, traces: np.ndarray, span: slice = slice(None), dominant: np.ndarray | None = None
+    ) -> Iterator[Tile]:
+        """The tiles of float32 `traces` (trace, time) that overlap the output samples in `span`.
+
+        An adaptive law follows `dominant` (trace, time) if that is given, and else each trace's own.
+        """
+        count, rows, law = len(traces), self._rows.size, self._law
+        padded, scales = np.zeros((count, self._series * self._hop), np.float32), np.empty(count, np.float32)
+        scale_to_unit(traces, self._margin, padded, scales)
+        if isinstance(law, AdaptiveLaw):
+            if dominant is None:
+                dominant = law.dominant(padded[:, self._margin : self._margin + self._samples], self._dt)
+            f0 = self._over_tiles(dominant[:, :: self._hop])
+        if self._strides != [1]:
+            padded = filtered_copies(padded, slice(self._margin, self._margin + self._samples), self._strides)
+        if self._hop > 1:
+            padded = np.ascontiguousarray(padded.reshape(count, -1, self._hop).swapaxes(1, 2)).reshape(
+                count, -1
+            )
+
+        low, high, _ = span.indices(self.length)
+        starts = range(low - low % self._width, high, self._width)
+        for first in range(0, count, self._group):
+            members = slice(first, min(first + self._group, count))
+            part, part_scales = padded[members], scales[members]
+            out = self._scratch.get("moments", (len(part), 2, rows, self._powers, self._width))
+            if isinstance(law, AdaptiveLaw):
+                sigma = self._scratch.get("sigma", (len(part), rows, self._width))
+                for start in starts:
+                    adaptive_sigma(f0[members], start, self._rows, law.k1, law.k2, law.p, self._dt / 2, sigma)
+                    adaptive_moments(
+                        part,
+                        self._offsets,
+                        start,
+                        self._weights,
+                        sigma,
+                        self._dt,
+                        self._cut,
+                        self._folded,
+                        out,
+                    )
+                    yield Tile(members, start, out, sigma, part_scales)
+            else:
+                sums = out.reshape(len(part), 2, -1, self._width)
+                for start in starts:
+                    fixed_moments(
+                        part,
+                        self._offsets,
+                        start,
+                        self._weights,
+                        self._blocks,
+                        self._places,
+                        self._folded,
+                        sums,
+                    )
+                    yield Tile(members, start, out, self._sigma, part_scales)
+
+    def _over_tiles(self, values: np.ndarray) -> np.ndarray:
+        out = np.empty((len(values), self.length), np.float32)
+        out[:, : values.shape[1]], out[:, values.shape[1] :] = values, values[:, -1:]
+        return out
+
+
+def _tile_width(times: int, affordable: int) -> int:
+    """Whole vectors: as wide as the cache allows, but with little overhang."""
+    widest = max(min(_TILE_SAMPLES, affordable, _round_up(times, LANES)) // LANES, 1)
+    choices = range(widest * LANES, widest // 2 * LANES, -LANES)
+    return min(choices, key=lambda width: _round_up(times, width))
+
+
+def _round_up(value: int, multiple: int) -> int:
+    return -(-value // multiple) * multiple

@@ -1,0 +1,67 @@
+"""Moments under a fixed window, in two steps whose cost for each sample hardly grows with the window.
+
+A Gaussian is the convolution of two narrower ones. The first gives M₀, which is so smooth that every
+`hop`-th sample holds all of it. The second, and its derivatives, interpolate all the moments from that.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tfvol.simd.lanes import LANES
+from tfvol.simd.scratch import Scratch, aligned_empty
+from tfvol.transforms.kernels.multirate import collate, interpolate_moments
+from tfvol.transforms.windows.laws import FixedLaw
+from tfvol.transforms.windows.moments import TILE_BYTES, Moments, Tile
+from tfvol.transforms.windows.splitting import Split
+from tfvol.transforms.windows.weights import cut_for
+
+
+class MultirateMoments:
+    """As one-sided `Moments`, but the samples of each tile are dealt: see kernels/multirate.py."""
+
+    def __init__(self, law: FixedLaw, split: Split, rows: np.ndarray, dt: float, samples: int) -> None:
+        powers, hop, taps = split.weights.shape
+        self._hop, self._width, self._samples, self._scratch = hop, hop * LANES, samples, Scratch()
+        self.length = -(-samples // self._width) * self._width  # what the tiles cover
+        self._shape = 2, rows.size, powers, self._width
+        self._group = max(TILE_BYTES // (4 * rows.size * (2 * powers + 1) * self._width), 1)
+        self._sigma = aligned_empty((1, rows.size, self._width))
+        self._sigma[:] = law.width
+        self._weights = np.ascontiguousarray(split.weights, np.float32)
+        self._turns = _turns(rows * dt, -split.taps), _turns(rows * dt, np.arange(hop))
+
+        first, self._margin, self._padded = split.first * dt, -split.taps[0], samples + hop * (taps - 1)
+        self._first = Moments(
+            FixedLaw(first), rows, 1, dt, self._padded, hop, law.width / first, cut_for(powers)
+        )
+        # The last tile's overhang reads beyond what the first step covers.
+        length = max(self._first.length, self.length // hop + taps)
+        self._coarse = np.zeros((self._group, 2, rows.size, length), np.float32)
+
+    def tiles(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Tile]:
+        padded, scales = np.zeros((len(traces), self._padded), np.float32), np.empty(len(traces), np.float32)
+        padded[:, self._margin : self._margin + self._samples] = traces
+        low, high, _ = span.indices(self._samples)
+        starts = range(low - low % self._width, high, self._width)
+        needed = slice(starts.start // self._hop, high // self._hop + self._weights.shape[2])
+        for first in range(0, len(traces), self._group):
+            members = slice(first, min(first + self._group, len(traces)))
+            coarse = self._coarse[: members.stop - first]
+            for tile in self._first.tiles(padded[members], needed):
+                times = slice(tile.start, tile.start + tile.moments.shape[4])
+                coarse[tile.traces, ..., times] = tile.moments[..., 0, :]
+                scales[members][tile.traces] = tile.scales
+            out = self._scratch.get("moments", (len(coarse), *self._shape))
+            for start in starts:
+                interpolate_moments(coarse, start // self._hop, self._weights, *self._turns, out)
+                yield Tile(members, start, out, self._sigma, scales[members])
+
+    def put_in_order(self, values: np.ndarray) -> None:
+        """Sort by time the samples of `values` (..., time), which were made from one tile's cells."""
+        collate(values.reshape(-1, self._hop, LANES))
+
+
+def _turns(cycles_per_sample: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    angle = 2 * np.pi * np.outer(cycles_per_sample, lags)
+    return np.stack([np.cos(angle), np.sin(angle)], axis=-1, dtype=np.float32)

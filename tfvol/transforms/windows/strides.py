@@ -1,0 +1,93 @@
+"""Long windows, summed over every few lags.
+
+Such a window passes only low frequencies. If a filter first takes the high ones from the trace, a comb of
+its lags gives the same sum as all of them: the comb's aliases fall where nothing is left.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tfvol.simd.traces import smooth
+from tfvol.transforms.windows.laws import Law
+from tfvol.transforms.windows.weights import fixed_weights, widths
+
+_STRIDES = np.array([2, 4, 8, 16])  # a longer one's filter costs more than it saves
+_PASSED = 0.3  # in cycles per stride; the filter stops what lies above 1 − _PASSED
+_FILTER_REACH, _KAISER_BETA = 9, 11.0  # in strides; the ripple is under 1e-5
+
+
+class Comb(NamedTuple):
+    """What the kernel `fixed_moments` needs."""
+
+    weights: np.ndarray
+    blocks: np.ndarray
+    places: np.ndarray
+    strides: list[int]  # one for each copy of the trace
+    copies: np.ndarray  # for each line of `folded`, the copy that it is taken from
+    lags: np.ndarray  # and its lag, in samples
+
+
+def strides_for(law: Law, rows: np.ndarray, dt: float, cut: float) -> np.ndarray:
+    """The longest stride of each row. A window's spectrum ends at as many lobes as it has widths."""
+    highest = rows + (cut + 0.5) / (2 * np.pi * widths(law, rows, rows, dt))
+    return np.where(highest[:, None] * dt * _STRIDES <= _PASSED, _STRIDES, 1).max(axis=1)
+
+
+def comb_for(
+    law: Law,
+    rows: np.ndarray,
+    strides: np.ndarray,
+    powers: int,
+    dt: float,
+    samples: int,
+    one_sided: float,
+    cut: float,
+) -> Comb:
+    weights, blocks, places, lags, copies = [], [], [], [], np.empty(0, int)
+    used = np.unique(strides).tolist()
+    for copy, stride in enumerate(used):
+        members = np.flatnonzero(strides == stride)
+        longest = samples if stride == 1 else samples // stride + _FILTER_REACH + 1
+        own = fixed_weights(law, rows[members], powers, dt * stride, longest, one_sided, cut)
+        own_weights, counts, own_places = own
+        sums = (members[:, None] * powers + np.arange(powers)).ravel()
+        own_places[:, :2] = np.where(own_places[:, :2] < 0, -1, sums[own_places[:, :2]])
+        weights.append(own_weights)
+        blocks.append(np.stack([np.full_like(counts, copies.size), counts], axis=1))
+        places.append(own_places)
+        lags.append(stride * np.arange(counts.max()))
+        copies = np.append(copies, np.full(counts.max(), copy))
+    most = max(part.shape[3] for part in weights)
+    weights = [np.pad(part, [(0, 0)] * 3 + [(0, most - part.shape[3]), (0, 0)]) for part in weights]
+    return Comb(
+        np.concatenate(weights, axis=2),
+        np.concatenate(blocks),
+        np.concatenate(places),
+        used,
+        copies,
+        np.concatenate(lags),
+    )
+
+
+def filtered_copies(padded: np.ndarray, live: slice, strides: list[int]) -> np.ndarray:
+    """(trace, position): the trace as each stride needs it, end to end. It is 0 outside `live`."""
+    copies = np.zeros((len(padded), len(strides), padded.shape[1]), np.float32)
+    for index, stride in enumerate(strides):
+        if stride == 1:
+            copies[:, index] = padded
+            continue
+        taps = _low_pass(stride)
+        spread = slice(max(live.start - taps.size, 0), live.stop + taps.size)
+        part = padded[:, spread].copy()
+        smooth(part, taps, part)
+        copies[:, index, spread] = part
+    return copies.reshape(len(padded), -1)
+
+
+@cache
+def _low_pass(stride: int) -> np.ndarray:
+    reach = _FILTER_REACH * stride
+    taper = np.kaiser(2 * reach + 1, _KAISER_BETA)[reach:-1]
+    return (np.sinc(np.arange(reach) / stride) / stride * taper).astype(np.float32)
