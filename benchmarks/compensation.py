@@ -14,8 +14,10 @@ import numpy as np
 
 import tfvol
 from benchmarks import compensation_trials as trials
+from benchmarks import earth_trials
 from benchmarks.common import read_traces, survey_path, table
 from benchmarks.compensation_figures import draw_section, draw_traces
+from benchmarks.earths import Earth
 
 DOCS = Path(__file__).parents[1] / "docs"
 METHODS = ("alfmt", "gabor")
@@ -29,7 +31,11 @@ _SURVEYS = {
     "Petrel export": ("petrel_76x181x268.sgy", 3, 999, (1500, 1800)),
     "Volve line": ("volve_twt_arbitrary.sgy", 4, 4, (2500, 3200)),
     "F3 cube": ("f3_11x11x463.sgy", 4, 0, (1200, 1800)),
+    "Land line, muted": ("muted_land_line.sgy", 4, 0, (2000, 2800)),
+    "Noisy line": ("noisy_line.sgy", 4, 0, (3000, 4000)),
 }
+_INLINES = {"Petrel export": 76, "F3 cube": 11}
+_SEEDS = range(2000, 2020)  # the method was developed on others
 
 
 def _both(score):
@@ -83,38 +89,73 @@ def fitted_q_table():
     return "The fitted Q, ALFMT / Gabor.", ["Traces", *(f"Q = {q}" for q in _PRINTED_CORRELATION)], rows
 
 
+def _span(values, digits):
+    return f"{min(values):.{digits}f} to {max(values):.{digits}f}"
+
+
+def noise_table():
+    rows = []
+    for noise in (0, 0.3, 0.6):
+        q, lost = np.array([earth_trials.under_noise(seed, noise) for seed in _SEEDS]).T
+        lines = (Earth(seed, noise=noise).line() for seed in _SEEDS)
+        shifts = np.array([earth_trials.shifts_by_cutting(line.traces, 4) for line in lines])
+        moved = [f"{np.median(each):.1f}, at most {each.max():.1f} Hz" for each in shifts.T]
+        rows.append([noise, f"{np.median(q):.0f} ({_span(q, 0)})", f"{lost.max():.3f}", *moved])
+    header = ["Noise", "Fitted Q", "Likeness lost, Q given", "Shift by cutting", "In the worst 500 ms"]
+    return (
+        "Gained layers with Q = 120, under noise in their band: the median and range of 20 seeds.",
+        header,
+        rows,
+    )
+
+
+def sea_bed_table():
+    given, fitted, q, spread_hz = np.array([earth_trials.under_water(seed) for seed in _SEEDS]).T
+    measures = {
+        "Correlation with the truth in the worst third, Q given": (given, 3),
+        "The same, Q fitted": (fitted, 3),
+        "Fitted Q, with no settings": (q, 0),
+        "Spread of the deep centroid's error between the thirds, Hz": (spread_hz, 1),
+    }
+    rows = [[name, f"{np.median(x):.{digits}f}", _span(x, digits)] for name, (x, digits) in measures.items()]
+    return (
+        "Q = 90 under a sea bed that falls from 240 to 1,600 ms: 20 seeds.",
+        ["Measure", "Median", "Range"],
+        rows,
+    )
+
+
 def field_table():
     rows = []
     for name, (file, dt_ms, start_ms, window) in _SURVEYS.items():
         before = read_traces(survey_path(file))
-        result = tfvol.deconvolve(before, dt_ms=dt_ms, start_ms=start_ms)
+        before = before.reshape(_INLINES.get(name, 1), -1, before.shape[-1])
+        result, given = (tfvol.deconvolve(before, dt_ms=dt_ms, start_ms=start_ms, q=q) for q in (None, 120))
         pair = before, result.amplitude.values
         centroids = " → ".join(f"{trials.centroid(x, dt_ms, start_ms, window):.1f}" for x in pair)
+        lost = (earth_trials.likeness_lost(before, x.amplitude.values) for x in (result, given))
         level = np.abs(trials.level_change_db(*pair[::-1], round(200 / dt_ms))).max()
         rows.append(
             [
                 name,
+                _span(result.datum.values.ravel(), 0) if result.datum.any() else 0,
                 f"{trials.average_q(result.q):.0f}",
                 f"{centroids} Hz at {window[0]}-{window[1]} ms",
-                " → ".join(f"{trials.neighbour_correlation(x):.3f}" for x in pair),
+                " / ".join(f"{value:.3f}" for value in lost),
+                "{:.1f} / {:.1f} Hz".format(*earth_trials.shifts_by_cutting(before, dt_ms, start_ms)),
                 f"{level:.1f} dB",
             ]
         )
-    header = [
-        "Survey",
-        "Average Q",
-        "Centroid",
-        "Correlation of neighbours",
-        "Most change of level in 200 ms",
-    ]
+    header = ["Survey", "Datum, ms", "Average Q", "Centroid", "Likeness lost: Q fitted / `q=120`"]
+    header += ["Shift by cutting: all / worst window", "Most change of level in 200 ms"]
     return "Field data, with the default settings.", header, rows
 
 
 def main():
     volve = survey_path(_SURVEYS["Volve line"][0])
-    tables = [white_reflectivity_table(), fitted_q_table()]
+    tables = [white_reflectivity_table(), fitted_q_table(), noise_table(), sea_bed_table()]
     if volve:
-        tables = [tables[0], marmousi_table(volve.parents[1]), tables[1], field_table()]
+        tables = [tables[0], marmousi_table(volve.parents[1]), *tables[1:], field_table()]
     text = "\n".join(f"{title}\n\n{table(header, rows)}" for title, header, rows in tables)
     print(text)
     (DOCS / "images").mkdir(parents=True, exist_ok=True)

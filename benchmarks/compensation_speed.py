@@ -15,7 +15,10 @@ from threadpoolctl import threadpool_limits
 import tfvol
 from benchmarks.common import best_seconds, field_traces, table
 from tfvol.compensation.compensator import Compensator
+from tfvol.compensation.frame import Frame, Recording
+from tfvol.compensation.sample import survey_runs
 from tfvol.compensation.settings import CompensationSettings
+from tfvol.survey.geometry import Window
 
 SAMPLES = 1000
 _WINDOW, _HOP, _BATCH = 128, 16, 32  # tfvol too has an operator every 16 samples of such traces
@@ -58,9 +61,12 @@ def in_batches(peer, traces):
 
 def filters_alone(traces):
     """A job measures and fits once for the whole survey, and writes into memory that it reuses."""
-    compensator = Compensator(CompensationSettings(), dt_ms=4, start_ms=0, samples=SAMPLES)
-    fit = compensator.fit(compensator.measure(traces[:600]))
-    return partial(compensator.compensate, traces, fit, np.empty_like(traces))
+    line = Window(range(1), range(600))
+    compensator = Compensator(CompensationSettings(), Frame(Recording(4, 0, SAMPLES), 1, 0, 0), line)
+    runs, datum_ms = survey_runs(line, 0), np.zeros(len(traces))
+    sample = runs.take(lambda places: traces[places[:, 1]])
+    operator = compensator.fit(sample, datum_ms[: len(sample.runs)], datum_ms).operator
+    return partial(compensator.compensate, traces, datum_ms, [(operator, 1.0)], np.empty_like(traces))
 
 
 def main():
@@ -80,8 +86,10 @@ def main():
         "`phase=minimum, level=restore`": ours(128, phase="minimum", level="restore"),
         "`wavelet=ricker:30`": ours(128, wavelet="ricker:30"),
         "`pool=64`": ours(128, pool=64),
-        "`pool=16`": ours(48, pool=16),
-        "`pool=1`": ours(4, pool=1),
+        "`pool=16`": ours(128, pool=16),
+        "`pool=16`, a smaller cube": ours(48, pool=16),
+        "`pool=1`": ours(16, pool=1),
+        "`pool=1`, a smaller cube": ours(4, pool=1),
     }
     with threadpool_limits(1):
         seconds = best_seconds({name: task for name, (_, task) in cases.items()}, repeats=3)

@@ -168,7 +168,7 @@ tfvol.deconvolve(np.random.default_rng(0).standard_normal((8, 500)), dt_ms=4, q=
 for kernel in [
     moments.fixed_moments, multirate.interpolate_moments, moments.adaptive_moments,
     locate.instantaneous_frequency, locate.higher_order_frequency, locate.local_maximum,
-    collect.squeeze_into_bands, fir.multiply_bands,
+    collect.squeeze_into_bands, fir.filter_traces,
 ]:
     print("KERNEL", kernel.__name__)
     print(*kernel.inspect_asm().values())

@@ -6,6 +6,7 @@ import pytest
 import tfvol
 from benchmarks.common import read_traces
 from benchmarks.compensation_trials import centroid, level_change_db, neighbour_correlation
+from benchmarks.earth_trials import likeness_lost, shifts_by_cutting
 
 
 @pytest.fixture(scope="module")
@@ -67,3 +68,33 @@ def test_f3_whose_frequency_does_not_fall_is_left_alone(shared_data, name, start
     result = tfvol.deconvolve(before, dt_ms=4, start_ms=start_ms)
     assert verdict in result.verdict
     np.testing.assert_array_equal(result.amplitude, before)
+
+
+@pytest.mark.parametrize("q", [None, 120])
+@pytest.mark.parametrize(
+    ("name", "most_lost"),
+    [
+        ("muted_land_line.sgy", 0.05),
+        ("noisy_line.sgy", 0.15),
+        ("penobscot_xl1155.sgy", 0.05),
+        ("volve_twt_arbitrary.sgy", 0.05),
+    ],
+)
+def test_neighbours_stay_alike_in_every_window(shared_data, name, most_lost, q):
+    before = read_traces(shared_data / "surveys" / name)
+    assert likeness_lost(before, tfvol.deconvolve(before, dt_ms=4, q=q).amplitude.values) <= most_lost
+
+
+def test_a_land_line_is_attenuated_from_time_0_however_long_its_record(shared_data):
+    before = read_traces(shared_data / "surveys" / "muted_land_line.sgy")
+    result = tfvol.deconvolve(before, dt_ms=4)
+    assert "lose high frequencies with time. The fitted" in result.verdict
+    assert not result.datum.any()
+    assert shifts_by_cutting(before, 4)[0] <= 2
+
+
+def test_a_sub_bottom_profile_keeps_its_level(shared_data):
+    before = read_traces(shared_data / "reported" / "chirp.sgy")
+    after = tfvol.deconvolve(before, dt_ms=0.04).amplitude.values
+    assert np.abs(level_change_db(after, before, 250)).max() <= 1.5
+    assert centroid(after, 0.04, 0, (60, 80)) > 1.3 * centroid(before, 0.04, 0, (60, 80))

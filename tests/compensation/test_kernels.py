@@ -1,4 +1,4 @@
-"""Each kernel against a plain float64 twin."""
+"""The kernels that filter traces and sum their spectra, each against a plain float64 twin."""
 
 import numpy as np
 import pytest
@@ -6,11 +6,10 @@ from scipy.special import erf
 
 import tfvol
 from benchmarks.compensation_trials import earth_filter, white_reflectivity
-from tfvol.compensation.filtering import apply_filters
 from tfvol.compensation.kernels import fir, power, prediction
 from tfvol.compensation.kernels.zones import SHORTEST_MUTE, live_zones
-from tfvol.compensation.spectra import SpectrumMeter
-from tfvol.compensation.whittle import Cells, fit_rates
+from tfvol.compensation.measuring.spectra import SpectrumMeter
+from tfvol.compensation.operators.filtering import Blend, apply_filters
 from tfvol.simd.lanes import LANES
 
 
@@ -86,17 +85,21 @@ def test_a_tone_is_continued_across_a_short_mute():
     np.testing.assert_allclose(padded[:, 32:-32], tone, atol=0.01)
 
 
-@pytest.mark.parametrize(("count", "samples", "hop"), [(1, 48, 4), (70, 203, 7)])
-def test_filtering_is_a_convolution_whose_taps_change(count, samples, hop):
-    """Covers spread_taps, multiply_bands and keep_zones."""
-    reach, traces = 12, 1e9 * noise(count, samples)
+@pytest.mark.parametrize("are_even", [False, True])
+@pytest.mark.parametrize(("count", "samples", "hop"), [(1, 48, 4), (70, 203, 7), (5, 203, 37)])
+def test_filtering_is_a_convolution_whose_taps_change(count, samples, hop, are_even):
+    """Covers filter_traces and keep_zones."""
+    reach, traces = 12 + count % 2, 1e9 * noise(count, samples)
     traces[0, :9] = 0
-    filters, out = noise(-(-samples // hop), 2 * reach + 1, seed=1), np.full_like(traces, np.nan)
-    apply_filters(traces, filters, hop, out, keep_fades=False)
-    taps = np.array(
-        [np.interp(np.arange(samples), hop * np.arange(len(filters)), lag) for lag in filters.T]
-    ).T
-    for trace, result in zip(traces.astype(float), out, strict=True):
+    sets, out = noise(2, -(-samples // hop), 2 * reach + 1, seed=1), np.full_like(traces, np.nan)
+    sets = sets + are_even * sets[..., ::-1]
+    weights, offsets = noise(2, count, seed=2), 10 * noise(count, seed=3).astype(float)
+    blends = [Blend(*pair) for pair in zip(sets, weights, strict=True)]
+    apply_filters(traces, blends, offsets, hop, out, longest_fade=0, are_even=are_even)
+    for trace, result, own, offset in zip(traces.astype(float), out, weights.T, offsets, strict=True):
+        filters = np.tensordot(own.astype(float), sets, 1)
+        nodes = offset + hop * np.arange(len(filters))
+        taps = np.array([np.interp(np.arange(samples), nodes, lag) for lag in filters.T]).T
         zone = np.trim_zeros(trace)
         start = samples - zone.size
         long = np.r_[plain_extension(zone[::-1], reach)[::-1], zone, plain_extension(zone, reach)]
@@ -105,11 +108,13 @@ def test_filtering_is_a_convolution_whose_taps_change(count, samples, hop):
 
 
 def test_a_traces_result_does_not_depend_on_its_batch():
-    traces, filters = noise(70, 203), noise(29, 65, seed=1)
+    traces, filters, offsets = noise(70, 203), noise(2, 29, 65, seed=1), np.linspace(-3, 20, 70)
+    weights = np.array([np.linspace(0, 1, 70), np.arange(70) > 11])
     together, apart = np.empty_like(traces), np.empty_like(traces)
-    apply_filters(traces, filters, 7, together, keep_fades=True)
-    for part in (slice(0, 1), slice(1, 12), slice(12, 70)):
-        apply_filters(traces[part], filters, 7, apart[part], keep_fades=True)
+    apply_filters(traces, list(map(Blend, filters, weights)), offsets, 7, together, longest_fade=32)
+    for part in np.split(np.arange(70), [2, 12]):
+        blends = list(map(Blend, filters, weights[:, part]))
+        apply_filters(traces, blends, offsets[part], 7, apart, longest_fade=32, members=part)
     np.testing.assert_array_equal(together, apart)
 
 
@@ -122,7 +127,7 @@ def test_follow_fades():
             share = mean_square / (mean_square[-1] * fir.FADE_LEVEL**2)
             y[:] = np.where(np.minimum.accumulate(share < 1), x + share * (y - x), y)
     zones = np.array([[index, 0, 100] for index in range(8)])
-    fir.follow_fades(np.pad(traces, ((0, 0), (reach, reach))), reach, zones, filtered)
+    fir.follow_fades(np.pad(traces, ((0, 0), (reach, reach))), reach, reach, zones, filtered)
     np.testing.assert_allclose(filtered, expected, atol=1e-5)
 
 
@@ -181,14 +186,6 @@ def test_the_measured_spectrum_is_a_density_and_adds_up(method):
     sums = meter.unpack(statistics)
     variance = (meter.row_widths @ sums.power * sums.variance)[2:-2] / sums.traces[2:-2] ** 2
     np.testing.assert_allclose(variance, 9, rtol=0.1)
-
-
-def test_the_likelihood_fit_recovers_exact_rates_whatever_the_gain_and_the_source():
-    random = np.random.default_rng(0)
-    basis, rates = random.random((3, 20, 30)), np.array([0.5, 2.0, 1.0])
-    signal = np.exp(random.normal(size=(20, 1)) + random.normal(size=30) - np.tensordot(rates, basis, 1))
-    solution = fit_rates(Cells(signal + 0.01, np.array(0.01), random.random((20, 30))), basis)
-    np.testing.assert_allclose(solution.rates, rates, rtol=1e-3)
 
 
 def test_a_large_array_is_measured_on_ever_denser_lattices_until_it_has_live_traces():

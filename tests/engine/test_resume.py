@@ -133,14 +133,14 @@ def test_the_measuring_stage_resumes_too(source, store, monkeypatch):
         return tfvol.compensate(source, store, block=(2, 2))
 
     cut_off(30, run)
-    measured = {int(path.stem) for path in store.glob("_tfvol/records/pool-0/*")}
+    measured = {int(path.stem) for path in store.glob("_tfvol/records/sample-0/*")}
     assert 0 < len(measured) < 35
     again, work = [], BlockWorker.run
     monkeypatch.setattr(
         BlockWorker, "run", lambda self, task, fit: again.append(task) or work(self, task, fit)
     )
     run()
-    assert {task.block for task in again if task.stage == "pool-0"} == set(range(35)) - measured
+    assert {task.block for task in again if task.stage == "sample-0"} == set(range(35)) - measured
 
 
 def test_a_section_can_be_added_to_a_finished_job(source, store, tmp_path):

@@ -1,6 +1,7 @@
 """Stores that earlier releases wrote open whole. The files in stores/ never change.
 
-Each version's stores were made from `cosines()`, in blocks of 2 × 4.
+Each version's stores were made from `cosines()`, in blocks of 2 × 4. A name that ends in -2 has its
+operation's second revision.
 """
 
 import shutil
@@ -11,6 +12,7 @@ import pytest
 import xarray as xr
 
 import tfvol
+from tests.support.surveys import snapshot
 from tfvol.stores.manifest import FORMAT_VERSION
 
 STORES = Path(__file__).parent / "stores"
@@ -35,7 +37,7 @@ def cosines():
 
 
 @pytest.mark.parametrize("version", VERSIONS)
-@pytest.mark.parametrize("name", ["ingested", "frequencies", "compensated"])
+@pytest.mark.parametrize("name", ["ingested", "frequencies", "compensated", "compensated-2"])
 def test_a_store_opens_with_every_array(version, name):
     store = STORES / f"v{version}/{name}.zarr"
     assert tfvol.verify(store)["ok"]
@@ -50,7 +52,7 @@ def test_a_store_opens_with_every_array(version, name):
             values.sel(frequency=25, time=400, drop=True),
             expected.sel(time=400 - 40, drop=True),
         )
-    np.testing.assert_allclose(values, expected, atol=0 if name == "ingested" else 1)
+    np.testing.assert_allclose(values, expected, atol={"ingested": 0, "compensated-2": 1.5}.get(name, 1))
 
 
 @pytest.mark.parametrize("version", VERSIONS)
@@ -69,10 +71,11 @@ def test_an_unfinished_store_resumes(version, tmp_path):
             "decompose",
             {"frequencies": [25, 40], "outputs": "amplitude,peak_frequency", "balance": True},
         ),
-        ("compensated", "compensate", {"q": 80}),
+        ("compensated-2", "compensate", {"q": 80}),
+        ("cells-2", "compensate", {"q": 80, "pool": 2}),
     ],
 )
-def test_a_job_begun_on_the_first_release_resumes(name, operation, settings, tmp_path):
+def test_a_job_begun_on_an_earlier_release_resumes(name, operation, settings, tmp_path):
     store = shutil.copytree(STORES / f"v1/unfinished-{name}.zarr", tmp_path / "unfinished.zarr")
     run, source = getattr(tfvol, operation), STORES / "v1/ingested.zarr"
     summary = run(source, store, **settings)
@@ -83,3 +86,21 @@ def test_a_job_begun_on_the_first_release_resumes(name, operation, settings, tmp
     xr.testing.assert_allclose(
         tfvol.open(store).amplitude, tfvol.open(tmp_path / "fresh.zarr").amplitude, atol=0.01
     )
+
+
+def test_a_compensation_begun_before_its_values_were_corrected_is_refused_and_still_opens(tmp_path):
+    store = shutil.copytree(STORES / "v1/unfinished-compensated.zarr", tmp_path / "unfinished.zarr")
+    source, before = STORES / "v1/ingested.zarr", snapshot(store)
+    with pytest.raises(tfvol.TfvolError, match="corrected.*--overwrite"):
+        tfvol.compensate(source, store, q=80)
+    assert snapshot(store) == before
+    assert tfvol.open(store, partial=True).amplitude.sel(inline=10).notnull().all()
+    assert tfvol.compensate(source, store, q=80, overwrite=True)["blocks_resumed"] == 0
+
+
+def test_a_repair_puts_no_corrected_block_into_an_older_store(tmp_path):
+    store = shutil.copytree(STORES / "v1/unfinished-compensated.zarr", tmp_path / "unfinished.zarr")
+    before = snapshot(store)
+    with pytest.raises(tfvol.TfvolError, match="corrected"):
+        tfvol.verify(store, repair=True, source=STORES / "v1/ingested.zarr", workers=0)
+    assert snapshot(store) == before

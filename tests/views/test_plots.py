@@ -8,9 +8,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import tfvol
+from tests.promises.test_stores import STORES
 from tests.support.horizons import on_grid, ramp_survey
 from tests.support.surveys import noise_cube
 from tfvol.cli.main import main
+from tfvol.views.quality import usable_band
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -103,22 +105,39 @@ def test_the_colours_suit_the_variable(stores, settings, colours, label):
     assert (panel.images[0].cmap.name, bar.get_ylabel()) == (colours, label)
 
 
-def test_a_compensated_volume_stands_beside_its_source_with_spectra_and_q(stores):
+EVIDENCE = {"Spectra", "Usable band", "Signal's share", "Q", "Source wavelet", "Datum"}
+
+
+def test_a_compensated_volume_stands_beside_its_source_with_its_evidence(stores):
     shown = titled(tfvol.plot(stores / "c.zarr", crossline=2008, select={"time": [400, 1000]}))
     for title, source in (("Before", "survey.sgy"), ("After", "c.zarr")):
         section = tfvol.open(stores / source)["amplitude"].sel(crossline=2008, time=slice(400, 1000))
         np.testing.assert_array_equal(image(shown[title]), section.T)
     assert shown["Before"].images[0].norm is shown["After"].images[0].norm
+    np.testing.assert_allclose(image(shown["Difference"]), image(shown["After"]) - image(shown["Before"]))
+    assert set(shown) == {"Before", "After", "Difference", *EVIDENCE}
     assert len(shown["Spectra"].lines) == 6
     np.testing.assert_allclose(shown["Q"].lines[0].get_xdata(), tfvol.open(stores / "c.zarr")["q"], rtol=1e-6)
     assert not titled(tfvol.plot(stores / "c.zarr", before="none"))
+
+
+def test_a_store_of_the_first_release_shows_the_evidence_that_it_has():
+    old = STORES / "v1"
+    shown = titled(tfvol.plot(old / "compensated.zarr", before=old / "ingested.zarr"))
+    assert set(shown) == {"Before", "After", "Difference", "Spectra", "Q"}
+
+
+def test_the_usable_band_is_strong_enough_and_mostly_signal():
+    f = np.arange(1.0, 101)
+    spectra, share = np.tile((f > 10) & (f < 80), (3, 1)), np.array([f < 200, f < 50, f < 0])
+    np.testing.assert_allclose(usable_band(spectra, share, f), [[10, 10, np.nan], [80, 49, np.nan]], atol=1)
 
 
 def test_a_source_that_has_moved_is_told_and_can_be_given(stores):
     moved = (stores / "survey.sgy").rename(stores / "moved.sgy")
     try:
         with pytest.warns(UserWarning, match="The source is not drawn"):
-            assert set(titled(tfvol.plot(stores / "c.zarr"))) == {"Spectra", "Q"}
+            assert set(titled(tfvol.plot(stores / "c.zarr"))) == EVIDENCE
         assert "Before" in titled(tfvol.plot(stores / "c.zarr", before=moved))
     finally:
         moved.rename(stores / "survey.sgy")

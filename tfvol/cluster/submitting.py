@@ -85,6 +85,7 @@ def _refuse_secrets(job: Job) -> None:
     options = [job.storage_options, *(section.storage_options for section in job.sections.values())]
     paths = {
         "source": job.source,
+        "compensate.datum": job.compensate and job.compensate.datum,
         **{f"{name}.store": section.store for name, section in job.sections.items()},
     }
     for group in [*options, paths]:

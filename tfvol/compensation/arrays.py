@@ -1,65 +1,140 @@
-"""Compensation of traces that are all in memory."""
+"""Compensation of traces that are all in memory. A volume job takes the same steps, a stage at a time."""
 
 import math
-from collections import Counter
+from itertools import count
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from tfvol.compensation.cells import Cells
-from tfvol.compensation.compensator import Compensator, Fit, in_words
+from tfvol.compensation.compensator import Compensator
+from tfvol.compensation.datum import Datum, given_datum
+from tfvol.compensation.findings import Line, Tally
+from tfvol.compensation.frame import Frame, Recording, stretch_for
+from tfvol.compensation.measuring import sea_bed
+from tfvol.compensation.sample import Read, Sample, survey_runs
 from tfvol.compensation.settings import CompensationSettings
 from tfvol.survey.arrays import Traces
-from tfvol.survey.lattice import ENOUGH_TRACES, lattices
+from tfvol.survey.geometry import Window
 
 
-def compensate_traces(data: Traces, chosen: CompensationSettings) -> xr.Dataset:
-    samples, shape = data.values.shape[1], tuple(data.leading.values())
-    compensator = Compensator(chosen, dt_ms=data.dt_ms, start_ms=data.start_ms, samples=samples)
-    cube = data.values.reshape(math.prod(shape[:-1]), math.prod(shape[-1:]), samples)
-    if chosen.pool == "survey":
-        fits = [compensator.fit(_survey_statistics(compensator, cube))]
-        amplitude, q = compensator.compensate(data.values, fits[0]), xr.DataArray(fits[0].q, dims="q_time")
-    else:
-        amplitude, fits = _by_cells(
-            compensator, cube.reshape(math.prod(shape[:-2]), *(1, 1, *shape)[-2:], samples), chosen.pool
-        )
-        q = _q_of_cells(data, np.array([fit.q for fit in fits]), chosen.pool, compensator.q_times.size)
-    q = q.astype(np.float32).assign_coords(q_time=("q_time", compensator.q_times, {"units": "ms"}))
-    return xr.Dataset(
-        {"amplitude": data.label(amplitude.reshape(-1, samples)), "q": q.assign_attrs(units="1")},
-        attrs={**chosen.as_json(), "verdict": in_words(Counter(fit.verdict for fit in fits))},
+def compensate_traces(
+    data: Traces, settings: CompensationSettings, datum_ms: float | np.ndarray | None
+) -> xr.Dataset:
+    """`datum_ms` is one time, or each trace's with NaN for none. Without it the sea bed is looked for."""
+    shape, recording = (
+        tuple(data.leading.values()),
+        Recording(data.dt_ms, data.start_ms, data.values.shape[1]),
     )
+    recording.check()
+    settings.check_sampling(data.dt_ms)
+    cube = data.values.reshape(math.prod(shape[:-1]), math.prod(shape[-1:]), recording.samples)
+    if not cube.size:  # one dead trace gives the axes, and the verdict
+        cube, datum_ms = np.zeros((1, 1, recording.samples), np.float32), None
+    region = Window(*map(range, cube.shape[:2]))
+    sample = _sample(cube, region)
+    if datum_ms is None:
+        datum = _found_datum(cube, region, sample, recording)
+    else:
+        datum = given_datum(
+            datum_ms.reshape(region.shape) if isinstance(datum_ms, np.ndarray) else datum_ms,
+            region,
+            recording,
+        )
+    frame = Frame(recording, stretch_for(sample, data.dt_ms), datum.ms.min(), datum.ms.max())
+    surveys = (math.prod(shape[:-2]), *(1, 1, *shape)[-2:]) if data.values.size else (0, 1, 1)
+    pooled = region if settings.pool == "survey" else Window(*map(range, surveys[1:]))
+    compensator, tally, everywhere = Compensator(settings, frame, pooled), Tally(), datum.over(region)
+
+    variation = None
+    if settings.pool == "survey":
+        fit = compensator.fit(sample, datum.at(sample.places), datum.ms, of_survey=True)
+        tally.count(fit)
+        amplitude = compensator.compensate(
+            cube.reshape(region.traces, -1), everywhere.ravel(), [(fit.operator, 1.0)]
+        )
+        q, variation = xr.DataArray(fit.q, dims="q_time"), fit.variation
+    else:
+        amplitude, of_cells = _by_cells(compensator, cube, datum, surveys, settings.pool, tally)
+        q = _q_of_cells(data, of_cells, settings.pool, compensator.q_times.size)
+
+    traces = len(data.values)
+    arrays: dict[str, Any] = {
+        "amplitude": data.label(amplitude.reshape(-1, recording.samples)[:traces]),
+        "q": q.astype(np.float32).assign_attrs(units="1"),
+        "datum": (tuple(data.leading), everywhere.ravel()[:traces].reshape(shape), {"units": "ms"}),
+    }
+    for name, (dims, values, units) in tally.evidence(compensator).items():
+        arrays[name] = dims, values, {"units": units}
+    verdict = tally.in_words(datum, variation, _lines(data, region))
+    return xr.Dataset(arrays, attrs={**settings.as_json(), "verdict": verdict})
 
 
-def _survey_statistics(compensator: Compensator, cube: np.ndarray) -> np.ndarray:
-    for inlines, crosslines in lattices(*cube.shape[:2]):
-        traces = cube[np.ix_(inlines, crosslines)].reshape(-1, cube.shape[2])
-        if (np.isfinite(traces) & (traces != 0)).any(axis=1).sum() >= ENOUGH_TRACES:
+def _reader(cube: np.ndarray) -> Read:
+    return lambda places: cube[places[:, 0], places[:, 1]]
+
+
+def _sample(cube: np.ndarray, region: Window) -> Sample:
+    for level in count():
+        runs = survey_runs(region, level)
+        if runs.suffice(sample := runs.take(_reader(cube))):
             break
-    return compensator.measure(traces)
+    return sample
 
 
-def _by_cells(compensator: Compensator, cubes: np.ndarray, size: int) -> tuple[np.ndarray, list[Fit]]:
-    """Each of `cubes` (cube, inline, crossline, time) is a survey of its own."""
-    cells = Cells(compensator, size=size, inlines=range(cubes.shape[1]), crosslines=range(cubes.shape[2]))
-    amplitude, fits = np.empty_like(cubes), []
-    for index, cube in enumerate(cubes if cubes.size else []):
-        statistics = cells.measure(cube, (0, 0)) if size > 1 else None
-        amplitude[index], of_cell = cells.compensate(cube, (0, 0), statistics)
-        fits += [of_cell[cell] for cell in sorted(of_cell)]
-    return amplitude, fits
+def _found_datum(cube: np.ndarray, region: Window, sample: Sample, recording: Recording) -> Datum:
+    if not (found := sea_bed.recognise(sample)):
+        return Datum.level(0, "none")
+    return sea_bed.surface(found, sea_bed.pick_block(cube, region, region), region, recording)
+
+
+def _by_cells(
+    compensator: Compensator,
+    cube: np.ndarray,
+    datum: Datum,
+    surveys: tuple[int, ...],
+    size: int,
+    tally: Tally,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The samples, and each cell's Q. `cube` is a stack of `surveys` (survey, inline, crossline)."""
+    amplitude, q = np.empty_like(cube), []
+    region = Window(*map(range, surveys[1:]))
+    cells = Cells(size, region)
+    for first in range(0, surveys[0] * surveys[1], surveys[1]):
+        part, own = slice(first, first + surveys[1]), datum._replace(inlines=datum.inlines - first)
+        operators = {}
+        for cell, _, _, fit in cells.fit(compensator, own, cells.starting_in(region), _reader(cube[part])):
+            operators[cell] = fit.operator
+            tally.count(fit)
+            q.append(fit.q)
+        cells.compensate(compensator, operators, region, cube[part], own.over(region), amplitude[part])
+    return amplitude, np.array(q)
+
+
+def _numbers(data: Traces, dim: str) -> np.ndarray:
+    lines = data.coords[dim].values if dim in data.coords else np.arange(data.leading[dim])
+    return lines if lines.dtype.kind in "iuf" else np.arange(data.leading[dim])
+
+
+def _lines(data: Traces, region: Window) -> list[Line]:
+    """What to call the rows and columns of the traces."""
+    lines = [("row", np.array(region.inlines)), ("trace", np.array(region.crosslines))]
+    for axis, dim in zip((1, 0), reversed(list(data.leading)), strict=False):
+        if dim in data.coords and data.leading[dim] == region.shape[axis]:
+            lines[axis] = dim, _numbers(data, dim)
+    return lines
 
 
 def _q_of_cells(data: Traces, q: np.ndarray, size: int, intervals: int) -> xr.DataArray:
     """The pooled axes become q_<name>, with the coordinate of each cell's centre."""
     sizes, coords = {}, {}
-    for dim, count in data.leading.items():
+    for dim, lines in data.leading.items():
         if dim not in list(data.leading)[-2:]:
-            sizes[dim] = count
+            sizes[dim] = lines
             continue
-        lines = data.coords[dim].values if dim in data.coords else np.arange(count)
-        lines = lines if lines.dtype.kind in "iuf" else np.arange(count)
-        coords[f"q_{dim}"] = [lines[first : first + size].mean() for first in range(0, count, size)]
+        coords[f"q_{dim}"] = [
+            _numbers(data, dim)[first : first + size].mean() for first in range(0, lines, size)
+        ]
         sizes[f"q_{dim}"] = len(coords[f"q_{dim}"])
     return xr.DataArray(q.reshape(*sizes.values(), intervals), dims=[*sizes, "q_time"], coords=coords)

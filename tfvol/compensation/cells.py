@@ -1,114 +1,110 @@
 """Operators that vary across a survey: one for each cell of N × N traces, blended between cell centres."""
 
-from collections.abc import Iterator, Mapping
-from functools import lru_cache
-from itertools import product
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby, product
 
 import numpy as np
 
-from tfvol.compensation.compensator import Compensator, Fit
+from tfvol.compensation.compensator import Compensator, Fit, Operator
+from tfvol.compensation.datum import Datum
+from tfvol.compensation.sample import Read, Runs, Sample, cell_runs
+from tfvol.survey.geometry import Window
 
 Cell = tuple[int, int]
-Pair = tuple[int, int]
-
-_MEASURED_TRACES = 256  # of a whole cell; more would cost time and tell nothing new
-_REMEMBERED_FITS = 256
-_SPREAD = (0.7548776662, 0.5698402910)  # the R2 sequence, which favours no line and no step of lines
 
 
 class Cells:
-    """Cell (i, j) covers survey indices [i·size, (i+1)·size) × [j·size, (j+1)·size).
+    """Cell (i, j) covers survey indices [i·size, (i+1)·size) × [j·size, (j+1)·size), within `region`."""
 
-    `inlines` and `crosslines` are the survey indices of the traces being processed. A block is
-    (inline, crossline, time), and its `origin` is the survey index of its first trace.
-    """
+    def __init__(self, size: int, region: Window) -> None:
+        self.size, self.region = size, region
+        self.rows, self.columns = map(self._holding, region)
 
-    def __init__(self, compensator: Compensator, *, size: int, inlines: range, crosslines: range) -> None:
-        self._compensator, self._size = compensator, size
-        self.rows, self.columns = (self._holding(lines.start, len(lines)) for lines in (inlines, crosslines))
-        self._measured_share = _MEASURED_TRACES / max(min(size, len(inlines)) * min(size, len(crosslines)), 1)
-        # A fit takes as long as filtering thousands of traces, and the next block needs mostly the same ones.
-        self._fit = lru_cache(_REMEMBERED_FITS)(lambda data: compensator.fit(np.frombuffer(data).copy()))
+    def window(self, cell: Cell, margin: int = 0) -> Window:
+        lines = (range(index * self.size - margin, (index + 1) * self.size + margin) for index in cell)
+        return Window(*lines).overlap(self.region)
 
-    def measure(self, block: np.ndarray, origin: Pair) -> dict[Cell, np.ndarray]:
-        """The block's part of the statistics of each cell that it overlaps."""
-        rows, columns = ((origin[axis] + np.arange(block.shape[axis])) * _SPREAD[axis] for axis in (0, 1))
-        chosen = (rows[:, None] + columns) % 1 < self._measured_share
-        return {
-            cell: self._compensator.measure(block[part][chosen[part]])
-            for cell, part in self._parts(block, origin)
-        }
+    def covering(self, cells: Sequence[Cell], margin: int = 0) -> Window:
+        """The traces of a rectangle of cells, which are in order."""
+        ends = zip(self.window(cells[0], margin), self.window(cells[-1], margin), strict=True)
+        return Window(*(range(first.start, last.stop) for first, last in ends))
 
-    def needed(self, origin: Pair, shape: tuple[int, ...]) -> tuple[range, range]:
-        """The cells whose operators reach into a block."""
-        rows = self._reaching(self.rows, origin[0], shape[0])
-        return rows, self._reaching(self.columns, origin[1], shape[1])
+    def runs(self, cell: Cell) -> Runs:
+        return cell_runs(self.window(cell))
+
+    def overlapping(self, window: Window) -> Iterator[Cell]:
+        return product(self._holding(window.inlines), self._holding(window.crosslines))
+
+    def starting_in(self, window: Window) -> list[Cell]:
+        """Each cell starts in one block of any tiling."""
+        starts = ((cell, self.window(cell).origin) for cell in self.overlapping(window))
+        return [
+            cell for cell, (row, column) in starts if row in window.inlines and column in window.crosslines
+        ]
+
+    def reaching(self, window: Window) -> Window:
+        """The traces of the cells whose operators reach into a window."""
+        rows, columns = (
+            [self._around(axis, lines[end])[end] for end in (0, -1)] for axis, lines in enumerate(window)
+        )
+        return self.covering(list(zip(rows, columns, strict=True)))
+
+    def fit(
+        self, compensator: Compensator, datum: Datum, cells: Sequence[Cell], read: Read
+    ) -> Iterator[tuple[Cell, Sample, np.ndarray, Fit]]:
+        """Each cell with its sample, that sample's datums, and its fit."""
+        if not cells:
+            return
+        margin = self.size // 2
+        datum_ms = datum.over(around := self.covering(cells, margin))
+        for cell in cells:
+            sample = self.runs(cell).take(read)
+            own = datum_ms[*(sample.places - around.origin).T]
+            yield (
+                cell,
+                sample,
+                own,
+                compensator.fit(sample, own, datum_ms[self.window(cell, margin).within(around)]),
+            )
 
     def compensate(
-        self, block: np.ndarray, origin: Pair, statistics: Mapping[Cell, np.ndarray] | None
-    ) -> tuple[np.ndarray, dict[Cell, Fit]]:
-        """The compensated block, and the Q and verdict of each cell that was needed.
-
-        `statistics` are the sums over whole cells. Cells of one trace need none.
-        """
-        if statistics is None:
-            return self._trace_by_trace(block, origin)
-        compensator, fits = self._compensator, {}
-        weights = {}
-        for cell in product(*self.needed(origin, block.shape)):
-            along, across = (self._tent(cell[axis], origin[axis], block.shape[axis]) for axis in (0, 1))
+        self,
+        compensator: Compensator,
+        operators: Mapping[Cell, Operator],
+        window: Window,
+        block: np.ndarray,
+        datum_ms: np.ndarray,
+        out: np.ndarray,
+    ) -> None:
+        """`block` (inline, crossline, time) and `datum_ms` are those of `window`. `out` is contiguous."""
+        traces, results = (array.reshape(window.traces, -1) for array in (block, out))
+        numbers = np.arange(window.traces).reshape(window.shape)
+        for (inlines, rows), (crosslines, columns) in product(*map(self._between_centres, (0, 1), window)):
+            part, cells = Window(inlines, crosslines).within(window), list(product(rows, columns))
             # A cell with few live traces, at the survey's edge or by a hole, leans on its neighbours.
-            weights[cell] = along, across, compensator.measured_traces(statistics[cell]) + 1e-6
-        total = np.zeros(block.shape[:2])
-        for along, across, traces in weights.values():
-            total += traces * np.outer(along, across)
+            weights = [
+                (operators[i, j].traces + 1e-6) * (rows[i][:, None] * columns[j]).ravel() for i, j in cells
+            ]
+            total = sum(weights)
+            shares = [(operators[cell], weight / total) for cell, weight in zip(cells, weights, strict=True)]
+            compensator.compensate(traces, datum_ms[part].ravel(), shares, results, numbers[part].ravel())
 
-        out = np.zeros(block.shape, np.float32)
-        for cell, (along, across, traces) in weights.items():
-            fit = self._fit(statistics[cell].tobytes())
-            fits[cell] = Fit(fit.q, fit.verdict)
-            columns = _span(across)
-            for rows in _strips(_span(along), columns):
-                share = traces * np.outer(along[rows], across[columns]) / total[rows, columns]
-                part = compensator.compensate(block[rows, columns].reshape(-1, block.shape[2]), fit)
-                part *= share.reshape(-1, 1).astype(np.float32)
-                out[rows, columns] += part.reshape(*share.shape, -1)
-        return out, fits
+    def _between_centres(self, axis: int, lines: range) -> Iterator[tuple[range, dict[int, np.ndarray]]]:
+        """Stretches of lines, each with the weights of the cells that are blended in it."""
+        for cells, group in groupby(lines, lambda line: self._around(axis, line)):
+            own = list(group)
+            stretch = range(own[0], own[-1] + 1)
+            yield stretch, {cell: self._tent(cell, stretch) for cell in cells}
 
-    def _trace_by_trace(self, block: np.ndarray, origin: Pair) -> tuple[np.ndarray, dict[Cell, Fit]]:
-        assert self._size == 1, "larger cells reach beyond a block, so they must be measured first"
-        out, fits = np.empty(block.shape, np.float32), {}
-        for cell, part in self._parts(block, origin):
-            fit = self._compensator.fit(self._compensator.measure(block[part][0]))
-            out[part] = self._compensator.compensate(block[part][0], fit)
-            fits[cell] = Fit(fit.q, fit.verdict)
-        return out, fits
+    def _around(self, axis: int, line: int) -> range:
+        """The cells whose centres are less than a cell from a line."""
+        before, beyond = divmod(2 * line - self.size + 1, 2 * self.size)
+        cells = (self.rows, self.columns)[axis]
+        return range(max(before, cells.start), min(before + 1 + (beyond > 0), cells.stop))
 
-    def _parts(self, block: np.ndarray, origin: Pair) -> Iterator[tuple[Cell, tuple[slice, slice]]]:
-        rows, columns = (self._holding(origin[axis], block.shape[axis]) for axis in (0, 1))
-        for cell in product(rows, columns):
-            top, left = (cell[axis] * self._size - origin[axis] for axis in (0, 1))
-            yield cell, (slice(max(top, 0), top + self._size), slice(max(left, 0), left + self._size))
+    def _holding(self, lines: range) -> range:
+        return range(lines[0] // self.size, lines[-1] // self.size + 1)
 
-    def _holding(self, first: int, count: int) -> range:
-        return range(first // self._size, (first + count - 1) // self._size + 1)
-
-    def _reaching(self, cells: range, first: int, count: int) -> range:
-        around = self._holding(first - self._size // 2, count + 2 * (self._size // 2))
-        return range(max(around.start, cells.start), min(around.stop, cells.stop))
-
-    def _tent(self, cell: int, first: int, count: int) -> np.ndarray:
+    def _tent(self, cell: int, lines: range) -> np.ndarray:
         """1 at the cell's centre, falling to 0 at its neighbours'."""
-        centre = cell * self._size + (self._size - 1) / 2
-        return np.maximum(1 - np.abs(np.arange(first, first + count) - centre) / self._size, 0)
-
-
-def _span(weights: np.ndarray) -> slice:
-    inside = np.flatnonzero(weights)
-    return slice(inside[0], inside[-1] + 1)
-
-
-def _strips(rows: slice, columns: slice, traces: int = 1024) -> Iterator[slice]:
-    """Rows in groups of about so many traces, to bound the working copies."""
-    step = max(traces // (columns.stop - columns.start), 1)
-    return (slice(first, min(first + step, rows.stop)) for first in range(rows.start, rows.stop, step))
+        return 1 - np.abs(np.array(lines) - (cell * self.size + (self.size - 1) / 2)) / self.size

@@ -1,123 +1,198 @@
-"""Measure, fit and compensate, set up once for traces of one length."""
+"""Measure, fit and compensate, set up once for one survey's frame."""
 
 import math
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from tfvol.compensation.attenuation import Attenuation, fit_attenuation, trusted_cells
-from tfvol.compensation.design import Grid, design_filters
-from tfvol.compensation.filtering import apply_filters
-from tfvol.compensation.level import level_change
-from tfvol.compensation.models import Intervals
-from tfvol.compensation.observed import Observed, observe
+from tfvol.compensation.fitting.attenuation import Attenuation, fit_attenuation
+from tfvol.compensation.fitting.models import Intervals
+from tfvol.compensation.fitting.source import estimate_source
+from tfvol.compensation.fitting.trust import Trust
+from tfvol.compensation.fitting.variation import Variation, find_variation
+from tfvol.compensation.frame import Frame
+from tfvol.compensation.measuring import noise
+from tfvol.compensation.measuring.observed import Observed, observe
+from tfvol.compensation.measuring.spectra import Measured, SpectrumMeter
+from tfvol.compensation.operators.design import Grid, design_filters
+from tfvol.compensation.operators.filtering import Blend, apply_filters
+from tfvol.compensation.operators.level import expected_power, level_change
+from tfvol.compensation.sample import Sample
 from tfvol.compensation.settings import CompensationSettings
-from tfvol.compensation.source import Source, believable_overburden, estimate_source, share_without_overshoot
-from tfvol.compensation.spectra import SpectrumMeter
-from tfvol.errors import InputError
+from tfvol.survey.geometry import Window
 
-VERDICTS = {
-    "attenuated": "The spectra lose high frequencies with time. The fitted Q is an apparent one.",
-    "no_attenuation": "There is no attenuation to find: the spectra do not lose high frequencies with time.",
-    "too_little_data": "There is too little data above the noise to tell whether it is attenuated.",
-    "known_q": "The given Q was used.",
-}
 MOST_Q = 10_000.0  # stands for no attenuation
 
-_FEWEST_SAMPLES, _SHORTEST_MS = 48, 100.0
 _Q_INTERVAL, _MOST_Q_INTERVALS = 0.1, 24  # s
+_SMALL_CELL, _FEW_CELLS = 32, 8
 _KNOWN_Q_RANGE_DB = 30.0
-_HIDDEN_TOP = 0.1  # s
+_DATUM_STEP = 0.05  # s between the datums that a Q table's filters are designed for
+_SAME_RATE = 0.12
+_FADE, _FADE_SAMPLES = 0.128, 32  # s, or samples if those are longer; the defaults keep a taper this long
+_NO_CHANGE = np.ones((1, 1), np.float32)
 
 
-def in_words(verdicts: Counter[str]) -> str:
-    """What the verdicts of all cells say, the commonest first."""
-    ranked = sorted(verdicts, key=lambda key: (-verdicts[key], key)) or ["too_little_data"]
-    if len(ranked) == 1:
-        return VERDICTS[ranked[0]]
-    return " ".join(f"In {verdicts[key]} of {verdicts.total()} cells: {VERDICTS[key]}" for key in ranked)
+class Operator(NamedTuple):
+    filters: np.ndarray | None = None  # (datum, spectrum time, lag); None changes nothing
+    datums_ms: np.ndarray = np.zeros(1)  # that the filters are for. Only a Q table needs more than one
+    traces: float = 0.0  # that were measured, at the time that has most
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(NamedTuple):
+    operator: Operator
     q: np.ndarray  # interval Q at `q_times`; NaN where the data cannot tell
-    verdict: str  # a key of VERDICTS
-    filters: np.ndarray | None = None  # (spectrum time, lag); None changes nothing
+    verdict: str
+    has_neighbours: bool = False
+    signal_share: np.ndarray | None = None  # (spectrum time, spectrum frequency); NaN where not measured
+    source: np.ndarray | None = None  # amplitude at the spectrum frequencies, with a peak of 1
+    variation: Variation | None = None
 
 
 class Compensator:
-    """Building one compiles nothing. Its `q_times` and `spectrum_times` are in ms."""
+    """Building one compiles nothing. Its times and frequencies are in true ms and Hz."""
 
-    def __init__(
-        self, settings: CompensationSettings, *, dt_ms: float, start_ms: float, samples: int
-    ) -> None:
-        settings.check_sampling(dt_ms)
-        if samples < _FEWEST_SAMPLES or samples * dt_ms < _SHORTEST_MS:
-            raise InputError(
-                f"Traces of {samples} samples at {dt_ms:g} ms are too short to measure attenuation in. "
-                f"Give at least {_FEWEST_SAMPLES} samples and {_SHORTEST_MS:g} ms, "
-                "and check that dt_ms is in milliseconds."
-            )
-        dt, start, end = dt_ms / 1000, max(start_ms / 1000, 0), (start_ms + (samples - 1) * dt_ms) / 1000
-        if end <= 0:
-            raise InputError(
-                f"The traces end at {1000 * end:g} ms, and attenuation starts at time 0. "
-                "Give the first sample's two-way time as start_ms (--start-ms)."
-            )
-        self.settings = settings
-        self._cautious = (settings.phase, settings.level) == ("zero", "keep")
-        self._meter = SpectrumMeter(settings.method, dt, start_ms / 1000, samples)
-        count = min(max(math.floor((end - start) / _Q_INTERVAL + 0.5), 1), _MOST_Q_INTERVALS)
+    def __init__(self, settings: CompensationSettings, frame: Frame, survey: Window) -> None:
+        self.settings, self.frame = settings, frame
+        # Few traces resolve little, and their many fits should be cheap.
+        size = math.inf if settings.pool == "survey" else settings.pool
+        cells = math.prod(lines[-1] // size - lines[0] // size + 1 for lines in survey)
+        is_coarse = min(survey.traces, size) == 1 or (size < _SMALL_CELL and cells > _FEW_CELLS)
+        self._is_quick = is_coarse and settings.is_cautious
+        self._meter = meter = SpectrumMeter(settings.method, frame.dt, frame.start, frame.samples, is_coarse)
+        start, end = max(frame.start, 0), frame.start + (frame.samples - 1) * frame.dt
+        count = min(
+            max(math.floor((end - start) / _Q_INTERVAL + 0.5), 1), _MOST_Q_INTERVALS // (1 + is_coarse)
+        )
         self._q_edges = np.linspace(start, end, count + 1)
-        self.q_times = np.round(500 * (self._q_edges[1:] + self._q_edges[:-1]), 6)
-        self.spectrum_times = np.round(1000 * self._meter.times, 6)
-        self.spectrum_frequencies = self._meter.frequencies
+        self._intervals = Intervals(np.unique([0, *self._q_edges]))
+        self.q_times = frame.two_way_ms((self._q_edges[1:] + self._q_edges[:-1]) / 2)
+        self.spectrum_times = frame.two_way_ms(meter.times)
+        self.spectrum_frequencies = meter.frequencies * frame.stretch
 
-    def measure(self, traces: np.ndarray) -> np.ndarray:
-        """Statistics of traces (trace, time), which add up over any split of them."""
-        return self._meter.measure(traces)
-
-    def measured_traces(self, statistics: np.ndarray) -> float:
-        """How many live traces the statistics hold, at the time that has most."""
-        return float(self._meter.unpack(statistics).traces.max())
+    def statistics(self, sample: Sample, datum_ms: np.ndarray) -> np.ndarray:
+        """Of the traces' spectra. Those of two samples add up to those of both."""
+        return self._meter.measure(self.frame.hang(sample, datum_ms))
 
     def spectra(self, statistics: np.ndarray) -> np.ndarray:
         """Amplitude per √Hz (spectrum time, spectrum frequency); NaN at times where nothing was measured."""
         sums = self._meter.unpack(statistics)
-        return (np.sqrt(sums.power * sums.variance) / np.where(sums.traces > 0, sums.traces, np.nan)).T
+        density = sums.power * sums.variance / self.frame.stretch
+        return (np.sqrt(density) / np.where(sums.traces > 0, sums.traces, np.nan)).T
 
-    def fit(self, statistics: np.ndarray) -> Fit:
-        observed = observe(self._meter, statistics)
-        if self.settings.q is not None:
-            attenuation = self._known(self.settings.q, observed)
+    def fit(
+        self, sample: Sample, datum_ms: np.ndarray, served_ms: np.ndarray, *, of_survey: bool = False
+    ) -> Fit:
+        """`datum_ms` are the sample's, and `served_ms` those of all the traces that the fit is for."""
+        measured = self._meter.measure_runs(self.frame.hang(sample, datum_ms), sample.edges, sample.places)
+        observed, fitted = self._observe(measured)
+        if (q := self.settings.q) is not None:
+            low, high = served_ms.min(), served_ms.max() if isinstance(q, tuple) else served_ms.min()
+            datums_ms = np.linspace(low, high, math.ceil(self.frame.seconds(high - low) / _DATUM_STEP) + 1)
+            trusted = np.empty(0) if observed is None else Trust(observed).by_data(_KNOWN_Q_RANGE_DB)
+            wanted = (float(np.median(served_ms)), self.frame.datum_ms, *datums_ms)
+            typical, labelled, *designed = (self._known(q, ms, trusted) for ms in wanted)
         elif observed is None:
-            return Fit(np.full(self.q_times.size, np.nan), "too_little_data")
+            return Fit(Operator(), np.full(self.q_times.size, np.nan), "too_little_data")
         else:
-            intervals = Intervals(np.unique([0, *self._q_edges]))
-            attenuation = fit_attenuation(observed, intervals, self.settings.model == "hyperbolic")
-        filters = self._filters(attenuation, observed)
-        if filters is not None:
-            if self.settings.level == "keep" and observed is not None:
-                filters /= level_change(filters, self._meter, statistics, observed)
-            filters = filters.astype(np.float32)
-        return Fit(self._interval_q(attenuation), attenuation.verdict, filters)
+            typical = labelled = fitted or self._attenuation(observed)
+            datums_ms, designed = np.zeros(1), [typical]
 
-    def compensate(self, traces: np.ndarray, fit: Fit, out: np.ndarray | None = None) -> np.ndarray:
-        """float32 (trace, time), always finite: samples that are not count as 0."""
+        fit, seen = Fit(Operator(None, datums_ms), self._interval_q(labelled), typical.verdict), None
+        if observed is not None:
+            loss = typical.model.loss(typical.rates, observed.centres, observed.frequencies)
+            seen = observed, (source := estimate_source(observed, loss, typical.weight))
+            share = np.full((self.spectrum_times.size, observed.frequencies.size), np.nan, np.float32)
+            share[observed.windows] = source.signal_share
+            operator = Operator(None, datums_ms, observed.most_traces)
+            fit = Fit(operator, fit.q, fit.verdict, observed.share is not None, share, source.amplitude)
+            if of_survey and measured.shared and fit.verdict != "too_little_data":
+                mean_rate = float(np.nan_to_num(1 / fit.q).mean())
+                fit = fit._replace(variation=find_variation(observed, measured.shared, sample, mean_rate))
+        if self.settings.wavelet == "keep" and not typical.rates.any():
+            return fit
+        grid = Grid.of(self.settings, self._meter.times, self.frame, designed)
+        filters = [design_filters(self.settings, grid, each, seen) for each in designed]
+        if self.settings.level == "keep" and observed is not None:
+            power = expected_power(self._meter, measured.statistics, observed)
+            filters = [each / level_change(each, self._meter, power) for each in filters]
+        return fit._replace(operator=fit.operator._replace(filters=np.array(filters, np.float32)))
+
+    def compensate(
+        self,
+        traces: np.ndarray,
+        datum_ms: np.ndarray,
+        operators: Sequence[tuple[Operator, np.ndarray | float]],
+        out: np.ndarray | None = None,
+        members: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """float32 (trace, time), always finite: samples that are not count as 0.
+
+        Operators come with their weights. With `members`, only those traces are read, and written to `out`.
+        """
         out = np.empty(traces.shape, np.float32) if out is None else out
-        if fit.filters is None:
-            out[:] = traces
-            out[~np.isfinite(out)] = 0
-        else:
-            apply_filters(traces, fit.filters, self._meter.hop, out, keep_fades=self._cautious)
+        if not datum_ms.size or all(operator.filters is None for operator, _ in operators):
+            chosen = slice(None) if members is None else members
+            out[chosen] = np.where(np.isfinite(traces[chosen]), traces[chosen], 0)
+            return out
+        blends = []
+        for operator, weights in operators:
+            place = np.interp(datum_ms, operator.datums_ms, np.arange(operator.datums_ms.size))
+            for index, filters in enumerate([_NO_CHANGE] if operator.filters is None else operator.filters):
+                blends.append(Blend(filters, weights * np.maximum(1 - np.abs(place - index), 0)))
+        settings, offsets = self.settings, self.frame.offsets(datum_ms)
+        apply_filters(
+            traces,
+            blends,
+            offsets,
+            self._meter.hop,
+            out,
+            longest_fade=max(round(_FADE / self.frame.dt), _FADE_SAMPLES) * settings.is_cautious,
+            are_even=(settings.phase, settings.wavelet) == ("zero", "keep"),
+            members=members,
+        )
         return out
 
-    def _known(self, q: float | tuple[tuple[float, float], ...], observed: Observed | None) -> Attenuation:
+    def _observe(self, measured: Measured) -> tuple[Observed | None, Attenuation | None]:
+        """The spectra with their noise, and their attenuation if it had to be fitted to tell."""
+        observed = observe(self._meter, measured.statistics)
+        if observed is None or measured.shared is None:
+            return observed, None
+        alike = noise.correlate(observed, measured.shared)
+        if alike is None:
+            return observed, None
+        strict = noise.separate(observed, alike, noise.lasting_share(alike))
+        if self.settings.level == "keep":
+            return strict, None
+        # What differs from trace to trace, but attenuates as the rest does, is rough geology and not noise.
+        lenient = noise.separate(observed, alike, noise.continuous_share(alike))
+        sure, other = self._attenuation(strict), self._attenuation(lenient)
+        return (lenient, other) if other.mean_rate > (1 - _SAME_RATE) * sure.mean_rate > 0 else (strict, sure)
+
+    def _attenuation(self, observed: Observed) -> Attenuation:
+        fit = partial(
+            fit_attenuation, intervals=self._intervals, hyperbolic=self.settings.model == "hyperbolic"
+        )
+        fit = partial(fit, quickly=self._is_quick)
+        found = fit(observed)
+        if found.verdict == "too_little_data" and observed.share is not None:
+            # Rough geology leaves little to share. Noise can hide attenuation in the total, but not make it.
+            of_total = fit(
+                observed._replace(signal=observed.total._replace(noise=observed.floor), share=None)
+            )
+            return of_total if of_total.verdict == "attenuated" else found
+        return found
+
+    def _known(
+        self, q: float | tuple[tuple[float, float], ...], datum_ms: float, trusted: np.ndarray
+    ) -> Attenuation:
+        """A table's rows are in two-way time, so how far they lie below the datum depends on the datum."""
         table = np.array(q if isinstance(q, tuple) else [(0, q)])
-        tops = np.maximum([0, *table[1:, 0] / 1000], 0)
-        trusted = np.empty(0) if observed is None else trusted_cells(observed, _KNOWN_Q_RANGE_DB)
-        return Attenuation("known_q", Intervals(np.append(tops, np.inf)), 1 / table[:, 1], np.nan, trusted)
+        first = max(int(np.searchsorted(table[:, 0], datum_ms, side="right")) - 1, 0)
+        tops = [0, *(self.frame.seconds(top - datum_ms) for top in table[first + 1 :, 0])]
+        model = Intervals(np.array([*tops, tops[-1] + 1], float))
+        return Attenuation("known_q", model, 1 / table[first:, 1], np.nan, trusted)
 
     def _interval_q(self, attenuation: Attenuation) -> np.ndarray:
         if attenuation.verdict == "too_little_data":
@@ -125,31 +200,5 @@ class Compensator:
         rates = np.full(self.q_times.size, attenuation.mean_rate)
         if isinstance(attenuation.model, Intervals):
             t_star = attenuation.model.loss(attenuation.rates, self._q_edges, np.array(0.5 / np.pi))
-            rates = np.diff(t_star) / np.diff(self._q_edges)
+            rates = (t_star[1:] - t_star[:-1]) / (self._q_edges[1] - self._q_edges[0])
         return 1 / np.maximum(rates, 1 / MOST_Q)
-
-    def _filters(self, attenuation: Attenuation, observed: Observed | None) -> np.ndarray | None:
-        model, rates, meter = attenuation.model, attenuation.rates, self._meter
-        if self.settings.wavelet == "keep" and not rates.any():
-            return None
-        t_star = model.loss(rates, meter.times[-1:], np.array([0.5 / np.pi])).item()
-        grid = Grid.of(self.settings, meter.times, meter.dt, t_star)
-        loss = model.loss(rates, grid.times[:, None], grid.frequencies)
-        if observed is None:
-            return design_filters(self.settings, grid, loss, None)
-        measured_loss = model.loss(rates, observed.centres, observed.frequencies)
-        source = estimate_source(observed, measured_loss, attenuation.weight)
-        if source.in_band[1:].max() < 0.5:
-            # Nothing stands above a white floor. Such traces take a wanted wavelet as reflectivity would.
-            loss, source = np.zeros_like(loss), Source(*map(np.ones_like, source))
-        elif attenuation.verdict == "attenuated":
-            # Caution leaves the top as it is. Else only what lies above the taper's cover is in doubt.
-            top = observed.times[:1, None] - (0 if self._cautious else _HIDDEN_TOP)
-            top_loss = model.loss(rates, top, observed.frequencies)[0]
-            doubt = 1 if self._cautious else 1 - believable_overburden(observed, source, top_loss)
-            loss = np.maximum(loss - doubt * model.loss(rates, top, grid.frequencies), 0)
-            source = source._replace(log_power=source.log_power - doubt * top_loss)
-            if self._cautious and self.settings.wavelet == "keep":
-                below_top = np.maximum(measured_loss - top_loss, 0)
-                loss *= share_without_overshoot(observed, source, below_top, self.settings.max_gain_db)
-        return design_filters(self.settings, grid, loss, (observed, source))

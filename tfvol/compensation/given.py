@@ -1,4 +1,4 @@
-"""A known Q or a wavelet, from any form but a file to a plain value that can travel with a job."""
+"""A known Q, a wavelet or a datum, from any form but a file to a plain value that can travel with a job."""
 
 import math
 import re
@@ -14,6 +14,7 @@ RowError = Callable[[int, str], Exception]
 
 _LEAST_Q = 1.0
 WAVELETS = "Give keep, spike, ricker:30, ormsby:5,10,60,80, a text file or an array."
+DATUMS = "Give auto, a time in ms such as 240, or a horizon."
 _CORNERS = {"keep": 0, "spike": 0, "ricker": 1, "ormsby": 4}
 
 
@@ -40,6 +41,19 @@ def wanted_wavelet(value: Any) -> str | tuple[float, ...] | tuple[tuple[float, .
     if names_wavelet(value):
         return _named_wavelet(value)
     return sampled_wavelet(_rows(value, WAVELETS), _row_error)
+
+
+def datum_time(value: Any) -> str | float:
+    value = float(value) if spells_number(value) else _plain(value)
+    if spells_datum(value):
+        return "auto"
+    if not (_is_number(value) and math.isfinite(value)):
+        raise ValueError(f"Cannot use {value!r:.60}. {DATUMS}")
+    return float(value)
+
+
+def spells_datum(value: Any) -> bool:
+    return spells_number(value) or (isinstance(value, str) and value.strip().lower() == "auto")
 
 
 def spells_number(value: Any) -> bool:

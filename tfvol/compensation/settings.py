@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from tfvol.compensation.given import known_q, name_and_frequencies, wanted_wavelet
+from tfvol.compensation.given import datum_time, known_q, name_and_frequencies, wanted_wavelet
 from tfvol.errors import InputError, suggest
 from tfvol.settings import Settings
 
@@ -58,7 +58,27 @@ class CompensationSettings(Settings):
     wavelet: Annotated[Wavelet, BeforeValidator(wanted_wavelet)] = Field(
         "keep", description="keep, spike, ricker:30, ormsby:5,10,60,80, or a file"
     )
+    wavelet_phase: Annotated[Literal["zero", "minimum"], _one_of("zero", "minimum")] | None = Field(
+        None, description="The source's and a named wavelet's phase: zero or minimum; by default as phase"
+    )
+    datum: Annotated[Literal["auto"] | float, BeforeValidator(datum_time)] = Field(
+        "auto",
+        description="Where attenuation starts: auto finds the sea bed; a time in ms; or a horizon file",
+    )
     max_gain_db: float = Field(40.0, gt=0, le=100, description="The gain limit; noise lowers it further")
+
+    @property
+    def has_causal_wavelet(self) -> bool:
+        return (self.wavelet_phase or self.phase) == "minimum"
+
+    @property
+    def gain_limit(self) -> float:
+        return 10 ** (self.max_gain_db / 20)
+
+    @property
+    def is_cautious(self) -> bool:
+        """The defaults: nothing moves, the level stays, and the top of the rock keeps its spectrum."""
+        return (self.phase, self.level) == ("zero", "keep")
 
     def check_sampling(self, dt_ms: float) -> None:
         if not isinstance(self.wavelet, str):

@@ -3,15 +3,13 @@
 import pickle
 import threading
 import zlib
-from collections.abc import Iterable
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from tfvol.engine.memory import release_above
-from tfvol.engine.tasks import CELLS, Failure, Outcome, Report, Task
+from tfvol.engine.tasks import Failure, Outcome, Report, Task
 from tfvol.engine.writer import BlockWriter
-from tfvol.jobs.operation import Fitted, crossing, lattice_in, live_traces
 from tfvol.jobs.plan import Output, Plan
 from tfvol.storage import faults, urls
 from tfvol.stores.ledger import BLOCKS, Record
@@ -51,24 +49,24 @@ class BlockWorker:
             if task.stage == BLOCKS:
                 fits = pickle.loads(fitted)
                 return self._write(outputs, task.block, [fits[place] for place in task.outputs])
-            return (
-                self._measure_cells(outputs[0], task)
-                if task.stage == CELLS
-                else self._measure_lattice(outputs[0], task)
-            )
+            return self._measure(outputs[0], task)
         except Exception as error:
             return self._failure(error)
 
-    def _write(self, outputs: list[Output], block: int, fits: list[Fitted]) -> Report:
+    def _write(self, outputs: list[Output], block: int, fits: list[Any]) -> Report:
         window = outputs[0].blocks[block]
         cube, coordinates, seen = self._read(window, with_coordinates=True)
-        gathered = [output.operation.gather(window, partial(_measurements, output)) for output in outputs]
+        gathered = [output.operation.gather(block, output.blocks, output.store.ledger) for output in outputs]
         bytes_read, written = cube.nbytes, []
         with self._computing:
             for output, fitted, context in zip(outputs, fits, gathered, strict=True):
-                fill, findings = output.operation.compute(cube, window, fitted, context)
+                fill, findings, maps = output.operation.compute(cube, window, fitted, context)
                 written.append(
-                    (output, findings, *self.writer.write(output, window, cube, coordinates, fill))
+                    (
+                        output,
+                        findings,
+                        *self.writer.write(output, window, cube, {**coordinates, **maps}, fill),
+                    )
                 )
                 del fill
         del cube
@@ -77,30 +75,19 @@ class BlockWorker:
             output.store.ledger.write(BLOCKS, block, seen | {"objects": sent.checksums} | counts | findings)
         return Report(window.traces, bytes_read, sum(sent.size for _, _, sent, _ in written))
 
-    def _measure_cells(self, output: Output, task: Task) -> Report:
-        window = output.blocks[task.block]
-        cube, _, seen = self._read(window)
+    def _measure(self, output: Output, task: Task) -> Report:
+        operation, blocks, ledger = output.operation, output.measured_blocks, output.store.ledger
+        window = operation.window_for(task.stage, blocks[task.block])
+        cube, _, seen = self._read(window) if window else (None, {}, {})
         with self._computing:
-            record = output.operation.measure_block(cube, window)
-        output.store.ledger.write(task.stage, task.block, seen | record)
-        return Report(window.traces, cube.nbytes)
-
-    def _measure_lattice(self, output: Output, task: Task) -> Report:
-        blocks = output.sampled_blocks
-        lattice = lattice_in(blocks.region, int(task.stage.rsplit("-", 1)[1]))
-        assert lattice
-        picks = zip(blocks[task.block], crossing(lattice, blocks[task.block]), strict=True)
-        window = Window(*(lines[pick[0] : pick[-1] + 1] for lines, pick in picks))
-        cube, _, seen = self._read(window)
-        traces = live_traces(cube, crossing(lattice, window))
-        with self._computing:
-            record = {"live_traces": len(traces), "statistics": output.operation.measure(traces)}
-        output.store.ledger.write(task.stage, task.block, seen | record)
-        return Report(len(traces), cube.nbytes)
+            records = operation.measure(task.stage, task.block, cube, blocks, ledger)
+        for stage, record in records.items():
+            ledger.write(stage, task.block, seen | record if stage == task.stage else record)
+        return Report(window.traces, cube.nbytes) if window and cube is not None else Report()
 
     def _recheck(self, output: Output, task: Task) -> Outcome:
         record = output.store.ledger.read(task.stage, task.block)
-        if record is None:  # damaged, which `verify` reports
+        if record is None or "window" not in record:  # damaged, which `verify` reports; or it read nothing
             return Report()
         window = Window(*(range(*ends) for ends in record["window"]))
         cube, _, seen = self._read(window, with_coordinates=task.stage == BLOCKS)
@@ -141,7 +128,3 @@ class BlockWorker:
         if remedy := faults.remedy_if_lasting(error):
             return Failure("lasting", f"{message}. {remedy}")
         return Failure("passing" if faults.is_passing(error) else "error", message)
-
-
-def _measurements(output: Output, window: Window) -> Iterable[Record]:
-    return output.store.ledger.read_all(CELLS, output.blocks.holding(*window))

@@ -9,22 +9,19 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from functools import cached_property
-from itertools import count
 from typing import Any
 
 from tfvol.engine.block_worker import BlockWorker
 from tfvol.engine.executor import Executor
 from tfvol.engine.progress import Progress
 from tfvol.engine.scheduler import Scheduler, StopError
-from tfvol.engine.tasks import CELLS, Failure, Task, lattice_stage
+from tfvol.engine.tasks import Failure, Task
 from tfvol.errors import InputError, RunError
 from tfvol.jobs.job import Job
-from tfvol.jobs.operation import Fitted, lattice_in
 from tfvol.jobs.plan import Output, Plan
 from tfvol.stores.lease import Lease
 from tfvol.stores.ledger import BLOCKS, LABELS, STAMP, Record
 from tfvol.stores.output import examine
-from tfvol.survey.lattice import ENOUGH_TRACES
 
 _RESUME = "What is done is kept: repeat the command to resume."
 _SAMPLES_CHECKED_HERE = 2**26  # of a source that may have changed; workers check the rest
@@ -134,35 +131,20 @@ class Driver:
             output.store.begin()
             output.store.ledger.write(STAMP, 0, {"stamp": stamp})
 
-    def _measure(self, place: int, later: int) -> Fitted:
+    def _measure(self, place: int, later: int) -> Any:
+        """Takes an operation through its stages, and returns what it made of them."""
         output = self._plan.outputs[place]
-        operation, ledger = output.operation, output.store.ledger
-
-        def complete(stage: str, blocks: Sequence[int]) -> None:
-            done = ledger.done(stage)
-            self._run(
-                "Measuring",
-                [Task(stage, b, (place,)) for b in blocks if b not in done],
-                len(blocks),
-                later=later,
-            )
-
+        ledger = output.store.ledger
+        stages = output.operation.stages(output.measured_blocks, ledger)
         with output.store.location.explaining("read", RunError):
-            if operation.measures_blocks:
-                complete(CELLS, range(len(output.blocks)))
-            if operation.sampled is None:
-                return Fitted()
-            for level in count():
-                lattice = lattice_in(operation.sampled, level)
-                assert lattice
-                blocks = output.sampled_blocks.holding(*lattice)
-                complete(lattice_stage(level), blocks)
-                live, statistics = 0, 0
-                for record in ledger.read_all(lattice_stage(level), blocks):
-                    live, statistics = live + record["live_traces"], statistics + record["statistics"]
-                if live >= ENOUGH_TRACES or lattice_in(operation.sampled, level + 1) is None:
-                    break
-        return Fitted(operation.fit(statistics), level)  # type: ignore[arg-type]
+            while True:
+                try:
+                    stage = next(stages)
+                except StopIteration as end:
+                    return end.value
+                done = ledger.done(stage.name).intersection(*map(ledger.done, stage.companions))
+                tasks = [Task(stage.name, block, (place,)) for block in stage.blocks if block not in done]
+                self._run(stage.label, tasks, len(stage.blocks), later=later)
 
     def _run(
         self, label: str, tasks: Sequence[Task], total: int, fitted: bytes = b"", later: int = 0
@@ -182,7 +164,7 @@ class Driver:
 
     def _name(self, task: Task) -> str:
         output = self._plan.outputs[task.outputs[0]]
-        blocks = output.blocks if task.stage in (BLOCKS, CELLS) else output.sampled_blocks
+        blocks = output.blocks if task.stage == BLOCKS else output.measured_blocks
         return self._plan.source.geometry.name(blocks[task.block])
 
     def _doubtful(self, stamp: str) -> list[int]:
@@ -219,7 +201,7 @@ class Driver:
         except StopError as error:
             raise kind(str(error)) from None
 
-    def _finish(self, output: Output, fitted: Fitted) -> dict[str, Any]:
+    def _finish(self, output: Output, fitted: Any) -> dict[str, Any]:
         counts = {"missing_traces": 0, "nonfinite_samples": 0}
 
         def counted() -> Iterator[Record]:
@@ -230,10 +212,12 @@ class Driver:
 
         with output.store.location.explaining("finish", RunError):
             records = counted()
-            extras, findings = output.operation.conclude(fitted, records)
+            extras, findings = output.operation.conclude(fitted, records, output.store.ledger)
             for _ in records:  # those that the operation had no use for
                 pass
             self._check_leases()
+            for stage in filter(output.operation.is_scratch, output.store.ledger.stages()):
+                output.store.ledger.clear(stage)
             output.store.finish(extras, counts | findings)
         return counts | findings
 

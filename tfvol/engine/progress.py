@@ -82,4 +82,5 @@ class Progress:
         seconds = max(time.monotonic() - self._began, 1e-6)
         left = seconds / (self._done - self._resumed) * (self._display.total - self._done)
         workers = f", {self._workers} workers" if self._workers > 1 else ""
-        return f"{self._traces / seconds:,.0f} traces/s, {tqdm.format_interval(left)} left{workers}"
+        rate = f"{self._traces / seconds:,.0f} traces/s, " if self._traces else ""  # a fit reads none
+        return f"{rate}{tqdm.format_interval(left)} left{workers}"

@@ -2,9 +2,8 @@
 
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -13,27 +12,30 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tfvol.engine.writer import BlockWriter
-from tfvol.jobs.operation import Fitted, live_traces
 from tfvol.jobs.plan import Output, Plan
 from tfvol.jobs.sampling import live_places
 from tfvol.storage.location import locate
-from tfvol.survey.geometry import Window
-from tfvol.survey.lattice import lattices
+from tfvol.stores.ledger import Record
+from tfvol.survey.geometry import Tiling, Window
+from tfvol.survey.lattice import is_live
 
 Result = TypeVar("Result")
 
 _LONG_ENOUGH_S = 0.3
-_MEASURED_TRACES = 256
+_WARM_TRACES = 4
 
 
 def warm_up(plan: Plan) -> None:
     """Fill Numba's cache once, so that the workers of this machine do not all compile at the same time."""
-    noise = np.random.default_rng(0).standard_normal((1, 2, plan.source.geometry.samples), np.float32)
+    noise = np.random.default_rng(0).standard_normal(
+        (1, _WARM_TRACES, plan.source.geometry.samples), np.float32
+    )
     for output in plan.outputs:
         operation = output.operation
-        window = Window(operation.region.inlines[:1], operation.region.crosslines[:2])
-        cube = noise[:, : window.shape[1]].copy()
-        _process(output, window, cube, _fit(output, cube))
+        window = Window(operation.region.inlines[:1], operation.region.crosslines[:_WARM_TRACES])
+        rehearsal = _Rehearsal(output, window, noise[:, : window.shape[1]].copy())
+        rehearsal.measure()
+        rehearsal.write()
 
 
 def estimate(plan: Plan) -> list[tuple[float, float]]:
@@ -44,35 +46,38 @@ def estimate(plan: Plan) -> list[tuple[float, float]]:
     with source.location.explaining("read"):
         seconds, cube = _timed(partial(source.read, block))
     reading = seconds / block.traces
-    live = live_traces(cube, (np.arange(block.shape[0]), np.arange(block.shape[1])))
+    live = cube[is_live(cube)]
     if len(live):  # as if the block had no holes, which makes the estimate an upper one
         cube = np.resize(live, cube.shape)
 
     costs = []
     with threadpool_limits(1), ThreadPoolExecutor(1) as thread:  # off the main thread, Blosc uses one core
         for output in plan.outputs:
-            seconds, size = thread.submit(_cost, output, block, cube).result()
-            reads = 1 / len(plan.outputs) + output.operation.measures_blocks
+            seconds, size, again = thread.submit(_cost, output, block, cube).result()
+            reads = 1 / len(plan.outputs) + again
             costs.append((seconds + reads * reading, size))
     return costs
 
 
-def _cost(output: Output, block: Window, cube: np.ndarray) -> tuple[float, float]:
-    operation, fitted, side = output.operation, _fit(output, cube), 2
+def _cost(output: Output, block: Window, cube: np.ndarray) -> tuple[float, float, int]:
+    """The seconds and the stored bytes for each trace, and how often the stages read every block."""
+    whole, side = block, 2
     block = block.overlap(output.blocks[output.blocks.holding(*zip(block.origin))[0]])
     while True:
         window = Window(block.inlines[:side], block.crosslines[: side * side // min(side, block.shape[0])])
-        part = np.ascontiguousarray(cube[window.within(block)])
-        seconds, size = _timed(partial(_process, output, window, part, fitted))
-        if seconds > _LONG_ENOUGH_S or window == block:
+        rehearsal = _Rehearsal(output, window, np.ascontiguousarray(cube[window.within(whole)]))
+        measuring = _timed(rehearsal.measure)[0]
+        seconds, size = _timed(rehearsal.write)
+        if seconds + measuring > _LONG_ENOUGH_S or window == block:
             break
         side *= 2
-    if operation.sampled:
-        rows, columns = next(lattices(*operation.sampled.shape))
-        sample = part.reshape(-1, part.shape[2])[:_MEASURED_TRACES]
-        each = _timed(partial(operation.measure, sample))[0] / len(sample)
-        seconds += each * rows.size * columns.size * window.traces / operation.region.traces
-    return seconds / window.traces, size / window.traces
+    operation = output.operation
+    measuring *= operation.measured_traces() / max(rehearsal.operation.measured_traces(), 1)
+    return (
+        seconds / window.traces + measuring / operation.region.traces,
+        size / window.traces,
+        rehearsal.reads,
+    )
 
 
 def _timed(work: Callable[[], Result]) -> tuple[float, Result]:
@@ -83,28 +88,44 @@ def _timed(work: Callable[[], Result]) -> tuple[float, Result]:
     return time.process_time() - began, result
 
 
-def _fit(output: Output, cube: np.ndarray) -> Fitted:
-    operation = output.operation
-    fit = (
-        operation.fit(operation.measure(cube.reshape(-1, cube.shape[2])[:64])) if operation.sampled else None
-    )
-    return Fitted(fit, level=-1)  # no lattice: few blocks of a survey hold any of it
+class _Rehearsal:
+    """An output's operation on a few traces, as one block, with its records in memory."""
 
+    def __init__(self, output: Output, window: Window, cube: np.ndarray) -> None:
+        self.operation, self.reads = output.operation.narrowed(window), 0
+        self._output, self._window, self._cube = output, window, cube
+        self._blocks, self._records = Tiling(window, window.shape), dict[str, Record]()
 
-def _process(output: Output, window: Window, cube: np.ndarray, fitted: Fitted) -> int:
-    """Returns the bytes stored."""
-    operation, writer = output.operation, BlockWriter()
-    measured = [operation.measure_block(cube, window)] if operation.measures_blocks else []
-    gathered = copy(operation).gather(
-        window, lambda _: measured
-    )  # a copy, which may remember what it gathers
-    fill, _ = operation.compute(cube, window, fitted, gathered)
-    with tempfile.TemporaryDirectory(prefix="tfvol-") as folder:
+    def done(self, stage: str) -> set[int]:
+        return {0} if stage in self._records else set()
+
+    def read_all(self, stage: str, blocks: Iterable[int]) -> Iterator[Record]:
+        return (self._records[stage] for _ in blocks)
+
+    def measure(self) -> None:
+        self._records.clear()
+        stages, seen = self.operation.stages(self._blocks, self), []
         try:
-            sent, _ = writer.write(
-                replace(output, store=replace(output.store, location=locate(folder))), window, cube, {}, fill
-            )
-            sent.wait()
-        finally:
-            writer.close()
-    return sent.size
+            while True:
+                seen.append(stage := next(stages).name)
+                if stage not in self._records:
+                    part = self.operation.window_for(stage, self._window)
+                    cube = self._cube[part.within(self._window)] if part else None
+                    self._records |= self.operation.measure(stage, 0, cube, self._blocks, self)
+        except StopIteration as end:
+            # A stage that is asked for again is one that every block must go through.
+            self._fitted, self.reads = end.value, int(len(set(seen)) < len(seen))
+
+    def write(self) -> int:
+        """Returns the bytes stored."""
+        output, writer = self._output, BlockWriter()
+        gathered = self.operation.gather(0, self._blocks, self)
+        fill = self.operation.compute(self._cube, self._window, self._fitted, gathered).fill
+        with tempfile.TemporaryDirectory(prefix="tfvol-") as folder:
+            try:
+                scratch = replace(output, store=replace(output.store, location=locate(folder)))
+                sent, _ = writer.write(scratch, self._window, self._cube, {}, fill)
+                sent.wait()
+            finally:
+                writer.close()
+        return sent.size

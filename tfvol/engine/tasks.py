@@ -2,13 +2,6 @@
 
 from typing import Literal, NamedTuple
 
-CELLS = "cells"  # the stage that measures every block
-
-
-def lattice_stage(level: int) -> str:
-    """The stage that measures one lattice. Its name is part of the store's format."""
-    return f"pool-{level}"
-
 
 class Task(NamedTuple):
     stage: str

@@ -48,14 +48,14 @@ class BlockWriter:
         self._senders.shutdown(cancel_futures=True)
 
     def write(
-        self, output: Output, window: Window, cube: np.ndarray, coordinates: dict[str, np.ndarray], fill: Fill
+        self, output: Output, window: Window, cube: np.ndarray, maps: dict[str, np.ndarray], fill: Fill
     ) -> tuple[Sent, Record]:
         """Returns when the block is computed, which is before all of it has arrived."""
         operation, location, layout = output.operation, output.store.location, output.store.manifest.layout
         limit = math.prod(layout.tile) * output_bytes_per_trace(operation)
         sent, counts = Sent(), {"missing_traces": 0, "nonfinite_samples": 0}
         position = output.blocks.position(output.blocks.holding(*zip(window.origin))[0])
-        for name, values in coordinates.items():
+        for name, values in maps.items():
             self._send(location, *encode_map(name, values, layout, position), sent, limit)
 
         encoder = TileEncoder(operation.volumes, layout, output.store.schema.geometry.samples)

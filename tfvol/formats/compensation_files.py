@@ -1,15 +1,68 @@
-"""Q tables and wavelet files. They are read with the settings, so that a job is whole without them."""
+"""The settings of a compensation, with the files and arrays that users give for them.
 
+Q tables and wavelets are read here, so that a job is whole without them. A horizon is read with the survey.
+"""
+
+import base64
 import os
+import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 from tfvol.compensation import given
 from tfvol.compensation.settings import CompensationSettings, Pairs, Wavelet
 from tfvol.formats.text.headings import q_rows, wavelet_rows
 from tfvol.formats.text.tables import read_table
+from tfvol.settings import Settings
+from tfvol.storage import urls
+from tfvol.survey.geometry import LINES
+
+
+class PackedHorizon(Settings):
+    """A DataArray of times, in a form that can travel with a job."""
+
+    inline: tuple[float, ...] = Field(repr=False)
+    crossline: tuple[float, ...] = Field(repr=False)
+    times_ms: str = Field(repr=False)  # little-endian float32, compressed, in base64
+
+    @classmethod
+    def of(cls, array: Any) -> "PackedHorizon":
+        if (
+            not set(getattr(array, "dims", "?")) <= set(LINES) <= set(array.coords)
+            or array.dtype.kind not in "iuf"
+        ):
+            raise ValueError(
+                "A horizon array holds times in ms, and has the coordinates inline and crossline."
+            )
+        array = array.expand_dims([axis for axis in LINES if axis not in array.dims]).transpose(*LINES)
+        packed = base64.b64encode(zlib.compress(array.values.astype("<f4").tobytes())).decode()
+        return cls(
+            inline=array["inline"].values.tolist(),
+            crossline=array["crossline"].values.tolist(),
+            times_ms=packed,
+        )
+
+    def times(self) -> np.ndarray:
+        return np.frombuffer(zlib.decompress(base64.b64decode(self.times_ms)), "<f4").reshape(
+            len(self.inline), -1
+        )
+
+
+def _datum(value: Any) -> Any:
+    if isinstance(value, PackedHorizon) or (isinstance(value, Mapping) and "times_ms" in value):
+        return PackedHorizon.model_validate(value)
+    if getattr(value, "ndim", 0):
+        return PackedHorizon.of(value)
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and not given.spells_datum(value)):
+        url = urls.absolute(value)
+        if urls.is_local(url) and not os.path.isfile(url) and not os.path.dirname(value):
+            raise ValueError(f"'{value}' is not a file. {given.DATUMS}")
+        return url
+    return given.datum_time(value)
 
 
 def _q(value: Any) -> Any:
@@ -37,3 +90,4 @@ def _as_before(name: str) -> Any:
 class CompensationWithFiles(CompensationSettings):
     q: Annotated[float | Pairs | None, BeforeValidator(_q)] = _as_before("q")
     wavelet: Annotated[Wavelet, BeforeValidator(_wavelet)] = _as_before("wavelet")
+    datum: Annotated[float | str | PackedHorizon, BeforeValidator(_datum)] = _as_before("datum")  # type: ignore[assignment]

@@ -1,5 +1,7 @@
 """Frequency volumes."""
 
+import math
+from collections.abc import Generator
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -9,11 +11,12 @@ import numpy as np
 from tfvol.errors import InputError
 from tfvol.formats.source import Source
 from tfvol.jobs.job import DecomposeSection
-from tfvol.jobs.operation import Fill, Fitted, Operation
+from tfvol.jobs.operation import Computed, Operation, Records, Stage
 from tfvol.jobs.sampling import live_places
 from tfvol.stores.ledger import Record
 from tfvol.stores.schema import Label, Volume
-from tfvol.survey.geometry import Window
+from tfvol.survey.geometry import Tiling, Window
+from tfvol.survey.lattice import ENOUGH_TRACES, Lattice, crossing, is_live, lattice_in, lattices
 from tfvol.transforms.decomposer import Decomposer, choose_windows, needs_choosing
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import OUTPUTS
@@ -25,7 +28,14 @@ _SPARSE = ("local_maximum", "time")  # sharpenings that leave runs of zeros betw
 class Decompose(Operation):
     """Whatever is pooled or chosen comes from the whole survey, so that a selection only crops."""
 
-    def __init__(self, section: DecomposeSection, source: Source, region: Window, span: slice) -> None:
+    def __init__(
+        self,
+        section: DecomposeSection,
+        source: Source,
+        region: Window,
+        span: slice,
+        storage_options: Any = None,
+    ) -> None:
         super().__init__(section, source, region, span)
         section.check_sampling(source.geometry.dt_ms)
         count, sparse = len(section.frequencies), METHODS[section.method].sharpening in _SPARSE
@@ -39,7 +49,7 @@ class Decompose(Operation):
             for name in section.outputs
         ]
         self.labels = {"frequency": Label(("frequency",), np.array(section.frequencies), "Hz")}
-        self.sampled = source.geometry.whole if section.balance else None
+        self.measured = source.geometry.whole
 
     @classmethod
     def settle(cls, section: DecomposeSection, source: Source, recorded: dict[str, Any] | None) -> Any:
@@ -65,20 +75,46 @@ class Decompose(Operation):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_decomposer"}
 
-    def measure(self, traces: np.ndarray) -> np.ndarray:
-        return self._decomposer.measure(traces)
+    def measured_traces(self) -> int:
+        return math.prod(map(len, next(lattices(*self.measured.shape)))) if self.section.balance else 0
 
-    def fit(self, statistics: np.ndarray) -> np.ndarray:
-        return self._decomposer.balancing(statistics)
+    def stages(self, blocks: Tiling, records: Records) -> Generator[Stage, None, np.ndarray | None]:
+        """The balancing gains, from the first lattice that has enough live traces."""
+        level, live, statistics = 0, 0, np.zeros(0)
+        while self.section.balance and live < ENOUGH_TRACES and (lattice := lattice_in(self.measured, level)):
+            yield (stage := Stage(f"pool-{level}", blocks.holding(*lattice)))
+            level, live, statistics = level + 1, 0, np.zeros(1)
+            for record in records.read_all(stage.name, stage.blocks):
+                live, statistics = live + record["live_traces"], statistics + record["statistics"]
+        return self._decomposer.balancing(statistics) if self.section.balance else None
 
-    def compute(self, cube: np.ndarray, window: Window, fitted: Fitted, gathered: Any) -> tuple[Fill, Record]:
+    def window_for(self, stage: str, block: Window) -> Window:
+        picks = zip(block, crossing(self._lattice(stage), block), strict=True)
+        return Window(*(lines[pick[0] : pick[-1] + 1] for lines, pick in picks))
+
+    def measure(
+        self, stage: str, block: int, cube: Any, blocks: Tiling, records: Records
+    ) -> dict[str, Record]:
+        picks = crossing(self._lattice(stage), self.window_for(stage, blocks[block]))
+        traces = cube[np.ix_(*picks)].reshape(-1, cube.shape[2])
+        traces = traces[is_live(traces)]
+        return {stage: {"live_traces": len(traces), "statistics": self._decomposer.measure(traces)}}
+
+    def _lattice(self, stage: str) -> Lattice:
+        lattice = lattice_in(self.measured, int(stage.rsplit("-", 1)[1]))
+        assert lattice
+        return lattice
+
+    def compute(self, cube: np.ndarray, window: Window, fitted: Any, gathered: Any) -> Computed:
         def fill(part: tuple[slice, slice], out: dict[str, np.ndarray]) -> None:
             views = {
                 name: values if OUTPUTS[name].per_frequency else values[0] for name, values in out.items()
             }
-            self._decomposer.fill(cube[part].reshape(-1, cube.shape[2]), self.span, views, fitted.fit)
+            self._decomposer.fill(cube[part].reshape(-1, cube.shape[2]), self.span, views, fitted)
 
-        return fill, {}
+        return Computed(fill, {})
 
-    def conclude(self, fitted: Fitted, records: Any) -> tuple[dict[str, Label], dict[str, Any]]:
-        return {}, {} if fitted.fit is None else {"balancing_gains": fitted.fit.round(6).tolist()}
+    def conclude(
+        self, fitted: Any, written: Any, records: Records
+    ) -> tuple[dict[str, Label], dict[str, Any]]:
+        return {}, {} if fitted is None else {"balancing_gains": fitted.round(6).tolist()}

@@ -1,7 +1,8 @@
 """What the engine needs of an operation, and the simplest one: ingest."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from copy import copy
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -9,20 +10,33 @@ from tfvol.formats.source import Source
 from tfvol.jobs.job import Section
 from tfvol.stores.ledger import Record
 from tfvol.stores.schema import Label, Volume
-from tfvol.survey.geometry import Window
-from tfvol.survey.lattice import Lattice, lattices
+from tfvol.survey.geometry import Tiling, Window
 
 # Writes the results for a part of a block into arrays (layer, trace, time), one for each volume.
 Fill = Callable[[tuple[slice, slice], dict[str, np.ndarray]], None]
-# The measuring records of the blocks that overlap a window.
-Measurements = Callable[[Window], Iterable[Record]]
 
 
-class Fitted(NamedTuple):
-    """What was fitted to the survey's statistics, and the lattice that they came from."""
+class Records(Protocol):
+    """What earlier stages left in the store."""
 
-    fit: Any = None
-    level: int = 0
+    def done(self, stage: str) -> set[int]: ...
+
+    def read_all(self, stage: str, blocks: Iterable[int]) -> Iterator[Record]: ...
+
+
+class Stage(NamedTuple):
+    """Tasks that workers do before any block is written. Each leaves a record under the stage's name."""
+
+    name: str  # part of the store's format
+    blocks: Sequence[int]  # of the operation's `measured` region
+    companions: tuple[str, ...] = ()  # the names of further records that each task leaves
+    label: str = "Measuring"  # for the progress line
+
+
+class Computed(NamedTuple):
+    fill: Fill
+    findings: Record  # to keep in the block's record
+    maps: Mapping[str, np.ndarray] = {}
 
 
 class Operation:
@@ -34,14 +48,17 @@ class Operation:
     # Raised when a release changes the values by more than their own error, so that no store mixes two.
     revision: ClassVar[int] = 1
     extras: ClassVar[tuple[str, ...]] = ()  # the arrays that `conclude` adds
+    maps: ClassVar[Mapping[str, str]] = {}  # arrays with a value for each trace, and their units
 
-    sampled: Window | None = None  # where a lattice of traces is measured before any block is written
-    measures_blocks = False  # whether every block is measured first
     bytes_per_trace = 0  # working memory, for each trace of a block
+    stage_bytes = 0  # working memory of a task that reads no block
 
-    def __init__(self, section: Section, source: Source, region: Window, span: slice) -> None:
+    def __init__(
+        self, section: Section, source: Source, region: Window, span: slice, storage_options: Any = None
+    ) -> None:
         self.section: Any = section
         self.geometry, self.region, self.span = source.geometry, region, span
+        self.measured = region  # where the stages look
         self.volumes = [Volume("amplitude", source.units or "1")]
         self.labels: dict[str, Label] = {}
 
@@ -50,26 +67,49 @@ class Operation:
         """The section with any settings that are chosen from the data, or were when the store began."""
         return section
 
-    def measure(self, traces: np.ndarray) -> np.ndarray:
-        """Statistics of some traces of `sampled`, which add up."""
-        return np.zeros(0)
+    def identity(self) -> dict[str, Any]:
+        """The settings that fix the values. One that is new is left out while it is at its default."""
+        return self.section.values()
 
-    def fit(self, statistics: np.ndarray) -> Any:
+    def narrowed(self, window: Window) -> Self:
+        """The same operation on a few traces, to rehearse it."""
+        narrow = copy(self)
+        narrow.region = narrow.measured = window
+        return narrow
+
+    def measured_traces(self) -> int:
+        """What the cost of the stages grows with."""
+        return 0
+
+    def stages(self, blocks: Tiling, records: Records) -> Generator[Stage, None, Any]:
+        """Each stage is finished before the driver asks for the next. `compute` gets the result."""
+        yield from ()
+
+    def window_for(self, stage: str, block: Window) -> Window | None:
+        """The traces that a stage's task reads, if any."""
+        return block
+
+    def measure(
+        self, stage: str, block: int, cube: Any, blocks: Tiling, records: Records
+    ) -> dict[str, Record]:
+        """A task's record under the stage's name, and its companions under theirs. `cube` is its window."""
+        return {stage: {}}
+
+    def is_scratch(self, stage: str) -> bool:
+        """Whether a stage's records are of no use in a finished store."""
+        return False
+
+    def gather(self, block: int, blocks: Tiling, records: Records) -> Any:
+        """What `compute` needs of the records. It runs beside another block's computing."""
         return None
 
-    def measure_block(self, cube: np.ndarray, window: Window) -> Record:
-        return {}
+    def compute(self, cube: np.ndarray, window: Window, fitted: Any, gathered: Any) -> Computed:
+        return Computed(copier(cube, self.span), {})
 
-    def gather(self, window: Window, measurements: Measurements) -> Any:
-        """What `compute` needs of other blocks' measurements. It runs beside another block's computing."""
-        return None
-
-    def compute(self, cube: np.ndarray, window: Window, fitted: Fitted, gathered: Any) -> tuple[Fill, Record]:
-        """How to fill the block's output, and findings to keep in its record."""
-        return copier(cube, self.span), {}
-
-    def conclude(self, fitted: Fitted, records: Iterator[Record]) -> tuple[dict[str, Label], dict[str, Any]]:
-        """The extra arrays and the lines of the summary, from every block's record."""
+    def conclude(
+        self, fitted: Any, written: Iterator[Record], records: Records
+    ) -> tuple[dict[str, Label], dict[str, Any]]:
+        """The extra arrays and the lines of the summary. `written` are the records of all blocks."""
         return {}, {}
 
 
@@ -79,26 +119,3 @@ def copier(cube: np.ndarray, span: slice) -> Fill:
         out["amplitude"].reshape(values.shape)[:] = values
 
     return fill
-
-
-def lattice_in(region: Window, level: int) -> Lattice | None:
-    """The region's lattice of that density, in indices of the survey. None beyond the densest."""
-    for number, (rows, columns) in enumerate(lattices(*region.shape)):
-        if number == level:
-            return rows + region.origin[0], columns + region.origin[1]
-    return None
-
-
-def crossing(lattice: Lattice, window: Window) -> Lattice:
-    """The lattice's lines that pass through `window`, as indices into it."""
-    rows, columns = (
-        lines[(lines >= within.start) & (lines < within.stop)] - within.start
-        for lines, within in zip(lattice, window, strict=True)
-    )
-    return rows, columns
-
-
-def live_traces(cube: np.ndarray, picks: Lattice) -> np.ndarray:
-    """The traces at the crossings of `picks` that are neither missing nor zero, as (trace, time)."""
-    traces = cube[np.ix_(*picks)].reshape(-1, cube.shape[2])
-    return traces[(np.isfinite(traces) & (traces != 0)).any(axis=1)]

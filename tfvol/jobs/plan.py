@@ -19,7 +19,7 @@ from tfvol.jobs.sizing import MIB, choose_sizes, chunk_reads
 from tfvol.storage import urls
 from tfvol.storage.location import locate
 from tfvol.stores.manifest import FORMAT_VERSION, Manifest, read_manifest
-from tfvol.stores.output import OutputStore, examine
+from tfvol.stores.output import REVISION, OutputStore, examine
 from tfvol.stores.schema import Schema
 from tfvol.survey.geometry import Geometry, Tiling, Window, extent
 from tfvol.survey.selection import Selection
@@ -45,9 +45,8 @@ class Output:
         return Tiling(self.operation.region, self.store.manifest.layout.block)
 
     @property
-    def sampled_blocks(self) -> Tiling:
-        assert self.operation.sampled
-        return Tiling(self.operation.sampled, self.store.manifest.layout.block)
+    def measured_blocks(self) -> Tiling:
+        return Tiling(self.operation.measured, self.store.manifest.layout.block)
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,11 @@ def make_plan(job: Job, *, overwrite: bool) -> Plan:
             old = None if overwrite else read_manifest(location)
         kind = OPERATIONS[name]
         operation = kind(
-            kind.settle(section, source, old.job.get(name) if old else None), source, region, span
+            kind.settle(section, source, old.job.get(name) if old else None),
+            source,
+            region,
+            span,
+            job.storage_options,
         )
         identity = _identity(name, operation, cropped)
         found.append(examine(location, None if overwrite else identity))
@@ -86,7 +89,7 @@ def make_plan(job: Job, *, overwrite: bool) -> Plan:
     for number, (name, operation, layout) in enumerate(
         zip(job.sections, operations, sizing.layouts, strict=True)
     ):
-        schema = Schema(cropped, operation.volumes, operation.labels, source.coordinate_units)
+        schema = Schema(cropped, operation.volumes, operation.labels, source.coordinate_units, operation.maps)
         manifest = Manifest(
             version=__version__,
             operation=name,
@@ -119,18 +122,20 @@ def _select(geometry: Geometry, selection: Selection) -> tuple[Window, slice]:
 def _identity(name: str, operation: Operation, cropped: Geometry) -> dict[str, Any]:
     """All that fixes the values, but for the source's samples: each block's record has their checksum."""
     identity: dict[str, Any] = {"format version": FORMAT_VERSION, "operation": name}
-    identity["revision of the method"] = operation.revision
+    identity[REVISION] = operation.revision
     for part, geometry in (("source", operation.geometry), ("selected", cropped)):
         for axis, lines in (("inlines", geometry.inlines), ("crosslines", geometry.crosslines)):
             uneven = np.unique(np.diff(lines)).size > 1
             mark = f", uneven, checksum {zlib.crc32(lines.tobytes()):08x}" if uneven else ""
             identity[f"{part} {axis}"] = f"{extent(lines)} ({lines.size}{mark})"
         identity[f"{part} times"] = f"{extent(geometry.times)} ms ({geometry.samples})"
-    return identity | operation.section.values()
+    return identity | operation.identity()
 
 
 def _recorded_job(job: Job, name: str, operation: Operation, block: tuple[int, int]) -> dict[str, Any]:
     """A job that makes this store alone. It holds no credential."""
     shared = job.model_dump(mode="json", exclude_none=True, exclude=_NOT_RECORDED)
     section = {"store": urls.without_login(operation.section.store), **operation.section.values()}
+    if isinstance(section.get("datum"), str):
+        section["datum"] = urls.without_login(section["datum"])
     return shared | {"source": urls.without_login(job.source), "block": list(block), name: section}

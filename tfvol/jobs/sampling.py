@@ -6,6 +6,7 @@ import numpy as np
 
 from tfvol.formats.source import Source
 from tfvol.survey.geometry import Window
+from tfvol.survey.lattice import is_live
 
 _MOST_PLACES = 256
 
@@ -18,5 +19,5 @@ def live_places(source: Source, region: Window) -> Iterator[tuple[Window, np.nda
         window = Window(region.inlines[row : row + 1], region.crosslines[column : column + 1])
         with source.location.explaining("read"):
             trace = source.read(window)[0, 0]
-        if (np.isfinite(trace) & (trace != 0)).any():
+        if is_live(trace):
             yield window, trace

@@ -139,6 +139,8 @@ def _peak_bytes(
         held = 2 * math.prod(layout.chunk[:2]) + 2 * min(math.prod(layout.tile), traces)
         computing = traces * operation.bytes_per_trace + held * output_bytes_per_trace(operation)
         peak = max(
-            peak, in_flight * block + (reading + computing if in_flight > 1 else max(reading, computing))
+            peak,
+            operation.stage_bytes,
+            in_flight * block + (reading + computing if in_flight > 1 else max(reading, computing)),
         )
     return _IDLE_BYTES + int(peak)

@@ -39,7 +39,7 @@ class TileEncoder:
 def encode_map(
     name: str, values: np.ndarray, layout: Layout, position: tuple[int, int]
 ) -> tuple[str, list[bytes]]:
-    """The key and parts of one block's coordinates."""
+    """The key and parts of one block's map, such as a coordinate."""
     chunk = shards.compress(_padded(values, np.empty(layout.block)))
     return shard_key(name, *position), shards.pack({0: chunk}, 1)
 

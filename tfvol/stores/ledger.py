@@ -56,8 +56,9 @@ class Ledger:
     def forget(self, stage: str, block: int) -> None:
         self._location.delete(_key(stage, block))
 
-    def clear(self) -> None:
-        self._location.delete_tree(_RECORDS)
+    def clear(self, stage: str = "") -> None:
+        """One stage's records, or all."""
+        self._location.delete_tree(f"{_RECORDS}/{stage}".rstrip("/"))
 
 
 def _key(stage: str, block: int) -> str:

@@ -12,6 +12,7 @@ from tfvol.stores.ledger import LABELS, Ledger
 from tfvol.stores.manifest import LEDGER, ROOT, Manifest, read_manifest
 from tfvol.stores.schema import Label, Schema
 
+REVISION = "revision of the method"  # its key in an identity
 _HIDDEN = {".DS_Store", ".keep"}  # not every hidden file: Zarr 2 hides its metadata too
 
 
@@ -36,6 +37,13 @@ def examine(location: Location, identity: Mapping[str, Any] | None) -> Manifest 
                 "replaces only tfvol's own. Choose another output, or move those data."
             )
         return None
+    if identity["operation"] == manifest.operation and identity[REVISION] > manifest.identity[REVISION]:
+        kept = "It still opens as it is" if manifest.complete else f"Finish it with tfvol {manifest.version}"
+        raise InputError(
+            f"{location} is from tfvol {manifest.version}, and the values of {manifest.operation} have been "
+            f"corrected since (the {REVISION} is now {identity[REVISION]}). {kept}. For the corrected "
+            "values, choose another output, or start again with --overwrite (overwrite=True)."
+        )
     differences = [
         f"\n  {key}: {_brief(manifest.identity.get(key))} in the store, {_brief(identity.get(key))} now"
         for key in {**manifest.identity, **identity}

@@ -10,7 +10,7 @@ import zarr
 
 from tfvol.stores import shards
 from tfvol.stores.manifest import LEDGER, Layout, Manifest
-from tfvol.survey.geometry import COORDINATES, Geometry
+from tfvol.survey.geometry import COORDINATES, LINES, Geometry
 
 
 class Volume(NamedTuple):
@@ -40,6 +40,7 @@ class Schema:
     volumes: Sequence[Volume]
     labels: Mapping[str, Label]
     coordinate_units: str | None
+    maps: Mapping[str, str]  # other arrays on (inline, crossline), with their units
 
     def objects(self, manifest: Manifest, extras: Mapping[str, Label]) -> dict[str, bytes]:
         """Every object of the store but the blocks' shards and the records."""
@@ -49,18 +50,9 @@ class Schema:
         root.create_group(LEDGER)
         for volume in self.volumes:
             self._declare_volume(root, volume, manifest.layout)
-        for name in COORDINATES if self.coordinate_units else ():
-            block, lines = manifest.layout.block, ("inline", "crossline")
-            _declare(
-                root,
-                name,
-                lines,
-                self.geometry.whole.shape,
-                "float64",
-                block,
-                block,
-                units=self.coordinate_units,
-            )
+        for name, units in self._all_maps().items():
+            block, shape = manifest.layout.block, self.geometry.whole.shape
+            _declare(root, name, LINES, shape, "float64", block, block, units=units)
         for name, (dims, values, units) in (self._axes() | dict(self.labels) | dict(extras)).items():
             array = root.create_array(
                 name,
@@ -79,8 +71,13 @@ class Schema:
         return {key: buffer.to_bytes() for key, buffer in memory.items()}
 
     def array_names(self) -> list[str]:
-        coordinates = COORDINATES if self.coordinate_units else ()
-        return [*(volume.name for volume in self.volumes), *coordinates, *self._axes(), *self.labels]
+        return [*(volume.name for volume in self.volumes), *self._all_maps(), *self._axes(), *self.labels]
+
+    def _all_maps(self) -> dict[str, str]:
+        return {
+            **(dict.fromkeys(COORDINATES, self.coordinate_units) if self.coordinate_units else {}),
+            **self.maps,
+        }
 
     def _axes(self) -> dict[str, Label]:
         return {

@@ -1,4 +1,4 @@
-"""The traces that stand for a whole survey in pooled statistics.
+"""The traces that stand for a whole survey in its mean spectrum.
 
 They lie in small patches, so that few chunks are read, and are fixed to the survey's grid, so that
 arrays, SEG-Y and Zarr give the same statistics whatever the blocks.
@@ -8,6 +8,8 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+
+from tfvol.survey.geometry import Window
 
 ENOUGH_TRACES = 200  # live traces that make a denser lattice needless
 _FEWEST, _MOST = 512, 16_384
@@ -36,3 +38,25 @@ def _runs(lines: int, wanted: int) -> np.ndarray:
     starts = ((np.arange(count) + 0.5) * slots / count).astype(int) * _RUN
     indices = (starts[:, None] + np.arange(_RUN)).ravel()
     return indices[indices < lines]
+
+
+def lattice_in(region: Window, level: int) -> Lattice | None:
+    """The region's lattice of that density, in indices of the survey. None beyond the densest."""
+    for number, (rows, columns) in enumerate(lattices(*region.shape)):
+        if number == level:
+            return rows + region.origin[0], columns + region.origin[1]
+    return None
+
+
+def crossing(lattice: Lattice, window: Window) -> Lattice:
+    """The lattice's lines that pass through `window`, as indices into it."""
+    rows, columns = (
+        lines[(lines >= within.start) & (lines < within.stop)] - within.start
+        for lines, within in zip(lattice, window, strict=True)
+    )
+    return rows, columns
+
+
+def is_live(traces: np.ndarray) -> np.ndarray:
+    """Which of traces (..., time) are neither missing nor zero."""
+    return (np.isfinite(traces) & (traces != 0)).any(axis=-1)

@@ -25,13 +25,14 @@ from tfvol.views.settings import PlotSettings
 Panels = list[tuple[str, xr.DataArray]]  # each with its title
 
 _MOST_PANELS = 24
+_EVIDENCE_SIZE = (2.7, 3.9)  # inches, of each panel
 
 
 def plot(source: Readable, **settings: Any) -> Picture:
     """A Matplotlib figure of a line, a time slice or a horizon. Missing traces are blank.
 
-    A frequency volume is drawn as an RGB blend, and a compensated volume beside its source, with the
-    spectra and Q. Save the figure with its `savefig`.
+    A frequency volume is drawn as an RGB blend, and a compensated volume beside its source and their
+    difference, over its evidence. Save the figure with its `savefig`.
 
     Parameters
     ----------
@@ -57,12 +58,16 @@ def plot(source: Readable, **settings: Any) -> Picture:
     if not np.isfinite(cut.values).any():
         warnings.warn(f"{cut.title} has no data: every trace there is missing.", stacklevel=2)
     shown = _panels(cut.values, blended)
+    evidence = [] if _is_none(chosen.before) else quality.panels_for(volumes.whole)
+    compared = []
     if earlier := _before(volumes, cut, chosen):
-        pairs = zip(_panels(earlier.values, blended), shown, strict=True)
+        compared = [("Before", earlier.values), ("After", cut.values)]
+        if evidence and all(earlier.values[axis].equals(cut.values[axis]) for axis in cut.values.dims):
+            compared.append(("Difference", cut.values.copy(data=cut.values.values - earlier.values.values)))
         shown = [
             (f"{when}{', ' * bool(title)}{title}", values)
-            for pair in pairs
-            for when, (title, values) in zip(("Before", "After"), pair, strict=True)
+            for group in zip(*(_panels(values, blended) for _, values in compared), strict=True)
+            for (when, _), (title, values) in zip(compared, group, strict=True)
         ]
     if len(shown) > _MOST_PANELS:
         raise InputError(
@@ -70,21 +75,20 @@ def plot(source: Readable, **settings: Any) -> Picture:
             "Give fewer frequencies or slices."
         )
 
-    with_quality = quality.has_quality(volumes.whole) and not _is_none(chosen.before)
-    columns = 2 if earlier else math.ceil(len(shown) / math.ceil(len(shown) / (3 if len(shown) < 10 else 4)))
-    rows, (width, height) = math.ceil(len(shown) / columns), _panel_size(cut, len(shown) + with_quality)
-    picture = Picture.of(
-        columns * width + 1.4 + 3.6 * with_quality, max(rows * height + 0.7, 6 * with_quality)
-    )
+    columns = len(compared) or math.ceil(len(shown) / math.ceil(len(shown) / (3 if len(shown) < 10 else 4)))
+    rows, (width, height) = math.ceil(len(shown) / columns), _panel_size(cut, len(shown))
+    sizes = [rows * height + 0.7, _EVIDENCE_SIZE[1] * bool(evidence)]
+    picture = Picture.of(max(columns * width + 1.4, _EVIDENCE_SIZE[0] * len(evidence)), sum(sizes))
     area: FigureBase = picture
-    if with_quality:
-        halves = picture.add_gridspec(1, 2, width_ratios=[columns * width + 1.4, 3.6])
-        area, side = (picture.add_subfigure(halves[0, column]) for column in range(2))
-        upper, lower = side.subplots(2)
+    if evidence:
+        halves = picture.add_gridspec(2, 1, height_ratios=sizes)
+        area, below = (picture.add_subfigure(halves[row, 0]) for row in range(2))
         with volumes.reading():
-            quality.draw_spectra(upper, volumes.whole, volumes.geometry.times)
-            quality.draw_q(lower, volumes.whole, volumes.geometry.times)
-    _draw_panels(area, shown, (rows, columns), width, cut, chosen.percentile)
+            for draw, axes in zip(evidence, below.subplots(1, len(evidence), squeeze=False)[0], strict=True):
+                draw(axes, volumes.whole, volumes.geometry.times)
+    all_axes = _draw_panels(area, shown, (rows, columns), width, cut, chosen.percentile)
+    if quality.draw_datum in evidence and "time" in cut.values.dims:
+        _draw_datum_on(all_axes[0], volumes, cut)
     name = f"{os.path.basename(str(volumes))}: " if volumes.location else ""
     picture.suptitle(f"{name}{cut.title}", parse_math=False)
     frequencies = cut.values["frequency"].values.tolist() if "frequency" in cut.values.dims else []
@@ -177,7 +181,7 @@ def _panel_size(cut: Cut, count: int) -> tuple[float, float]:
 
 def _draw_panels(
     area: FigureBase, shown: Panels, shape: tuple[int, int], width: float, cut: Cut, percentile: float
-) -> None:
+) -> list[Axes]:
     """All panels share one scale, so that they can be compared."""
     arrays = [values for _, values in shown]
     blended = "frequency" in arrays[0].dims
@@ -207,6 +211,15 @@ def _draw_panels(
             axes.plot(across, times, color="yellow", linewidth=1.2, path_effects=outline)
             alone = picked & ~np.append(picked[1:], False) & ~np.append(False, picked[:-1])
             axes.plot(across[alone], times[alone], ".", color="yellow", markersize=3, path_effects=outline)
+    return all_axes
+
+
+def _draw_datum_on(axes: Axes, volumes: Volumes, cut: Cut) -> None:
+    with volumes.reading():
+        datum = volumes.whole["datum"].sel({axis: cut.values[axis] for axis in LINES}).load()
+    if (datum > volumes.geometry.start_ms).any():
+        axes.plot(datum[datum.dims[0]], datum, color="black", linewidth=1, linestyle="--", label="Datum")
+        axes.legend(fontsize=8, loc="upper right")
 
 
 def _draw_profiles(all_axes: Sequence[Axes], arrays: Sequence[xr.DataArray], label: str) -> None:

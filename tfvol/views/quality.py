@@ -1,22 +1,38 @@
-"""What a compensation measured: the spectra before and after it, and Q."""
+"""What a compensation measured: spectra, Q, the signal's share and band, the wavelet and the datum."""
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from scipy.ndimage import gaussian_filter
 
+from tfvol.views import panels
 from tfvol.views.panels import LABELS
 
 _ZONES = 3
+_MOST_MAP_LINES = 300
 _FLOOR_DB = -50
+_USABLE_DB, _USABLE_SHARE = -12, 0.5
 
 
-def has_quality(dataset: xr.Dataset) -> bool:
-    return all(name in dataset for name in ("q", "spectrum_before", "spectrum_after"))
+def panels_for(dataset: xr.Dataset) -> list[Callable[[Axes, xr.Dataset, np.ndarray], None]]:
+    """Those that a result has the arrays for. Stores of earlier releases have fewer."""
+    needs = [
+        (draw_spectra, ("spectrum_before", "spectrum_after")),
+        (draw_band, ("spectrum_before", "spectrum_after", "signal_share")),
+        (draw_share, ("signal_share",)),
+        (draw_q, ("q", "q_time")),
+        (draw_wavelet, ("source_wavelet",)),
+        (draw_datum, ("datum", "signal_share")),
+    ]
+    return [draw for draw, names in needs if all(name in dataset for name in names)]
 
 
 def draw_spectra(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
@@ -42,7 +58,7 @@ def draw_spectra(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
         handles.append(Line2D([], [], color=colour, label=f"{at[rows[0]]:.0f}–{at[rows[-1]]:.0f} ms"))
     handles.append(Line2D([], [], color="0.3", linestyle="--", label="Before"))
     handles.append(Line2D([], [], color="0.3", label="After"))
-    axes.legend(handles=handles, fontsize=8, loc="lower center", ncols=2, framealpha=0.85)
+    axes.legend(handles=handles, fontsize=8, loc="lower center", framealpha=0.85)
     axes.set(xlabel=LABELS["frequency"], ylabel="Amplitude (dB)", xlim=(0, widest), ylim=(_FLOOR_DB, 3))
     axes.set_title("Spectra")
     axes.grid(alpha=0.3)
@@ -71,3 +87,80 @@ def draw_q(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.3)
+
+
+def draw_band(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
+    """Where the spectrum is mostly signal, and near enough to its peak to be seen."""
+    at, frequencies = dataset["spectrum_time"].values, dataset["spectrum_frequency"].values
+    for name, colour in (("After", "tab:orange"), ("Before", "tab:blue")):
+        low, high = usable_band(
+            dataset[f"spectrum_{name.lower()}"].values, dataset["signal_share"].values, frequencies
+        )
+        axes.fill_betweenx(at, low, high, alpha=0.45, linewidth=0, label=name, color=colour)
+    axes.legend(fontsize=8, loc="lower right")
+    _against_time(axes, dataset, times, "Usable band")
+    axes.grid(alpha=0.3)
+
+
+def usable_band(
+    spectra: np.ndarray, share: np.ndarray, frequencies: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest frequency at each time; NaN where there is none."""
+    power = np.nan_to_num(spectra.astype(float)) ** 2
+    power = gaussian_filter(power / (power.sum(axis=1, keepdims=True) + 1e-300), 1)
+    usable = (power > 10 ** (_USABLE_DB / 10) * power.max(axis=1, keepdims=True)) & (share >= _USABLE_SHARE)
+    ends = frequencies[usable.argmax(axis=1)], frequencies[-1 - usable[:, ::-1].argmax(axis=1)]
+    low, high = np.where(usable.any(axis=1), ends, np.nan)
+    return low, high
+
+
+def draw_share(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
+    share = dataset["signal_share"]
+    mesh = axes.pcolormesh(
+        share["spectrum_frequency"], share["spectrum_time"], share, vmin=0, vmax=1, rasterized=True
+    )
+    axes.figure.colorbar(mesh, ax=axes, aspect=30, pad=0.02)
+    _against_time(axes, dataset, times, "Signal's share")
+
+
+def draw_wavelet(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
+    lags, wavelet = dataset["wavelet_time"].values, dataset["source_wavelet"].values
+    axes.plot(lags, wavelet)
+    reach = np.abs(lags[np.abs(np.nan_to_num(wavelet)) > 0.05]).max(initial=0)
+    axes.set(xlabel=LABELS["time"], title="Source wavelet", ylim=(-1.05, 1.05))
+    shown = min(2 * reach, lags[-1]) or lags[-1]
+    axes.set_xlim(-shown, shown)
+    axes.grid(alpha=0.3)
+
+
+def draw_datum(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
+    """A map of the whole survey, from a few hundred lines each way. That of one line is a curve."""
+    datum = dataset["datum"].reset_coords(drop=True)
+    datum = (
+        datum.thin({axis: size // _MOST_MAP_LINES + 1 for axis, size in datum.sizes.items()}).load().squeeze()
+    )
+    low, high = float(datum.min()), float(datum.max())
+    axes.set_title("Datum")
+    if high - low <= np.ptp(times[:2]) / 2:
+        axes.text(
+            0.5, 0.5, f"{low:.4g} ms\non every trace", ha="center", va="center", transform=axes.transAxes
+        )
+        axes.set(xticks=[], yticks=[])
+    elif datum.ndim == 1:
+        axes.plot(datum[datum.dims[0]], datum)
+        axes.set(xlabel=LABELS[str(datum.dims[0])], ylabel=LABELS["time"])
+        axes.invert_yaxis()
+        axes.grid(alpha=0.3)
+    else:
+        scale = panels.Scale(ScalarMappable(Normalize(low, high), "viridis_r"), LABELS["time"])
+        panels.draw_values(axes, datum, scale)
+        axes.figure.colorbar(scale.colours, ax=axes, label=scale.label, aspect=30, pad=0.02)
+
+
+def _against_time(axes: Axes, dataset: xr.Dataset, times: np.ndarray, title: str) -> None:
+    """Up to a little beyond the highest frequency that is mostly signal."""
+    frequencies = dataset["spectrum_frequency"].values
+    signal = frequencies[(dataset["signal_share"].values >= _USABLE_SHARE).any(axis=0)]
+    highest = min(1.15 * signal.max(), frequencies[-1]) if signal.size else frequencies[-1]
+    axes.set(xlabel=LABELS["frequency"], ylabel=LABELS["time"], title=title)
+    axes.set(xlim=(0, highest), ylim=(times[-1], times[0] - 1e-6))

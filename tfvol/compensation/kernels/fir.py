@@ -1,62 +1,81 @@
-"""A filter whose taps change at every sample, as a banded matrix; and the way back to whole traces."""
+"""A filter whose taps change at every sample and every trace; and the way back to whole traces."""
 
 import numpy as np
 
 from tfvol.simd.compile import kernel
 from tfvol.simd.lanes import LANES, full, load, store
 
-TRACES_AT_ONCE = 4
 FADE_LEVEL = 0.7  # of the rms further inside; an end that is weaker counts as fading out
 _LARGEST = np.finfo(np.float32).max
 
 
 @kernel
-def spread_taps(filters: np.ndarray, hop: int, bands: np.ndarray) -> None:
-    """Interpolate `filters` (time, lag), one every `hop` samples, into `bands` (stretch, in, out).
+def filter_traces(
+    padded: np.ndarray,
+    bank: np.ndarray,
+    weights: np.ndarray,
+    offsets: np.ndarray,
+    hop: int,
+    mirror: int,
+    filtered: np.ndarray,
+) -> None:
+    """Convolve each trace with its own mix of the `bank` (set, node, lag), by its `weights` (trace, set).
 
-    A stretch of the output is then its matrix times the input from `reach` before it to `reach` after.
+    Node k lies at the trace's offset plus k · hop samples. Taps are linear between nodes, and hold beyond.
+    `padded` has the filters' reach before each trace. Its rows, and those of `filtered`, end with LANES to
+    spare. The lags are reversed, and end with a zero that makes their count even. With a `mirror`, the
+    filters are even and the bank holds their first halves: tap k also meets the sample `mirror` − k on.
     """
-    last, width, lags = filters.shape[0] - 1, bands.shape[2], filters.shape[1]
-    bands.fill(0)
-    for stretch in range(bands.shape[0]):
-        for column in range(width):
-            index, step = divmod(stretch * width + column, hop)
-            here, after, share = filters[min(index, last)], filters[min(index + 1, last)], step / hop
-            for lag in range(lags):
-                bands[stretch, column + lags - 1 - lag, column] = here[lag] + share * (after[lag] - here[lag])
-
-
-@kernel
-def multiply_bands(padded: np.ndarray, count: int, bands: np.ndarray, filtered: np.ndarray) -> None:
-    """Fill `count` rows of `filtered`, rounded up to TRACES_AT_ONCE, from stretches of LANES samples.
-
-    BLAS would do as well, but on AVX2 it rounds a row by its place in the batch.
-    """
-    for stretch in range(bands.shape[0]):
-        start = stretch * LANES
-        for trace in range(0, count, TRACES_AT_ONCE):
+    nodes, lags, samples = bank.shape[1], bank.shape[2], filtered.shape[1] - LANES
+    flat, own = bank.reshape(len(bank), -1), np.empty(nodes * lags, np.float32)
+    steps = np.empty(LANES, np.float32)
+    for lane in range(LANES):
+        steps[lane] = lane / hop
+    for trace in range(offsets.size):
+        differs = trace == 0
+        for part in range(len(bank)):
+            differs |= weights[trace, part] != weights[trace - 1, part]
+        if differs:
+            own.fill(0)
+            for part in range(len(bank)):
+                weight, taps = weights[trace, part], flat[part]
+                if weight != 0:
+                    for tap in range(np.uint64(own.size)):
+                        own[tap] += weight * taps[tap]
+        t = 0
+        while t < samples:
+            place = (t - offsets[trace]) / hop
+            node = min(max(int(np.floor(place + 1e-9)), -1), nodes - 1)
+            here, after = np.uint64(max(node, 0) * lags), np.uint64(min(node + 1, nodes - 1) * lags)
             a = b = c = d = full(0.0)
-            for step in range(bands.shape[1]):
-                taps, t = load(bands, (stretch, step, 0)), np.uint64(start + step)
-                a += taps * padded[trace, t]
-                b += taps * padded[trace + 1, t]
-                c += taps * padded[trace + 2, t]
-                d += taps * padded[trace + 3, t]
-            store(filtered, (trace, start), a)
-            store(filtered, (trace + 1, start), b)
-            store(filtered, (trace + 2, start), c)
-            store(filtered, (trace + 3, start), d)
+            for pair in range(lags // 2):
+                k = np.uint64(2 * pair)
+                first, second = load(padded, (trace, t + 2 * pair)), load(padded, (trace, t + 2 * pair + 1))
+                if mirror:
+                    first += load(padded, (trace, t + mirror - 2 * pair))
+                    second += load(padded, (trace, t + mirror - 2 * pair - 1))
+                a += first * own[here + k]
+                b += first * own[after + k]
+                c += second * own[here + k + np.uint64(1)]
+                d += second * own[after + k + np.uint64(1)]
+            share = load(steps, (0,)) + (place - node)
+            store(filtered, (trace, t), (a + c) + share * ((b + d) - (a + c)))
+            # Lanes beyond the next node are computed again.
+            left = int(np.ceil((node + 1 - place) * hop - 1e-9)) if node < nodes - 1 else LANES
+            t += max(min(left, LANES), 1)
 
 
 @kernel
-def follow_fades(padded: np.ndarray, reach: int, zones: np.ndarray, filtered: np.ndarray) -> None:
-    """Where a zone fades out towards an end, blend `filtered` back into the input in `padded`.
+def follow_fades(
+    padded: np.ndarray, reach: int, longest: int, zones: np.ndarray, filtered: np.ndarray
+) -> None:
+    """Where a zone fades out within `longest` samples, blend `filtered` back into the input in `padded`.
 
     A filter would spill the stronger samples further inside over such a taper.
     """
     for zone in range(zones.shape[0]):
         trace, start, stop = zones[zone, 0], zones[zone, 1], zones[zone, 2]
-        x, y, length = padded[trace, reach:], filtered[trace], min(reach, (stop - start) // 2)
+        x, y, length = padded[trace, reach:], filtered[trace], min(longest, (stop - start) // 2)
         for edge, way in ((start, 1), (stop - 1, -1)):
             inside = 1e-60
             for step in range(length):
@@ -72,11 +91,14 @@ def follow_fades(padded: np.ndarray, reach: int, zones: np.ndarray, filtered: np
 
 
 @kernel
-def keep_zones(filtered: np.ndarray, zones: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
-    """Copy the live zones into `out`, at each trace's own scale and never beyond float32. The rest is 0."""
-    out.fill(0)
+def keep_zones(
+    filtered: np.ndarray, zones: np.ndarray, scales: np.ndarray, rows: np.ndarray, out: np.ndarray
+) -> None:
+    """Copy the live zones into `rows` of `out`, at each trace's scale but within float32. The rest is 0."""
+    for row in rows:
+        out[row].fill(0)
     for zone in range(zones.shape[0]):
         trace, start, stop = zones[zone, 0], zones[zone, 1], zones[zone, 2]
-        source, target, scale = filtered[trace, start:stop], out[trace, start:stop], scales[trace]
+        source, target, scale = filtered[trace, start:stop], out[rows[trace], start:stop], scales[trace]
         for t in range(target.size):
             target[t] = max(min(source[t] * scale, _LARGEST), -_LARGEST)

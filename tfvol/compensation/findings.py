@@ -1,0 +1,149 @@
+"""What a compensation found, gathered over its cells: in words, and as arrays for the user to check."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from tfvol.compensation.compensator import Compensator, Fit, Operator
+from tfvol.compensation.datum import Datum
+from tfvol.compensation.fitting.variation import Variation
+from tfvol.compensation.operators.wavelets import minimum_phase
+from tfvol.compensation.sample import Sample
+
+VERDICTS = {
+    "attenuated": "The spectra lose high frequencies with time. The fitted Q is an apparent one.",
+    "no_attenuation": "There is no attenuation to find: the spectra do not lose high frequencies with time.",
+    "too_little_data": "There is too little data above the noise to tell whether it is attenuated.",
+    "known_q": "The given Q was used.",
+}
+_ALONE = (
+    "There are no usable neighbours, so the noise was taken from a floor in the spectra, and noise inside "
+    "the band may count as signal."
+)
+_WAVELET_REACH = 0.2  # s, on the frame
+
+Line = tuple[str, np.ndarray]  # an axis's name, and its line numbers
+
+
+class Evidence(NamedTuple):
+    dims: tuple[str, ...]
+    values: np.ndarray
+    units: str
+
+
+@dataclass
+class Tally:
+    """Sums over fits, so that the tallies of blocks add up to the survey's."""
+
+    verdicts: Counter[str] = field(default_factory=Counter)
+    sums: dict[str, Any] = field(default_factory=dict)
+
+    def count(self, fit: Fit) -> None:
+        self.verdicts[fit.verdict] += 1
+        if fit.signal_share is not None and fit.source is not None:
+            weights = fit.operator.traces * ~np.isnan(fit.signal_share[:, :1])
+            self._add(share=np.fmax(fit.signal_share, 0) * weights, weights=weights)
+            self._add(source=fit.operator.traces * fit.source, alone=int(not fit.has_neighbours))
+
+    def compare(
+        self, compensator: Compensator, operator: Operator, sample: Sample, datum_ms: np.ndarray
+    ) -> None:
+        """Measure the sample before and after the operator."""
+        after = sample._replace(traces=compensator.compensate(sample.traces, datum_ms, [(operator, 1.0)]))
+        self._add(spectra=np.stack([compensator.statistics(each, datum_ms) for each in (sample, after)]))
+
+    def merge(self, verdicts: dict[str, int], sums: dict[str, Any]) -> None:
+        self.verdicts.update(verdicts)
+        self._add(**sums)
+
+    @property
+    def verdict(self) -> str:
+        return self._ranked()[0]
+
+    def in_words(self, datum: Datum, variation: Variation | None, lines: Sequence[Line]) -> str:
+        ranked, cells, alone = self._ranked(), self.verdicts.total(), self.sums.get("alone", 0)
+        counted = [(self.verdicts[key], VERDICTS[key]) for key in ranked] + [(alone, _ALONE)] * bool(alone)
+        words = [
+            text if count == cells else f"In {count} of {cells} cells: {text}" for count, text in counted
+        ]
+        return " ".join(
+            [*words, *_datum_in_words(datum), *([_variation_in_words(variation, lines)] if variation else [])]
+        )
+
+    def evidence(self, compensator: Compensator) -> dict[str, Evidence]:
+        """The arrays by their names, with their axes."""
+        times, frequencies = compensator.spectrum_times, compensator.spectrum_frequencies
+        plane, weights = (
+            ("spectrum_time", "spectrum_frequency"),
+            self.sums.get("weights", np.zeros((times.size, 1))),
+        )
+        share = self.sums.get("share", np.zeros((times.size, frequencies.size))) / np.where(
+            weights > 0, weights, np.nan
+        )
+        lags_ms, wavelet = _wavelet(compensator, self.sums.get("source", np.zeros(frequencies.size)))
+        axes = {"q_time": compensator.q_times, "spectrum_time": times, "wavelet_time": lags_ms}
+        arrays = {
+            **{name: Evidence((name,), values, "ms") for name, values in axes.items()},
+            "spectrum_frequency": Evidence(plane[1:], frequencies, "Hz"),
+            "signal_share": Evidence(plane, share.astype(np.float32), "1"),
+            "source_wavelet": Evidence(("wavelet_time",), wavelet.astype(np.float32), "1"),
+        }
+        for name, statistics in zip(
+            ("spectrum_before", "spectrum_after"), self.sums.get("spectra", ()), strict=False
+        ):
+            arrays[name] = Evidence(plane, compensator.spectra(statistics).astype(np.float32), "1")
+        return arrays
+
+    def _ranked(self) -> list[str]:
+        return sorted(self.verdicts, key=lambda key: (-self.verdicts[key], key)) or ["too_little_data"]
+
+    def _add(self, **terms: Any) -> None:
+        self.sums |= {name: self.sums.get(name, 0) + term for name, term in terms.items()}
+
+
+def extent_of(variation: Variation, lines: Sequence[Line]) -> dict[str, list[Any]]:
+    """The first and last line number of the place, along each axis that has several."""
+    ends = zip(lines, variation.first, variation.last, strict=True)
+    return {
+        name: numbers[[first, last]].tolist() for (name, numbers), first, last in ends if numbers.size > 1
+    }
+
+
+def _variation_in_words(variation: Variation, lines: Sequence[Line]) -> str:
+    where = " and ".join(
+        f"{name}s {low:.10g} to {high:.10g}" for name, (low, high) in extent_of(variation, lines).items()
+    )
+    return (
+        "Q varies across the survey by more than its error: "
+        f"it is {'lower' if variation.is_lossier else 'higher'} around {where}. "
+        f"One operator cannot suit all of it, so use pool={variation.pool}."
+    )
+
+
+def _datum_in_words(datum: Datum) -> list[str]:
+    if datum.origin == "none":
+        return ["No sea bed was found, so attenuation counts from time 0."]
+    times = " to ".join(dict.fromkeys(f"{ms:.4g}" for ms in (datum.ms.min(), datum.ms.max())))
+    what = "sea bed, which was found" if datum.origin == "sea_bed" else "given datum,"
+    share = f"{100 * datum.filled:.0f} %" if datum.filled >= 0.01 else "under 1 %"
+    filled = f"It has no pick on {share} of the traces, and is interpolated there from the nearest picks."
+    return [f"Attenuation counts from the {what} at {times} ms.", *[filled] * (datum.filled > 0)]
+
+
+def _wavelet(compensator: Compensator, amplitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Times in ms, and the wavelet with that spectrum. Its phase is not measured: it is `wavelet_phase`."""
+    frame = compensator.frame
+    reach = min(max(round(_WAVELET_REACH / frame.dt), 16), frame.recording.samples)
+    lags, size = np.arange(-reach, reach + 1), 16 * reach
+    if not amplitude.any():
+        return lags * frame.recording.dt_ms, np.full(lags.size, np.nan)
+    f = fft.rfftfreq(size, frame.recording.dt_ms / 1000)
+    spectrum = np.interp(f, [0, *compensator.spectrum_frequencies], [0, *amplitude / amplitude.max()])
+    if compensator.settings.has_causal_wavelet:
+        spectrum = spectrum * np.exp(1j * minimum_phase(np.log(spectrum + 1e-4)))
+    wavelet = fft.irfft(spectrum)[lags]
+    return lags * frame.recording.dt_ms, wavelet / np.abs(wavelet).max()

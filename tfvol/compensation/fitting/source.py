@@ -1,0 +1,96 @@
+"""The source spectrum that goes with an attenuation, and the share of each cell that is signal."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dgesv
+
+from tfvol.compensation.kernels.weighting import refine_source
+from tfvol.compensation.measuring.observed import Observed, blur, centroids
+
+_TURNS = 4
+_NARROWEST = 0.25  # a source spectrum's width over its centroid; a Ricker wavelet has 0.32
+_BLUEST = -0.1  # its skewness; a flat one has 0
+
+
+class Source(NamedTuple):
+    log_power: np.ndarray  # (frequency), smooth, and level beyond the band
+    in_band: np.ndarray  # (frequency), from 0 to 1
+    signal_share: np.ndarray  # (time, frequency), from 0 to 1
+
+    @property
+    def amplitude(self) -> np.ndarray:
+        """With a peak of 1, and 0 beyond the band."""
+        amplitude = np.exp((self.log_power - self.log_power.max()) / 2) * self.in_band
+        return amplitude / max(amplitude.max(), 1e-300)
+
+
+def estimate_source(observed: Observed, loss: np.ndarray, trusted: np.ndarray) -> Source:
+    """W in power = G(τ)·W(f)·exp(−loss) + noise, from all cells, by how much of each is signal."""
+    decay, planes, (_, trend, noise) = (
+        np.exp(-np.minimum(loss, 100)),
+        np.array(observed.signal),
+        observed.signal,
+    )
+    counts = observed.traces * (np.ones_like(loss) if observed.share is None else observed.share**2 + 1e-6)
+    level, source = np.ones(len(loss)), np.empty(loss.shape[1])
+    for _ in range(_TURNS):  # beyond the band that neighbours share, the model is no guide to a cell's size
+        refine_source(planes, decay, trusted, counts, observed.share is not None, level, source)
+    decay *= level[:, None]
+    signal = source * decay
+    above_noise = (signal / noise)[observed.traces[:, 0] > 0.2 * observed.most_traces].max(axis=0)
+    in_band = np.minimum(np.maximum(above_noise / 2 - 1, 0), 1)
+    peak = trend.sum(axis=0).argmax()
+    in_band[peak:] = np.minimum.accumulate(in_band[peak:])
+    # Independent looks at each row: traces, times seconds, times Hz.
+    looks = observed.traces[:, 0] @ (signal / np.maximum(signal + noise, trend)) ** 2
+    looks *= observed.step * observed.row_widths * in_band
+    log_power = _smooth_spectrum(observed.frequencies, np.log(source), looks)
+    if observed.share is not None:
+        return Source(log_power, in_band, observed.share)
+    signal = np.exp(log_power) * decay
+    return Source(log_power, in_band, _signal_share(observed, signal, trusted) * in_band)
+
+
+def believable_overburden(observed: Observed, source: Source, top_loss: np.ndarray) -> float:
+    """The share to undo of the loss above the first measured time.
+
+    That loss is extrapolated, and in water there was none. Undoing too much of it piles the spectrum up at
+    the top of the band, as no seismic source does.
+    """
+    f, shares = observed.frequencies, np.linspace(1, 0, 101)
+    log_power = source.log_power - np.outer(1 - shares, top_loss) + np.log(source.in_band + 1e-300)
+    power = np.exp(log_power - log_power.max(axis=1, keepdims=True))
+    centre = centroids(power, f, observed.row_widths)
+    density = power * observed.row_widths / (power @ observed.row_widths)[:, None]
+    variance, third = ((density * (f / centre - 1) ** order).sum(axis=1) for order in (2, 3))
+    believable = (variance >= _NARROWEST**2) & (third >= _BLUEST * variance**1.5)
+    return float(shares[believable].max(initial=0))
+
+
+def _smooth_spectrum(frequencies: np.ndarray, log_power: np.ndarray, looks: np.ndarray) -> np.ndarray:
+    """Kriging: a bell shape, plus as much detail as the number of looks supports."""
+    total, (seen,) = looks.sum(), looks.nonzero()
+    if total < 1e-3:
+        return log_power
+    band = slice(seen[0], seen[-1] + 1)
+    f, precision = frequencies[band] * (total / (looks @ frequencies)), np.sqrt(looks[band])
+    bell = np.array([f**0, np.log(f), f, f**2])
+    covariance = 400 * bell.T @ bell + 0.05 * np.exp(-2 * np.abs(f[:, None] - f))
+    system, mean = precision[:, None] * covariance * precision, looks @ log_power / total
+    system.flat[:: f.size + 1] += 1
+    smooth = mean + covariance @ (precision * dgesv(system, precision * (log_power[band] - mean))[2])
+    return np.interp(frequencies, frequencies[band], smooth)
+
+
+def _signal_share(observed: Observed, signal: np.ndarray, trusted: np.ndarray) -> np.ndarray:
+    """Without neighbours: power beyond what the model and its scatter explain is noise too, of any colour."""
+    power, _, noise = observed.total
+    modelled = signal + noise
+    surplus = blur(np.log(power / modelled), observed.traces, observed.times)
+    spread = (np.vdot(trusted, surplus**2) / (trusted.sum() + 1e-9)) ** 0.5
+    # Where even the peak of the signal is below the noise, its level is no more than the noise's scatter.
+    detected = np.minimum(signal.max(axis=1, keepdims=True) / noise, 1) ** 2
+    # Where a filter has taken out what the model expects, only the noise is left.
+    present = np.maximum(modelled * np.exp(np.minimum(surplus + 2 * spread, 0)), noise)
+    return detected * (1 - noise / present) / np.exp(np.maximum(surplus - 2 * spread, 0))

@@ -1,0 +1,44 @@
+"""Which cells of the spectra a fit may rest on."""
+
+import numpy as np
+
+from tfvol.compensation.kernels.weighting import trusted_weights
+from tfvol.compensation.matrices import derivative
+from tfvol.compensation.measuring.observed import Observed, blur
+
+_TOP = 0.8  # s; the band is widest there
+_DB = 10 / np.log(10)
+
+
+class Trust:
+    """Weights for the cells that are above the noise and within a range of their time's peak."""
+
+    def __init__(self, observed: Observed) -> None:
+        self._observed, f, times = observed, observed.frequencies, observed.times
+        # A Ricker wavelet D dB down falls as f to the power 6 + D/2; only a high-cut filter is much steeper.
+        top = np.log((times < times[0] + _TOP) @ observed.signal.trend)
+        falls_gently = top @ derivative(np.log(f)) > 0.6 * _DB * (top - top.max()) - 14
+        self._rows = np.array([f, observed.row_widths, falls_gently])
+        # Geology does not average out over traces, so a time with most of them counts almost fully.
+        half = max(0.1 * observed.most_traces, 1)
+        self._of_times = observed.filled * (1 + half / observed.most_traces) / (1 + half / observed.traces)
+
+    def by_data(self, range_db: float) -> np.ndarray:
+        return self._weights(self._observed.signal.trend, (range_db, 1.5, 1.5))
+
+    def by_model(self, range_db: float, log_signal: np.ndarray) -> np.ndarray:
+        """Chosen by their own size, the weakest cells would be those that chance has raised.
+
+        Where all traces hold the same layers, that hides a tenth of the attenuation.
+        """
+        observed = self._observed
+        # In rows that no cell was trusted in, the model may be anything.
+        log_signal = np.minimum(log_signal, np.log(observed.signal.trend) + 2)
+        peaks = log_signal.max(axis=1, keepdims=True)
+        model = np.exp(blur(log_signal - peaks, observed.traces, observed.times) + peaks)
+        return self._weights(model, (range_db, 0.5, 0.9))
+
+    def _weights(self, chosen: np.ndarray, limits: tuple[float, float, float]) -> np.ndarray:
+        _, trend, noise = self._observed.signal
+        trusted_weights(trend, noise, chosen, self._rows, limits, weight := np.empty_like(trend))
+        return weight * self._of_times

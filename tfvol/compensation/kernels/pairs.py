@@ -1,0 +1,89 @@
+"""Products of the planes of neighbouring traces."""
+
+import numpy as np
+
+from tfvol.simd.compile import kernel
+from tfvol.simd.lanes import LANES, full, load, store
+
+# Each kind of pair: its first trace in a run, the step to the next pair, and the lag within a pair.
+PAIRS = np.array([[0, 2, 1], [1, 2, 1], [0, 1, 2], [0, 1, 4]])
+
+
+@kernel
+def sum_pairs(
+    planes: np.ndarray, gates: np.ndarray, edges: np.ndarray, pairs: np.ndarray, out: np.ndarray
+) -> None:
+    """Sum b·conj(a), and (|a|² + |b|²) / 2, over the pairs of each run.
+
+    `planes` is (trace, 2, row, window), and `out` (run, kind, 3, row, window) gets the real part, the
+    imaginary part and the power. `gates` (trace, window) weight the traces.
+    """
+    for run in range(edges.size - 1):
+        for kind in range(len(pairs)):
+            first, step, lag = edges[run] + pairs[kind, 0], pairs[kind, 1], pairs[kind, 2]
+            for row in range(planes.shape[2]):
+                for t in range(0, planes.shape[3], LANES):
+                    real = imaginary = power = full(0.0)
+                    a = first
+                    while a + lag < edges[run + 1]:
+                        b = a + lag
+                        gate = load(gates, (a, t)) * load(gates, (b, t))
+                        ar, ai = load(planes, (a, 0, row, t)), load(planes, (a, 1, row, t))
+                        br, bi = load(planes, (b, 0, row, t)), load(planes, (b, 1, row, t))
+                        real += gate * (br * ar + bi * ai)
+                        imaginary += gate * (bi * ar - br * ai)
+                        power += gate * (ar * ar + ai * ai + br * br + bi * bi)
+                        a += step
+                    store(out, (run, kind, 0, row, t), real)
+                    store(out, (run, kind, 1, row, t), imaginary)
+                    store(out, (run, kind, 2, row, t), 0.5 * power)
+
+
+@kernel
+def peak_places(scores: np.ndarray, out: np.ndarray) -> None:
+    """Where `scores` (item, shift, window) peak, between shifts. Each window leans on those beside it."""
+    shifts, last = scores.shape[1], scores.shape[2] - 1
+    joined = np.empty(shifts)
+    for item in range(scores.shape[0]):
+        for t in range(last + 1):
+            best = 1
+            for k in range(shifts):
+                joined[k] = (
+                    1.5 * scores[item, k, t]
+                    + scores[item, k, max(t - 1, 0)]
+                    + scores[item, k, min(t + 1, last)]
+                )
+                best = k if 1 < k < shifts - 1 and joined[k] > joined[best] else best
+            low, high = joined[best - 1], joined[best + 1]
+            between = (high - low) / max(4 * joined[best] - 2 * low - 2 * high, 1e-30)
+            out[item, t] = best + max(min(between, 1.0), -1.0)
+
+
+@kernel
+def turn_pairs(sums: np.ndarray, cos: np.ndarray, sin: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` (run, 2, lag, row, window) with the real part of `sum_pairs` turned back, and its power.
+
+    `cos` and `sin` (run, 2, row, window) hold two estimates of the turn from one trace to the next. Each half
+    of the next neighbours takes one, and longer lags take the mean of both.
+    """
+    for run in range(sums.shape[0]):
+        for row in range(sums.shape[3]):
+            for t in range(0, sums.shape[4], LANES):
+                first = second = fourth = full(0.0)
+                for half in range(2):
+                    c, s = load(cos, (run, half, row, t)), load(sin, (run, half, row, t))
+                    first += c * load(sums, (run, half, 0, row, t)) + s * load(sums, (run, half, 1, row, t))
+                    c, s = c * c - s * s, 2.0 * c * s
+                    second += c * load(sums, (run, 2, 0, row, t)) + s * load(sums, (run, 2, 1, row, t))
+                    c, s = c * c - s * s, 2.0 * c * s
+                    fourth += c * load(sums, (run, 3, 0, row, t)) + s * load(sums, (run, 3, 1, row, t))
+                store(out, (run, 0, 0, row, t), first)
+                store(out, (run, 0, 1, row, t), 0.5 * second)
+                store(out, (run, 0, 2, row, t), 0.5 * fourth)
+                store(
+                    out,
+                    (run, 1, 0, row, t),
+                    load(sums, (run, 0, 2, row, t)) + load(sums, (run, 1, 2, row, t)),
+                )
+                store(out, (run, 1, 1, row, t), load(sums, (run, 2, 2, row, t)))
+                store(out, (run, 1, 2, row, t), load(sums, (run, 3, 2, row, t)))

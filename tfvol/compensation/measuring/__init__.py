@@ -1,0 +1,1 @@
+"""From sampled traces to their sea bed, their spectra and their noise. Start at `observed`."""

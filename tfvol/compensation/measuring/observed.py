@@ -1,0 +1,138 @@
+"""The measured spectra made ready for a fit: their noise floor found, and the window's own blur undone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tfvol.compensation.kernels.windows import under_windows
+from tfvol.compensation.matrices import across_rows, derivative, gaussian
+from tfvol.compensation.measuring.spectra import Spectra, SpectrumMeter
+
+_DEEPEST = 1e-7  # of the peak; below this the window's own leakage is measured
+_PLATEAU_ROWS = 8  # at the top of the band; they are white noise if they are level
+_LEVEL = 1.6  # the most that their two halves may then differ by
+_HALVES = np.eye(2).repeat(_PLATEAU_ROWS // 2, axis=0) / (_PLATEAU_ROWS // 2)
+_NEIGHBOURS, _OVERLAP = 12, 0.5  # windows on each side that one window overlaps, and seconds
+_GAP = 0.3  # of the balanced energy; a window that holds less lies in a gap between events
+
+
+class Planes(NamedTuple):
+    power: np.ndarray
+    trend: np.ndarray  # the power without its scatter
+    noise: np.ndarray
+
+
+class Observed(NamedTuple):
+    """Spectra at the times (s) that were measured. Planes are (time, frequency)."""
+
+    times: np.ndarray
+    frequencies: np.ndarray
+    row_widths: np.ndarray
+    traces: np.ndarray  # (time, 1)
+    most_traces: float
+    step: float  # s between windows
+    total: Planes
+    signal: Planes  # what is fitted: the total, less most of the noise where neighbours tell what that is
+    centres: np.ndarray  # the time that each cell really sees, which near a cut is further inside
+    filled: np.ndarray  # (time, 1), up to 1; less in a gap between events, where only their tails are seen
+    floor: np.ndarray  # the white part of the noise
+    windows: np.ndarray  # which of the meter's these times are
+    widths: np.ndarray  # σ of each cell's window
+    leakage: np.ndarray  # what the total was divided by
+    share: np.ndarray | None = None  # of the power that neighbours surely share; None without neighbours
+    likeness: np.ndarray | None = None  # the correlation with the next trace
+
+
+class _Windows(NamedTuple):
+    """What the windows really see of the traces, as (time, frequency)."""
+
+    shifts: np.ndarray  # s, to the centre of the energy under them
+    widths: np.ndarray  # σ, which a cut shortens
+    levels: np.ndarray  # the mean energy under them
+
+
+def observe(meter: SpectrumMeter, statistics: np.ndarray) -> Observed | None:
+    """None if nothing was measured."""
+    sums = meter.unpack(statistics)
+    # A few traces above the mute of all the others do not stand for their times.
+    most = float(sums.traces.max())
+    live = ((sums.traces > 0.02 * most) & (meter.row_widths @ sums.power > 0)).nonzero()[0]
+    if not live.size:
+        return None
+    f, times, traces = meter.frequencies, meter.times[live], sums.traces[live, None]
+    power = sums.power.T[live] / traces
+    power = np.maximum(power, 1e-14 * power.max())
+    dominant = centroids(time_mean(power, traces, times, 0.1), f, meter.row_widths)
+    sigma = meter.law.sigma(f + 0 * dominant, dominant)
+    seen = _windows(meter, sums, live, sigma)
+    # Windows of unequal length see unequal levels where the level is uneven. That is no change of spectrum.
+    power *= seen.levels[np.arange(times.size), sigma.argmax(axis=1), None] / seen.levels
+    filled = np.minimum(seen.levels / _GAP, 1) / (1 + 2 * (seen.shifts / sigma) ** 2) ** 2
+    filled = filled.min(axis=1, keepdims=True)
+    log_trend = blur(np.log(power), traces * filled, times)
+    leaked = leakage(log_trend, f, seen.widths)
+    total = Planes(
+        power / leaked, np.exp(log_trend) / leaked, _noise_floor(power, traces, times) * np.ones(f.size)
+    )
+    return Observed(
+        times=times,
+        frequencies=f,
+        row_widths=meter.row_widths,
+        traces=traces,
+        most_traces=most,
+        step=meter.hop * meter.dt,
+        total=total,
+        signal=total,
+        floor=total.noise,
+        centres=np.maximum(times[:, None] + seen.shifts, 0),
+        filled=filled,
+        windows=live,
+        widths=seen.widths,
+        leakage=leaked,
+    )
+
+
+def centroids(power: np.ndarray, frequencies: np.ndarray, row_widths: np.ndarray) -> np.ndarray:
+    """The mean frequency of power (..., frequency), as (..., 1)."""
+    return (power @ (frequencies * row_widths) / (power @ row_widths))[..., None]
+
+
+def blur(values: np.ndarray, traces: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """A mean of values (..., time, frequency) over about ±0.1 s and ±2 rows."""
+    rows = values.shape[-1]
+    return (time_mean(values, traces, times, 0.1).reshape(-1, rows) @ across_rows(rows, True)).reshape(
+        values.shape
+    )
+
+
+def time_mean(values: np.ndarray, traces: np.ndarray, times: np.ndarray, width: float) -> np.ndarray:
+    near = gaussian(times, width)
+    return (near * traces.T / (near @ traces)) @ values
+
+
+def leakage(log_power: np.ndarray, frequencies: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    """The factor by which a window of width `sigma` raises the flanks of a spectrum, to second order.
+
+    Left in, it hides a tenth of the attenuation.
+    """
+    slope = log_power @ derivative(frequencies)
+    curvature = slope @ derivative(frequencies)
+    return np.exp(np.minimum(np.maximum((slope**2 + curvature) / (4 * np.pi * sigma) ** 2, -0.3), 3))
+
+
+def _windows(meter: SpectrumMeter, sums: Spectra, windows: np.ndarray, sigma: np.ndarray) -> _Windows:
+    step, seen = meter.hop * meter.dt, np.empty((3, *sigma.shape))
+    under_windows(
+        sums.energy, sums.coverage, windows, sigma, step, min(int(_OVERLAP / step) + 1, _NEIGHBOURS), seen
+    )
+    return _Windows(*seen)
+
+
+def _noise_floor(power: np.ndarray, traces: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The white noise at each time, from the level part of the spectrum below Nyquist."""
+    halves = power[:, -_PLATEAU_ROWS:] @ _HALVES
+    lower, upper = np.exp(time_mean(np.log(halves), traces, times, 0.06)).T
+    # Signal or an anti-alias filter that still slopes there hides the noise, which must be well below it.
+    slope = np.maximum(lower / upper / _LEVEL, 1)
+    floor = np.minimum((lower + upper) / 2, _LEVEL * np.minimum(lower, upper)) / slope**2
+    return np.maximum(floor, _DEEPEST * power.max(axis=1))[:, None]

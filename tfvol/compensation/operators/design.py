@@ -1,0 +1,175 @@
+"""From an attenuation and a source spectrum to a filter for each time."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from tfvol.compensation.fitting.attenuation import Attenuation
+from tfvol.compensation.fitting.source import Source, believable_overburden
+from tfvol.compensation.frame import Frame
+from tfvol.compensation.matrices import interpolation, remembered
+from tfvol.compensation.measuring.observed import Observed
+from tfvol.compensation.operators.restraint import (
+    caution_for,
+    gain_for,
+    holding,
+    inverse_of,
+    share_without_overshoot,
+)
+from tfvol.compensation.operators.wavelets import minimum_phase, wavelet_reach, wavelet_spectrum
+from tfvol.compensation.settings import CompensationSettings
+
+_REACH = 0.128  # s on each side of a filter's centre; twice that when it shapes the wavelet
+_LEAST_REACH, _MOST_REACH = 32, 512  # samples
+_GENTLE = 0.75  # of the reach is enough for the defaults, whose gains are smooth
+_HIDDEN_TOP = 0.1  # s
+_PHASE_FLOOR = 1e-3  # of a shaping filter's typical gain; its phase ignores what is weaker
+
+
+class Grid(NamedTuple):
+    """Where the filters are designed."""
+
+    times: np.ndarray
+    frequencies: np.ndarray
+    reach: int  # lags on each side
+    dt: float
+    stretch: float  # of the frame; a wanted wavelet is given on the true axis
+
+    @classmethod
+    def of(
+        cls,
+        settings: CompensationSettings,
+        times: np.ndarray,
+        frame: Frame,
+        attenuations: Sequence[Attenuation],
+    ) -> "Grid":
+        dt, seconds = frame.dt, _REACH
+        if settings.wavelet != "keep":
+            seconds = max(2 * _REACH, wavelet_reach(settings.wavelet, dt / frame.stretch) * frame.stretch)
+        if settings.phase == "minimum":
+            t_star = max(
+                a.model.loss(a.rates, times[-1:], np.array([0.5 / np.pi])).item() for a in attenuations
+            )
+            seconds += 2 * t_star  # the delay of the lowest frequencies
+        samples = max(seconds / dt, _LEAST_REACH)
+        if settings.is_cautious and settings.wavelet == "keep":
+            samples *= _GENTLE
+        reach = min(math.ceil(samples - 1e-9), _MOST_REACH)
+        return cls(times, fft.rfftfreq(2 ** math.ceil(math.log2(8 * reach)), dt), reach, dt, frame.stretch)
+
+
+def design_filters(
+    settings: CompensationSettings, grid: Grid, attenuation: Attenuation, seen: tuple[Observed, Source] | None
+) -> np.ndarray:
+    """Filters (time, lag), with lag 0 in the middle.
+
+    Without anything `seen` only the gain limit holds the filters back.
+    """
+    loss = attenuation.model.loss(attenuation.rates, grid.times[:, None], grid.frequencies)
+    if seen is not None:
+        loss, source = _loss_to_undo(settings, grid, attenuation, loss, *seen)
+    limit = settings.gain_limit
+    inverse = inverse_of(loss)
+    # From the whole loss: the delay comes from frequencies far below any floor.
+    phase = minimum_phase(loss / 2) if settings.phase == "minimum" else None
+    if seen is None:
+        return _filters(np.minimum(inverse, limit), phase, grid)
+
+    observed = seen[0]
+    share = _onto(grid, observed, source.signal_share)
+    caution: np.ndarray | float = 0.0
+    held = None
+    if observed.likeness is not None and settings.level == "keep":
+        seen_loss = loss[observed.windows] @ interpolation(observed.frequencies, grid.frequencies).T
+        held = observed.likeness**2 * (settings.wavelet == "keep")
+        caution = interpolation(grid.times, observed.times) @ caution_for(observed, held, seen_loss, limit)
+    if settings.wavelet == "keep":
+        gain = gain_for(inverse, share, caution)
+        gain = gain if held is None else holding(gain, _onto(grid, observed, held))
+    else:
+        in_band = np.interp(grid.frequencies, observed.frequencies, source.in_band)
+        share = share if observed.share is None else share * in_band
+        shaping, shaping_phase = _shaping(settings, grid, observed, source)
+        gain, phase = (
+            (gain_for(inverse, share, caution) - 1 + share) * shaping,
+            shaping_phase + (0 if phase is None else phase),
+        )
+    return _filters(np.minimum(gain, limit), phase, grid)
+
+
+def _loss_to_undo(
+    settings: CompensationSettings,
+    grid: Grid,
+    attenuation: Attenuation,
+    loss: np.ndarray,
+    observed: Observed,
+    source: Source,
+) -> tuple[np.ndarray, Source]:
+    """Of log power, on the grid; and the source that is left if only that is undone."""
+    if source.in_band[1:].max() < 0.5:
+        # Nothing stands above a white floor. Such traces take a wanted wavelet as reflectivity would.
+        return np.zeros_like(loss), Source(*map(np.ones_like, source))
+    if attenuation.verdict != "attenuated":
+        return loss, source
+    # Caution leaves the top as it is. Else only what lies above the taper's cover is in doubt.
+    lost = partial(attenuation.model.loss, attenuation.rates)
+    top = observed.times[:1, None] - (0 if settings.is_cautious else _HIDDEN_TOP)
+    top_loss = lost(top, observed.frequencies)[0]
+    doubt = 1 if settings.is_cautious else 1 - believable_overburden(observed, source, top_loss)
+    loss = np.maximum(loss - doubt * lost(top, grid.frequencies), 0)
+    if settings.is_cautious and settings.wavelet == "keep":
+        below_top = np.maximum(lost(observed.centres, observed.frequencies) - top_loss, 0)
+        shares = share_without_overshoot(observed, source.signal_share, below_top, settings.gain_limit)
+        loss *= np.interp(grid.times, observed.times, shares)[:, None]
+    return loss, source._replace(log_power=source.log_power - doubt * top_loss)
+
+
+def _shaping(
+    settings: CompensationSettings, grid: Grid, observed: Observed, source: Source
+) -> tuple[np.ndarray, np.ndarray]:
+    """The gain and phase that turn the source into the wanted wavelet, of the same energy."""
+    causal = settings.has_causal_wavelet
+    wanted = wavelet_spectrum(
+        settings.wavelet, grid.frequencies * grid.stretch, grid.dt / grid.stretch, causal
+    )
+    size = np.abs(wanted)
+    in_band = np.interp(grid.frequencies, observed.frequencies, source.in_band)
+    log_source = np.interp(np.log(grid.frequencies + 1e-9), np.log(observed.frequencies), source.log_power)
+    amplitude = np.exp((log_source - log_source[in_band >= in_band.max()].max()) / 2).clip(1e-12, 1)
+    scale = np.sqrt((in_band @ amplitude**2 + 1e-12) / (in_band @ size**2 + 1e-12))
+    gain = scale * size / amplitude
+    if not causal:
+        return gain, np.angle(wanted)
+
+    # Beyond the band the source is unknown. Taking it to fall as the wanted wavelet does adds no delay.
+    resolved = in_band * (grid.frequencies >= observed.frequencies[1])
+    known = resolved >= resolved.max()
+    log_gain = np.log(np.maximum(gain, _PHASE_FLOOR * scale))
+    phase = minimum_phase(np.interp(grid.frequencies, grid.frequencies[known], log_gain[known]))
+    if np.iscomplexobj(wanted):
+        phase += np.angle(wanted) - minimum_phase(np.log(np.maximum(size, 1e-9)))
+    return gain, phase
+
+
+def _filters(gain: np.ndarray, phase: np.ndarray | None, grid: Grid) -> np.ndarray:
+    taps = fft.irfft(gain if phase is None else gain * np.exp(1j * phase))
+    return np.concatenate([taps[:, -grid.reach :], taps[:, : grid.reach + 1]], axis=1) * _taper(grid.reach)
+
+
+@remembered
+def _taper(reach: int) -> np.ndarray:
+    outer_half = np.clip(2 * np.abs(np.arange(-reach, reach + 1)) / (reach + 1) - 1, 0, 1)
+    return np.cos(np.pi / 2 * outer_half) ** 2
+
+
+def _onto(grid: Grid, observed: Observed, values: np.ndarray) -> np.ndarray:
+    """Interpolate measured cells onto the grid. The nearest holds beyond them."""
+    return (
+        interpolation(grid.times, observed.times)
+        @ values
+        @ interpolation(grid.frequencies, observed.frequencies).T
+    )

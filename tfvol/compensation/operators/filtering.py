@@ -1,0 +1,70 @@
+"""Applying filters that vary with time."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tfvol.compensation.kernels.fir import filter_traces, follow_fades, keep_zones
+from tfvol.compensation.kernels.prediction import extend
+from tfvol.compensation.kernels.zones import live_zones
+from tfvol.simd.lanes import LANES
+from tfvol.simd.traces import scale_to_unit
+
+_BATCH = 64
+
+
+class Blend(NamedTuple):
+    """One part of each trace's operator."""
+
+    filters: np.ndarray  # (time, lag), one for every `hop`-th sample
+    weights: np.ndarray  # (trace)
+
+
+def apply_filters(
+    traces: np.ndarray,
+    blends: Sequence[Blend],
+    offsets: np.ndarray,
+    hop: int,
+    out: np.ndarray,
+    *,
+    longest_fade: int,
+    are_even: bool = False,
+    members: np.ndarray | None = None,
+) -> None:
+    """Filter traces (trace, time), or these `members` of them, into their rows of `out`.
+
+    On each, the first filter lies at its offset, in samples. The fraction counts, or a sloping sea bed would
+    leave steps. Non-finite samples count as 0, and mutes stay zero. Tapers up to `longest_fade` stay too.
+    A trace's result does not depend on the others.
+    """
+    count, samples = len(offsets), traces.shape[1]
+    nodes, reach = (
+        max(len(blend.filters) for blend in blends),
+        max(blend.filters.shape[1] for blend in blends) // 2,
+    )
+    used = [blend for blend in blends if blend.weights.any()]
+    bank = np.zeros((len(used), nodes, 2 * reach + 2), np.float32)
+    for taps, (filters, _) in zip(bank, used, strict=True):
+        taps[:, reach - filters.shape[1] // 2 :][:, : filters.shape[1]] = filters[:, ::-1]
+    mirror = 2 * reach * are_even
+    if mirror:
+        bank[..., reach : reach + 2] *= (0.5, 0)
+        bank = bank[..., : reach + 2 - reach % 2].copy()
+    weights = np.array([blend.weights for blend in used], np.float32).T.copy()
+
+    rows = min(_BATCH, count)
+    padded, filtered = (np.empty((rows, samples + LANES + extra), np.float32) for extra in (2 * reach + 1, 0))
+    scales, targets = np.empty(rows, np.float32), np.arange(count) if members is None else members
+    for first in range(0, count, _BATCH):
+        part = slice(first, first + _BATCH)
+        batch = np.require(traces[part if members is None else members[part]], np.float32, ["C", "W"])
+        padded.fill(0)
+        scale_to_unit(batch, reach, padded, scales)
+        zones = live_zones(padded[: len(batch)])
+        zones[:, 1:] -= reach
+        extend(padded, reach, zones)
+        filter_traces(padded, bank, weights[part], offsets[part], hop, mirror, filtered)
+        if longest_fade:
+            follow_fades(padded, reach, longest_fade, zones, filtered)
+        keep_zones(filtered, zones, scales, targets[part], out)

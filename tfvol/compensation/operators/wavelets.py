@@ -1,0 +1,71 @@
+"""The spectra of wanted wavelets, and minimum phase."""
+
+import numpy as np
+from scipy import fft
+
+from tfvol.compensation.given import name_and_frequencies
+from tfvol.compensation.settings import Wavelet
+
+_SYMMETRIC = 0.98  # correlation with its own mirror image
+
+
+def minimum_phase(log_amplitude: np.ndarray) -> np.ndarray:
+    """The phase of the causal filter with this spectrum (..., frequency), given from 0 to Nyquist."""
+    cepstrum = fft.irfft(log_amplitude)
+    cepstrum[..., cepstrum.shape[-1] // 2 :] = 0
+    return 2 * fft.rfft(cepstrum).imag
+
+
+def wavelet_spectrum(wavelet: Wavelet, frequencies: np.ndarray, dt: float, causal: bool) -> np.ndarray:
+    """Scaled to a peak of 1. It is real for a named wavelet, which has no phase of its own."""
+    if isinstance(wavelet, str):
+        spectrum = _named(wavelet, frequencies)
+    else:
+        spectrum = _sampled(np.array(wavelet), frequencies, dt, causal)
+    return spectrum / max(np.abs(spectrum).max(), 1e-300)
+
+
+def wavelet_reach(wavelet: Wavelet, dt: float) -> float:
+    """The seconds on each side of its centre that a wavelet needs."""
+    if not isinstance(wavelet, str):
+        rows = np.array(wavelet)
+        return 0.5 * (len(rows) * dt if rows.ndim == 1 else np.ptp(rows[:, 0]) / 1000)
+    hz = name_and_frequencies(wavelet)[1]
+    return 1.25 / (hz[0] / 2 if len(hz) == 1 else hz[1] - hz[0]) if hz else 0.0
+
+
+def _named(wavelet: str, frequencies: np.ndarray) -> np.ndarray:
+    name, hz = name_and_frequencies(wavelet)
+    if name == "ricker":
+        square = (frequencies / hz[0]) ** 2
+        return square * np.exp(-square)
+    if name == "ormsby":
+        return np.interp(frequencies, hz, [0, 1, 1, 0])
+    return np.ones_like(frequencies)
+
+
+def _sampled(wavelet: np.ndarray, frequencies: np.ndarray, dt: float, causal: bool) -> np.ndarray:
+    if wavelet.ndim == 1:
+        amplitudes, step, first = wavelet, dt, 0.0
+    else:
+        amplitudes, first = wavelet[:, 1], wavelet[0, 0] / 1000
+        step = (wavelet[-1, 0] / 1000 - first) / (len(wavelet) - 1)
+    amplitudes = amplitudes / np.abs(amplitudes).max()
+    # Times that start at 0 may only count the samples. Taken at their word, they would shift every event.
+    if first >= 0:
+        first = -step * _origin(amplitudes, causal)
+    times = first + step * np.arange(amplitudes.size)
+    return np.exp(-2j * np.pi * np.outer(frequencies, times)) @ amplitudes * (frequencies <= 0.5 / step)
+
+
+def _origin(amplitudes: np.ndarray, causal: bool) -> float:
+    """The sample at time zero: the centre of a symmetric wavelet, else its start or its envelope's peak."""
+    mirrored = np.abs(np.convolve(amplitudes, amplitudes))
+    if mirrored.max() > _SYMMETRIC * (amplitudes @ amplitudes):
+        return mirrored.argmax() / 2
+    if causal:
+        return 0.0
+    size, finer = 2 * amplitudes.size, 8
+    return (
+        np.abs(fft.ifft(fft.rfft(amplitudes, size), finer * size)[: finer * amplitudes.size]).argmax() / finer
+    )

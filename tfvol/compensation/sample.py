@@ -1,0 +1,100 @@
+"""The traces that are measured: short runs of neighbours, along both directions of the grid.
+
+Where they lie depends on the grid alone, so arrays, SEG-Y and Zarr give the same ones, whatever the blocks.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tfvol.survey.geometry import Window
+from tfvol.survey.lattice import ENOUGH_TRACES, is_live
+
+_RUN = 9  # traces, or as near as divides the lines evenly
+_FEWEST_RUNS, _MOST_RUNS = 96, 448  # of a survey
+_TRACES_PER_RUN = 16_384  # this reads a quarter of the chunks of 64 × 64
+_FEWEST_IN_CELL, _MOST_IN_CELL, _TRACES_PER_RUN_IN_CELL = 4, 28, 64
+_DENSER = 8
+_SPREAD = np.array([0.7548776662, 0.5698402910])  # the R2 sequence, which favours no line and no step
+
+
+Read = Callable[[np.ndarray], np.ndarray]  # gives the traces at some places
+
+
+class Sample(NamedTuple):
+    """Live traces, run after run."""
+
+    traces: np.ndarray  # float32 (trace, time)
+    places: np.ndarray  # (trace, 2): indices into the survey's grid
+    runs: np.ndarray  # (trace): the number of its run, ascending
+
+    @property
+    def edges(self) -> np.ndarray:
+        """Where each run starts, and where the last one stops."""
+        return np.searchsorted(self.runs, [*dict.fromkeys(self.runs.tolist()), np.inf])
+
+    def part(self, chosen: np.ndarray | slice) -> "Sample":
+        return Sample(*(values[chosen] for values in self))
+
+    def thinned(self, traces: int) -> "Sample":
+        """Every few runs, so that about so many traces are left."""
+        order = np.unique(self.runs, return_inverse=True)[1]
+        return self.part(order % math.ceil(len(order) / traces) == 0) if len(order) > traces else self
+
+
+class Runs(NamedTuple):
+    """The places to sample, live or not."""
+
+    places: np.ndarray
+    runs: np.ndarray
+    is_everything: bool
+
+    def take(self, read: Read) -> Sample:
+        """A run closes up over its dead and missing traces."""
+        sample = Sample(read(self.places), self.places, self.runs)
+        return sample if (live := is_live(sample.traces)).all() else sample.part(live)
+
+    def suffice(self, sample: Sample) -> bool:
+        return self.is_everything or len(sample.traces) >= ENOUGH_TRACES
+
+
+def survey_runs(region: Window, level: int) -> Runs:
+    """Each level is denser than the last. Use the first that suffices."""
+    count = min(max(region.traces // _TRACES_PER_RUN, _FEWEST_RUNS), _MOST_RUNS)
+    return _runs(region, count * _DENSER**level)
+
+
+def cell_runs(cell: Window) -> Runs:
+    return _runs(cell, min(max(cell.traces // _TRACES_PER_RUN_IN_CELL, _FEWEST_IN_CELL), _MOST_IN_CELL))
+
+
+def _runs(window: Window, count: int) -> Runs:
+    runs = _runs_from_origin(window.shape, count)
+    return runs._replace(places=runs.places + window.origin)
+
+
+@lru_cache(16)
+def _runs_from_origin(shape: tuple[int, int], count: int) -> Runs:
+    """The grid is cut into tiles. Those of a chessboard's one colour run along inlines, the others across."""
+    cuts = [np.linspace(0, lines, max(round(lines / _RUN), 1) + 1).round().astype(int) for lines in shape]
+    is_everything = shape[0] * shape[1] <= count * _RUN
+    if is_everything:
+        seeds = np.argwhere(np.ones(shape, bool))
+    elif min(shape) == 1:
+        seeds = ((np.arange(count)[:, None] + 0.5) / count * shape).astype(int)
+    else:
+        seeds = ((0.5 + np.arange(count)[:, None] * _SPREAD) % 1 * shape).astype(int)
+    tiles = np.column_stack([np.searchsorted(cuts[axis], seeds[:, axis], "right") - 1 for axis in (0, 1)])
+    # A survey of only a few lines has no runs across them.
+    axes = 1 - tiles.sum(axis=1) % 2 if min(shape) > _RUN / 2 else np.full(len(seeds), shape[1] >= shape[0])
+    first = np.column_stack([np.where(axes == a, cuts[a][tiles[:, a]], seeds[:, a]) for a in (0, 1)])
+    ends = np.where(axes, cuts[1][tiles[:, 1] + 1], cuts[0][tiles[:, 0] + 1])
+    row, column, axis, end = np.unique(np.column_stack([first, axes, ends]), axis=0).T
+    lengths = end - np.where(axis, column, row)
+    runs = np.repeat(np.arange(lengths.size), lengths)
+    steps = np.arange(runs.size) - (np.cumsum(lengths) - lengths)[runs]
+    places = np.column_stack([row[runs] + steps * (1 - axis[runs]), column[runs] + steps * axis[runs]])
+    return Runs(places, runs, is_everything)

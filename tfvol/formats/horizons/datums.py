@@ -1,0 +1,69 @@
+"""A horizon that is given as the datum of a compensation, as a time for each trace."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tfvol.errors import InputError
+from tfvol.formats.compensation_files import PackedHorizon
+from tfvol.formats.datasets import source_dataset
+from tfvol.formats.horizons.reader import read_horizon
+from tfvol.formats.horizons.settings import HorizonHints
+from tfvol.formats.source import Source
+from tfvol.formats.volumes import Volumes
+from tfvol.survey.arrays import Traces
+from tfvol.survey.geometry import COORDINATES, LINES, Geometry
+
+
+def datum_on_source(horizon: str | PackedHorizon, source: Source, storage_options: Any) -> np.ndarray:
+    """(inline, crossline), NaN where there is no pick."""
+    dataset = source_dataset(source)
+    return _placed(
+        horizon, Volumes(dataset, dataset, dataset, source.geometry, source.location, {}), storage_options
+    )
+
+
+def datum_on_traces(horizon: str | PackedHorizon, data: Traces) -> np.ndarray:
+    """In the traces' leading shape. They need line numbers, and for a horizon of X and Y, coordinates."""
+    names = [name for name in (*LINES, *COORDINATES) if name in data.coords]
+    places = xr.Dataset(coords={name: data.coords[name] for name in names})
+    if not set(data.leading) <= set(places.dims) <= set(LINES) <= set(names):
+        raise InputError(
+            "To take a horizon as their datum, traces need the coordinates inline and crossline, as "
+            "tfvol.open gives them. Or give the datum as an array with a time for each trace."
+        )
+    grid = places.expand_dims([axis for axis in LINES if axis not in places.dims]).sortby(list(LINES))
+    geometry = Geometry(
+        grid["inline"].values, grid["crossline"].values, data.dt_ms, data.start_ms, data.values.shape[1]
+    )
+    times = xr.DataArray(
+        _placed(horizon, Volumes(grid, grid, grid, geometry, None, {}), None), [grid[axis] for axis in LINES]
+    )
+    return times.sel({axis: places[axis].values for axis in LINES}).transpose(*data.leading).values
+
+
+def _placed(horizon: str | PackedHorizon, volumes: Volumes, storage_options: Any) -> np.ndarray:
+    # The sea bed may well lie above a record that starts late.
+    geometry = volumes.geometry
+    above = max(math.ceil(geometry.start_ms / geometry.dt_ms), 0)
+    from_zero = replace(
+        geometry, start_ms=geometry.start_ms - above * geometry.dt_ms, samples=geometry.samples + above
+    )
+    if isinstance(horizon, PackedHorizon):
+        given: Any = xr.DataArray(
+            horizon.times(), [("inline", list(horizon.inline)), ("crossline", list(horizon.crossline))]
+        )
+    else:
+        given = horizon
+    try:
+        return read_horizon(
+            given, replace(volumes, geometry=from_zero).grid, HorizonHints(storage_options=storage_options)
+        ).times
+    except InputError as error:
+        remedy = (
+            " A datum has no such setting: keep one horizon in its file, under a line that names the columns."
+        )
+        raise InputError(f"datum: {error}{remedy * ('(--' in str(error) or ' --' in str(error))}") from None
