@@ -4,7 +4,17 @@ import os
 import subprocess
 import sys
 
-PARTS = ("transforms", "compensation_speed", "jobs", "object_store", "memory", "ingest", "driver", "start_up")
+PARTS = (
+    "transforms",
+    "compensation_speed",
+    "jobs",
+    "object_store",
+    "memory",
+    "ingest",
+    "horizons",
+    "driver",
+    "start_up",
+)
 _ONE_CORE = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 if __name__ == "__main__":

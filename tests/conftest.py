@@ -1,12 +1,17 @@
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
+import tfvol
 from tests.support.isolation import isolate
 from tests.support.surveys import noise_cube, write_zarr
+from tfvol.formats import zgy
 
 isolate()
+with suppress(tfvol.TfvolError):
+    zgy.library()  # quietly, before xarray imports it as one of its engines and it warns
 
 
 def pytest_addoption(parser):

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from tfvol.api.running import compensate, decompose, ingest, run
     from tfvol.api.verifying import verify
     from tfvol.cluster.submitting import attach, submit
-    from tfvol.formats.export.segy import export
+    from tfvol.formats.export.exporting import export
     from tfvol.formats.opening import info, open
     from tfvol.jobs.job import Job
     from tfvol.stores.status import status
@@ -56,7 +56,7 @@ __all__ = [
 _HOMES = {
     "Job": "jobs.job",
     "deconvolve": "api.deconvolution",
-    "export": "formats.export.segy",
+    "export": "formats.export.exporting",
     "horizon_slice": "views.slices",
     "plot": "views.plots",
     "preview": "views.previews",

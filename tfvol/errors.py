@@ -20,6 +20,13 @@ class RunError(TfvolError):
     """A run that started and could not finish."""
 
 
+def missing_extra(needed_by: str, extra: str) -> InputError:
+    return InputError(
+        f"{needed_by} needs a package that is not installed. Install the '{extra}' extra: "
+        f"pip install 'tfvol[{extra}]', or pip install '.[{extra}]' in a clone of tfvol."
+    )
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The remedy for a word that is none of `choices`."""
     choices = list(choices)

@@ -36,22 +36,22 @@ def test_a_block_that_keeps_failing_is_named_and_the_rest_finish(source, store):
 
 
 def test_timeouts_get_more_tries_than_errors(source, store, monkeypatch):
-    tries, read = Counter(), ZarrSource.read
+    tries, read = Counter(), ZarrSource._samples
 
-    def flaky(self, window):
+    def flaky(self, window, span):
         tries[window] += 1
         if tries[window] <= 5:
             raise TimeoutError
-        return read(self, window)
+        return read(self, window, span)
 
-    monkeypatch.setattr(ZarrSource, "read", flaky)
+    monkeypatch.setattr(ZarrSource, "_samples", flaky)
     assert tfvol.ingest(source, store, block=(8, 8))["retries"] == 4 * 5
     xr.testing.assert_equal(tfvol.open(store).amplitude, noise_cube())
 
 
 def test_a_run_in_which_every_block_fails_gives_up_early(source, store, monkeypatch):
     tried = set()
-    monkeypatch.setattr(ZarrSource, "read", lambda _, window: tried.add(window) or 1 / 0)
+    monkeypatch.setattr(ZarrSource, "_samples", lambda _, window, span: tried.add(window) or 1 / 0)
     with pytest.raises(tfvol.TfvolError, match="ZeroDivisionError"):
         tfvol.ingest(source, store, block=(1, 1))
     assert len(tried) < 60

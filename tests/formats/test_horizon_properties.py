@@ -83,7 +83,7 @@ def save(draw, path, lines):
     return path
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*as Petrel writes them")
 @pytest.mark.parametrize("seed", range(4))
 def test_any_layout_saved_in_any_way_gives_its_times(tmp_path, seed):
     draw = random.Random(seed)

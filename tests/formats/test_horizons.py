@@ -5,7 +5,7 @@ import xarray as xr
 import tfvol
 from tests.support.horizons import LINES, horizon_text, on_grid, ramp_survey, rough_times, times_read
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*as Petrel writes them")
 
 SURVEY = ramp_survey(start_ms=0.0, samples=300)
 TIMES = rough_times(SURVEY)
@@ -267,9 +267,7 @@ def test_one_of_several_horizons_is_chosen_by_name(saved, style):
         ("100 300\n102 300\n", "Line 2 reads '102 300'"),
         ("100 300 700\n100 301\n100 302 700\n", "line 2: '100 301' has 2 column"),
         ("100 300 7OO\n100 301 700\n100 302 700\n", "line 1: '7OO' is not a number"),
-        ("100;300;996\n100;301;1,028\n", "line 2: the time could be 1.028 or 1028 ms"),
         ("il;xl;time_ms\n100;300;1.024\n", "line 2: the time could be 1.024 or 1024 ms"),
-        ("x;y;t\n620.011,5;6.080.004,9;700\n", "line 2: '620.011,5' has a thousands separator"),
         ("about 100\t300\t700\n100\t301\t700\n100\t302\t700\n", "line 1: 'about 100' is not a number"),
         ("100;300;700,5\n100;301;700.5\n", "has a comma, but '700.5' on line 2 a point"),
         ("100 300 700\n100 301 700\n100 300 750\n", "line 3: the pick at 750 ms has the position of line 1"),

@@ -94,7 +94,10 @@ def test_unusual_bytes_are_listed_and_can_be_given(tmp_path):
         ({189: [1, 1, 2, 1], 193: [1, 2, 1, 2]}, "duplicate traces.*traces 2 and 4"),
         ({189: [1, 1, 1, 1], 193: [1, 1, 2, 2], 37: [10, 20, 10, 20]}, "looks pre-stack"),
         ({189: [1, 2, 3, 2_000_000_000], 193: [1, 2, 3, 1_000_000]}, "absurd grid.*the limit is 50"),
-        ({189: [1, 1, 2, 2], 193: [1, 2, 1, 2], 109: [0, 0, 0, 40]}, "start at different times.*start_ms"),
+        (
+            {189: [1, 1, 2, 2], 193: [1, 2, 1, 2], 109: [0, 0, 0, 30_000], 215: 100},
+            "start at different times.*the limit is 262,144.*start_ms",
+        ),
         ({189: [1, 1, 2, 2], 193: [1, 2, 1, 2], 117: 2000}, "disagree, with 2 and 4 ms.*dt_ms"),
     ],
 )
@@ -202,7 +205,10 @@ def test_an_extended_header_that_is_not_counted_is_skipped(tmp_path):
     [
         ({"text": "C 1 DEPTH (M) 0-3000"}, "suggests depth"),
         ({"interval_us": 4}, "4 µs"),
-        ({"headers": {181: np.float32(6e5).view("i4"), 185: 1}}, "on no map"),
+        ({"headers": {181: 2_000_000_000, 185: 1}}, "on no map"),
+        ({"headers": {181: 600_000, 185: 6_000_000}}, "the same for every trace"),
+        ({"interval_us": 5000, "headers": {117: 5000}}, "5 suggests depth"),
+        ({"headers": {29: 25}}, "suggests depth"),
         ({"headers": {189: [1, 2, 3, 4], 193: [1, 2, 3, 40]}}, "mostly empty"),
     ],
 )

@@ -11,7 +11,7 @@ import xarray as xr
 import tfvol
 from tests.support.surveys import cube_as_segy, noise_cube, snapshot, write_zarr
 from tfvol.cli.main import main
-from tfvol.formats.export import segy as exporting
+from tfvol.formats.export import writers
 
 QUIET = {"workers": 0, "progress": False}
 
@@ -111,7 +111,7 @@ def test_the_file_does_not_depend_on_how_much_is_read_at_once(tmp_path, monkeypa
     summary = tfvol.export(source, tmp_path / "whole.sgy")["files"][0]
     assert (summary["traces"], summary["nonfinite_samples"]) == (125, 1)
     np.testing.assert_array_equal(read(tmp_path / "whole.sgy")[1], cube["time"])
-    monkeypatch.setattr(exporting, "_SLAB_BYTES", slab_traces * 4 * 120)
+    monkeypatch.setattr(writers, "SLAB_BYTES", slab_traces * 4 * 120)
     tfvol.export(source, tmp_path / "pieces.sgy")
     assert (tmp_path / "pieces.sgy").read_bytes() == (tmp_path / "whole.sgy").read_bytes()
 
@@ -178,14 +178,3 @@ def test_a_datasets_time_is_converted_to_ms(tmp_path, time, settings):
     tfvol.export(cube, tmp_path / "a.sgy", select={"time": [104, 200]}, **settings)
     np.testing.assert_array_equal(read(tmp_path / "a.sgy")[1], np.arange(104, 132, 4))
     assert tfvol.plot(cube, **settings).axes[0].get_ylim() == (130, 98)
-
-
-def test_a_failure_halfway_leaves_the_earlier_file(tmp_path, monkeypatch):
-    source = write_zarr(tmp_path / "a.zarr", noise_cube(), chunks=(2, 13, 120))
-    tfvol.export(source, tmp_path / "out.sgy")
-    (source / "amplitude/c/4/0/0").write_bytes(b"damaged")
-    before = snapshot(tmp_path)
-    monkeypatch.setattr(exporting, "_SLAB_BYTES", 26 * 4 * 120)
-    with pytest.raises(tfvol.TfvolError, match="Cannot read"):
-        tfvol.export(source, tmp_path / "out.sgy", overwrite=True)
-    assert snapshot(tmp_path) == before

@@ -95,7 +95,7 @@ def test_depth_in_the_text_header_gives_a_warning(shared_data):
         tfvol.open(find(shared_data / "segy", "volve_depth_line"))
 
 
-@pytest.mark.parametrize("name", ["small_v1.mdio", "small_segysak.zarr"])
+@pytest.mark.parametrize("name", ["small_v1.mdio", "small_v1_2.mdio", "small_segysak.zarr"])
 def test_mdio_and_seisnc_read_as_the_segy_they_came_from(shared_data, name):
     expected = tfvol.open(shared_data / "stores/small_source.sgy").load()
     assert expected.time[0] == 100

@@ -138,14 +138,14 @@ def test_cells_are_fixed_to_the_survey_not_to_the_selection(tmp_path, store):
 
 @pytest.mark.parametrize("pool", ["survey", 6])
 def test_the_source_is_read_at_most_twice(tmp_path, store, monkeypatch, pool):
-    reads, read = np.zeros((10, 13), int), ZarrSource.read
+    reads, read = np.zeros((10, 13), int), ZarrSource._samples
 
     def counting(self, window, *arguments):
         reads[np.ix_(*window)] += 1
         return read(self, window, *arguments)
 
     source = write_zarr(tmp_path / "a.zarr", attenuated_cube(), chunks=(4, 4, 225))
-    monkeypatch.setattr(ZarrSource, "read", counting)
+    monkeypatch.setattr(ZarrSource, "_samples", counting)
     compensated(source, store, pool=pool, block=(4, 4))
     assert reads.min() >= 1
     assert reads.max() <= 2

@@ -47,14 +47,14 @@ def test_the_blocks_change_no_bit_and_the_array_function_agrees(tmp_path, store,
 def test_the_source_is_read_twice_and_no_trace_stays_in_the_ledger(
     tmp_path, store, marine, monkeypatch, pool
 ):
-    reads, read = np.zeros(SHAPE, int), ZarrSource.read
+    reads, read = np.zeros(SHAPE, int), ZarrSource._samples
 
     def counting(self, window, *arguments):
         reads[np.ix_(*window)] += 1
         return read(self, window, *arguments)
 
     source = write_zarr(tmp_path / "a.zarr", marine[0], chunks=(4, 4, 300))
-    monkeypatch.setattr(ZarrSource, "read", counting)
+    monkeypatch.setattr(ZarrSource, "_samples", counting)
     compensated(source, store, pool=pool, block=(4, 8))
     assert (reads == 2).all()
     assert {path.parent.name for path in (store / LEDGER / "records").glob("*/*")} <= LASTING_STAGES

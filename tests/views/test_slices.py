@@ -11,6 +11,7 @@ import tfvol
 from tests.support.horizons import horizon_text, on_grid, ramp_survey, rough_times
 from tests.support.surveys import noise_cube, snapshot, write_zarr
 from tfvol.cli.main import main
+from tfvol.storage.location import LocalLocation
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -115,14 +116,14 @@ def test_only_the_chunks_that_the_horizon_touches_are_read(tmp_path, monkeypatch
 def test_a_horizon_reads_a_small_part_of_a_shard(tmp_path, monkeypatch):
     cube = noise_cube((12, 12, 1500))
     tfvol.ingest(write_zarr(tmp_path / "a.zarr", cube), tmp_path / "b.zarr", workers=0, progress=False)
-    sizes, get = [], zarr.storage.LocalStore.get
+    sizes, get = [], LocalLocation.get
 
-    async def counted(store, key, *arguments, **keywords):
-        data = await get(store, key, *arguments, **keywords)
+    def counted(location, key, *arguments):
+        data = get(location, key, *arguments)
         sizes.extend([len(data)] if key.startswith("amplitude/c/") else [])
         return data
 
-    monkeypatch.setattr(zarr.storage.LocalStore, "get", counted)
+    monkeypatch.setattr(LocalLocation, "get", counted)
     found = tfvol.horizon_slice(tmp_path / "b.zarr", on_grid(cube, 3000.0))["amplitude"]
     np.testing.assert_array_equal(found, cube.sel(time=3000))
     assert 0 < sum(sizes) < cube.nbytes / 5

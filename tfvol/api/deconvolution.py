@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from tfvol.compensation.arrays import compensate_traces
+from tfvol.compensation.frame import NEEDS_TIME
 from tfvol.errors import InputError
 from tfvol.formats.compensation_files import CompensationWithFiles
 from tfvol.formats.horizons.datums import datum_on_traces
@@ -63,6 +64,8 @@ def deconvolve(
     is_plain = (isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0) and not set(LINES) <= set(
         getattr(given, "coords", ())
     )
+    if settings.get("domain") == "depth" or ("depth" in getattr(traces, "dims", ()) and dt_ms is None):
+        raise InputError(f"The traces are in depth. {NEEDS_TIME}")
     chosen = CompensationWithFiles.parse(settings | {"datum": "auto"} if is_plain else settings)
     data = Traces.of(traces, dt_ms, start_ms)
     datum_ms: float | np.ndarray | None = None

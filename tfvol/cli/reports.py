@@ -3,6 +3,7 @@
 from typing import Any
 
 from tfvol.jobs.job import SECTIONS
+from tfvol.survey.vertical import TIME, VERTICALS
 
 Data = dict[str, Any]
 
@@ -19,11 +20,14 @@ def run(summary: Data) -> str:
         lines.append(
             f"Retries: {summary['retries']} after errors, {summary['blocks_lost']} after lost workers."
         )
+    for value, count in summary.get("nulls", {}).items():  # a cluster on an earlier release has none
+        lines.append(f"{count:,} samples hold the null value {value}, and count as missing.")
     if summary["missing_traces"]:
         lines.append(f"{summary['missing_traces']:,} traces are missing, and are NaN in the output.")
     if summary["nonfinite_samples"]:
         lines.append(
-            f"{summary['nonfinite_samples']:,} samples were NaN or infinite. They counted as 0, and are NaN."
+            f"{summary['nonfinite_samples']:,} samples of other traces are missing or infinite. They counted "
+            "as 0, and are NaN."
         )
     for name in SECTIONS:
         if name in summary:
@@ -56,14 +60,15 @@ def estimate(plan: Data) -> str:
 
 def info(described: Data) -> str:
     facts = {"Source": described["source"], "Kind": described["kind"]}
-    for name, unit in (("inline", ""), ("crossline", ""), ("time", " ms")):
+    vertical = VERTICALS[described["depth"]["units"]] if "depth" in described else TIME
+    for name, unit in (("inline", ""), ("crossline", ""), (vertical.axis, f" {vertical.unit}")):
         axis = described[name]
         step = f" in steps of {axis['step']:g}{unit}" if axis["step"] else ", uneven"
         ends = f"{axis['first']:.10g}" + (
             f" to {axis['last']:.10g}{unit}{step}" if axis["count"] > 1 else unit
         )
         facts[name.capitalize()] = f"{ends} ({axis['count']})"
-    facts["Nyquist"] = f"{described['nyquist_hz']:.5g} Hz"
+    facts["Nyquist"] = f"{described['nyquist_hz']:.5g} {vertical.frequency_unit}"
     facts["Coordinates"] = (
         f"yes, unit: {described['coordinate_units']}" if described["coordinate_units"] else "none"
     )

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import tfvol
 from tfvol.cli.command import Answer, Commands
 from tfvol.cli.flags import add_settings, settings_of
-from tfvol.formats.choice import Choice, Part
+from tfvol.formats.choice import Choice, ExportSettings, Part
 from tfvol.formats.settings import SourceSettings
+from tfvol.survey.vertical import vertical_of
 from tfvol.transforms.settings import MethodSettings
 from tfvol.views.settings import METHOD_KEYS, HorizonSettings, PlotSettings, PreviewSettings, SliceSettings
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 _CHOICES = ["variable", "frequency", "select"]
 _READING = [key for key in SourceSettings.model_fields if key not in _CHOICES]
-_SOURCE = "A store or a SEG-Y file: a path or a URL"
+_SOURCE = "A store, or a SEG-Y, ZGY or VDS file: a path or a URL"
 
 
 def register(commands: Commands) -> None:
@@ -43,11 +44,12 @@ def register(commands: Commands) -> None:
     add_settings(parser, "the horizon", HorizonSettings, HorizonSettings.model_fields)
     _add_choice(parser)
 
-    parser = commands.add("export", "Write a volume as SEG-Y, one file for each frequency", _export)
+    parser = commands.add("export", "Write a volume as SEG-Y or ZGY, one file for each frequency", _export)
     parser.add_argument("source", help=_SOURCE)
-    parser.add_argument("output", help="The SEG-Y file. Several frequencies give OUT_15Hz.sgy and so on")
-    parser.add_argument("--overwrite", action="store_true", help="Replace SEG-Y files that tfvol wrote")
+    parser.add_argument("output", help="OUT.sgy or OUT.zgy. Several frequencies give OUT_15Hz.sgy and so on")
+    parser.add_argument("--overwrite", action="store_true", help="Replace files that tfvol wrote")
     parser.add_argument("--quiet", action="store_true", help="Show no progress")
+    add_settings(parser, "the file", ExportSettings, ["bits"])
     _add_choice(parser)
 
 
@@ -86,14 +88,15 @@ def _preview(arguments: argparse.Namespace) -> Answer:
     width = max(len("Method"), *(len(method["label"]) for method in summary["methods"]))
     lines = [
         f"{summary['view']}. Lower entropy is sharper. The cost is one core's, for "
-        f"{summary['traces']:,} traces at {', '.join(f'{hz:g}' for hz in summary['frequencies'])} Hz.",
+        f"{summary['traces']:,} traces at {', '.join(f'{hz:g}' for hz in summary['frequencies'])} "
+        f"{summary['frequency_unit']}.",
         f"{'Method':<{width}}  Entropy  ms a trace  Core-hours",
     ]
     for method in summary["methods"]:
         entropy = "none" if method["entropy"] is None else f"{method['entropy']:.2f}"
         cost = f"{method['ms_per_trace']:10.3f}  {method['core_hours']:10.2g}"
         lines.append(f"{method['label']:<{width}}  {entropy:>7}  {cost}")
-    return Answer(summary, "\n".join([*lines, f"Picture: {summary['output']}"]))
+    return Answer(summary, "\n".join([*lines, *summary["notes"], f"Picture: {summary['output']}"]))
 
 
 def _plot(arguments: argparse.Namespace) -> Answer:
@@ -102,27 +105,28 @@ def _plot(arguments: argparse.Namespace) -> Answer:
 
 
 def _slice(arguments: argparse.Namespace) -> Answer:
+    from tfvol.formats.source import SLICE
     from tfvol.views import slice_files
-    from tfvol.views.slices import MARK
 
     settings = settings_of(arguments)
     location = _output(arguments, settings)
     slice_files.check_free(location, arguments.overwrite)
     result = tfvol.horizon_slice(arguments.source, settings.pop("horizon", None), **settings)
     slice_files.write_slice(result, location)
-    times, traces = result["time"], result.sizes["inline"] * result.sizes["crossline"]
+    axis, unit, _ = vertical_of(result)
+    times, traces = result[axis], result.sizes["inline"] * result.sizes["crossline"]
     summary = {
         "output": str(location),
-        "horizon": result.attrs[MARK]["horizon"],
+        "horizon": result.attrs[SLICE]["horizon"],
         "variables": list(result),
         "traces": traces,
         "picks": int(times.count()) // result.sizes.get("proportion", 1),
-        "time": [float(times.min()), float(times.max())],
+        axis: [float(times.min()), float(times.max())],
     }
     return Answer(
         summary,
         f"{summary['horizon']} has picks at {summary['picks']:,} of {traces:,} traces, "
-        f"from {times.min():.1f} to {times.max():.1f} ms: {location}",
+        f"from {times.min():.1f} to {times.max():.1f} {unit}: {location}",
     )
 
 
@@ -134,10 +138,11 @@ def _export(arguments: argparse.Namespace) -> Answer:
         progress=not arguments.quiet,
         **settings_of(arguments),
     )
-    lines = []
+    resumed = summary["blocks_resumed"]
+    lines = [f"Resumed after {resumed} of {summary['blocks_total']} blocks."] if resumed else []
     for file in summary["files"]:
-        dead = f", {file['dead_traces']:,} of them flagged dead" if file["dead_traces"] else ""
+        dead = f", {file['dead_traces']:,} of them missing and all 0" if file["dead_traces"] else ""
         zeroed = file["nonfinite_samples"]
-        stray = f". {zeroed:,} samples were NaN or infinite, and are 0" if zeroed else ""
+        stray = f". {zeroed:,} samples were missing or infinite, and are 0" if zeroed else ""
         lines.append(f"{file['output']}: {file['traces']:,} traces{dead}{stray}.")
     return Answer(summary, "\n".join(lines))

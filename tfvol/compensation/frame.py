@@ -16,6 +16,10 @@ from scipy import fft, ndimage
 from tfvol.compensation.sample import Sample
 from tfvol.errors import InputError
 
+NEEDS_TIME = (
+    "Compensation needs two-way time, because Q is the loss in each cycle of travel, and depth does not say "
+    "how long a wave has travelled. Compensate the data in time, and convert the result."
+)
 _USUAL_HZ, _USUAL_BAND = 35.0, (15.0, 70.0)  # dominant frequencies that need no stretching
 _TRACES_FOR_BAND, _PERIODS_FOR_BAND, _ONSET = 48, 30, 0.1
 _FEWEST_SAMPLES, _SHORTEST_MS, _FINEST_MS = 48, 100.0, 0.01

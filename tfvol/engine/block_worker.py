@@ -15,6 +15,7 @@ from tfvol.storage import faults, urls
 from tfvol.stores.ledger import BLOCKS, Record
 from tfvol.stores.manifest import read_manifest
 from tfvol.survey.geometry import Window
+from tfvol.version import __version__
 
 _CROWDED = 0.7  # of the memory that was planned
 
@@ -93,12 +94,14 @@ class BlockWorker:
         cube, _, seen = self._read(window, with_coordinates=task.stage == BLOCKS)
         if seen["source_crc32"] == record["source_crc32"]:
             return Report(window.traces, cube.nbytes)
-        source = self._plan.source
+        source, made_by = self._plan.source, output.found.version if output.found else __version__
+        corrected = f", or tfvol {made_by} misread it (see docs/upgrading.md)" * (made_by != __version__)
         return Failure(
             "changed",
             f"{output.store.location} was made from other data than the source {source.location} holds now: "
-            f"they differ at {seen['lines']}. The source has changed, or is another one. Restore "
-            "it, choose another output, or start again with --overwrite (overwrite=True).",
+            f"they differ at {seen['lines']}. The source has changed, is another one, or is read with other "
+            f"settings{corrected}. Restore it, choose another output, or start again with --overwrite "
+            "(overwrite=True).",
         )
 
     def _read(
@@ -108,19 +111,14 @@ class BlockWorker:
         source = self._plan.source
         crowded = _CROWDED * self._plan.peak_bytes - 4 * window.traces * source.geometry.samples
         release_above(crowded)
-        cube, coordinates = (
-            source.read_with_coordinates(window) if with_coordinates else (source.read(window), {})
-        )
+        cube, coordinates, nulls = source.read_block(window, placed=with_coordinates)
         release_above(crowded)
         checksum = 0
         for values in (cube, *coordinates.values()):
             checksum = zlib.crc32(np.ascontiguousarray(values).data, checksum)
         ends = [[lines.start, lines.stop] for lines in window]
-        return (
-            cube,
-            coordinates,
-            {"lines": source.geometry.name(window), "window": ends, "source_crc32": checksum},
-        )
+        seen = {"lines": source.geometry.name(window), "window": ends, "source_crc32": checksum}
+        return cube, coordinates, seen | ({"nulls": nulls} if nulls else {})
 
     def _failure(self, error: Exception) -> Failure:
         locations = [self._plan.source.location, *(output.store.location for output in self._plan.outputs)]

@@ -88,6 +88,7 @@ class Driver:
             "blocks_resumed": total - len(tasks),
             "traces": plan.outputs[0].operation.region.traces,
             **{name: summaries[0][name] for name in ("missing_traces", "nonfinite_samples")},
+            "nulls": summaries[0].get("nulls", {}),
             **{name: totals[name] for name in _TOTALS},
             "seconds": round(time.monotonic() - began, 2),
             "notes": plan.source.notes,
@@ -203,11 +204,13 @@ class Driver:
 
     def _finish(self, output: Output, fitted: Any) -> dict[str, Any]:
         counts = {"missing_traces": 0, "nonfinite_samples": 0}
+        nulls = Counter[str]()
 
         def counted() -> Iterator[Record]:
             for record in output.store.ledger.read_all(BLOCKS, range(len(output.blocks))):
                 for name in counts:
                     counts[name] += record[name]
+                nulls.update(record.get("nulls", {}))
                 yield record
 
         with output.store.location.explaining("finish", RunError):
@@ -218,8 +221,9 @@ class Driver:
             self._check_leases()
             for stage in filter(output.operation.is_scratch, output.store.ledger.stages()):
                 output.store.ledger.clear(stage)
-            output.store.finish(extras, counts | findings)
-        return counts | findings
+            summary = counts | ({"nulls": dict(nulls)} if nulls else {}) | findings
+            output.store.finish(extras, summary)
+        return summary
 
 
 def _stamp_of(output: Output) -> str | None:

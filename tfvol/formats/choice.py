@@ -1,10 +1,16 @@
 """Which part of a store or a source is to be sliced, drawn or exported."""
 
-from pydantic import Field
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
 
 from tfvol.formats.settings import SourceSettings
 from tfvol.survey.frequencies import Frequencies
 from tfvol.survey.selection import Selection
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, str) and value.strip().isdecimal() else value
 
 
 class Part(SourceSettings):
@@ -14,3 +20,9 @@ class Part(SourceSettings):
 class Choice(Part):
     variable: str | None = Field(None, description="One of the store's variables, such as peak_frequency")
     frequency: Frequencies | None = Field(None, description="Of the store's frequencies: 25, or 15,25,35")
+
+
+class ExportSettings(Choice):
+    bits: Annotated[Literal[8, 16, 32] | None, BeforeValidator(_whole)] = Field(
+        None, description="ZGY: 32 for floats, or 16 or 8 for scaled integers (default: 32)"
+    )

@@ -15,8 +15,8 @@ from pydantic import BeforeValidator, Field
 
 from tfvol.compensation import given
 from tfvol.compensation.settings import CompensationSettings, Pairs, Wavelet
-from tfvol.formats.text.headings import q_rows, wavelet_rows
-from tfvol.formats.text.tables import read_table
+from tfvol.formats.text.q_tables import read_q_table
+from tfvol.formats.text.wavelets import read_wavelet
 from tfvol.settings import Settings
 from tfvol.storage import urls
 from tfvol.survey.geometry import LINES
@@ -68,9 +68,8 @@ def _datum(value: Any) -> Any:
 def _q(value: Any) -> Any:
     if not isinstance(value, str | os.PathLike) or given.spells_number(value):
         return given.known_q(value)
-    table = read_table(value, "Q table")
-    rows, unit_known = q_rows(table)
-    return given.q_table(rows, table.error, unit_known)
+    table, unit_known = read_q_table(value)
+    return given.q_table(table.rows, table.error, unit_known)
 
 
 def _wavelet(value: Any) -> Any:
@@ -78,8 +77,8 @@ def _wavelet(value: Any) -> Any:
         return given.wanted_wavelet(value)
     if not os.path.exists(Path(value).expanduser()):
         raise ValueError(f"'{value}' is neither a wavelet's name nor a file. {given.WAVELETS}")
-    table = read_table(value, "wavelet file")
-    return given.sampled_wavelet(wavelet_rows(table), table.error)
+    table = read_wavelet(value)
+    return given.sampled_wavelet(table.rows, table.error)
 
 
 def _as_before(name: str) -> Any:

@@ -1,33 +1,51 @@
 """Any source or store as a lazy xarray Dataset."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray
+from xarray.backends import BackendArray, ZarrBackendEntrypoint
 from xarray.core import indexing
 
 from tfvol.formats.source import Source
 from tfvol.storage.location import Location
-from tfvol.survey.geometry import COORDINATES, Tiling, Window
+from tfvol.stores.absences import Absences
+from tfvol.stores.manifest import UNFINISHED, Manifest
+from tfvol.stores.reading import VolumeReader
+from tfvol.survey.geometry import COORDINATES, LINES, Tiling, Window
 
 _TRACES_AT_ONCE = 16_384
 
 
-def store_dataset(location: Location, *, consolidated: bool) -> xr.Dataset:
+def store_dataset(location: Location, manifest: Manifest | None) -> xr.Dataset:
+    """A copy that xarray made has no `manifest`."""
     with location.explaining("read"):
-        store: Any = location.zarr_store()
-        return xr.open_zarr(store, chunks=None, consolidated=consolidated, decode_timedelta=False)
+        store: Any = Absences(location, manifest).store() if manifest else location.zarr_store()
+        is_whole = bool(manifest and manifest.complete)
+        # An engine's name would make xarray import every installed one, and some print warnings.
+        dataset = xr.open_dataset(
+            store, engine=ZarrBackendEntrypoint, cache=False, consolidated=is_whole, decode_timedelta=False
+        )
+    for name, array in dataset.data_vars.items() if manifest else ():
+        assert manifest
+        variable = dataset.variables[name]
+        variable.attrs.update({} if is_whole else {UNFINISHED: True})
+        if name in manifest.arrays and array.dims[-3:] == (*LINES, manifest.vertical.axis):
+            stored = _Stored(location, VolumeReader(location, manifest, str(name)), array.shape)
+            lazy: Any = indexing.LazilyIndexedArray(stored)
+            variable.data = indexing.CopyOnWriteArray(lazy)
+    return dataset
 
 
 def source_dataset(source: Source) -> xr.Dataset:
-    geometry, lines = source.geometry, ("inline", "crossline")
+    geometry, lines, down = source.geometry, ("inline", "crossline"), source.geometry.vertical.axis
     coords: dict[str, Any] = {
         "inline": ("inline", geometry.inlines, {"units": "1"}),
         "crossline": ("crossline", geometry.crosslines, {"units": "1"}),
-        "time": ("time", geometry.times, {"units": "ms"}),
+        down: (down, geometry.times, {"units": geometry.vertical.unit}),
     }
     for name in COORDINATES if source.coordinate_units else ():
         values = _Lazy(source, partial(_read_coordinate, source, name), geometry.whole.shape, "float64")
@@ -36,10 +54,10 @@ def source_dataset(source: Source) -> xr.Dataset:
         )
     samples = _Lazy(source, source.read, (*geometry.whole.shape, geometry.samples), "float32")
     amplitude = xr.Variable(
-        (*lines, "time"), indexing.LazilyIndexedArray(samples), {"units": source.units or "1"}
+        (*lines, down), indexing.LazilyIndexedArray(samples), {"units": source.units or "1"}
     )
     amplitude.encoding["preferred_chunks"] = dict(zip(lines, source.chunk, strict=True))
-    amplitude.encoding["preferred_chunks"]["time"] = source.chunk_samples or geometry.samples
+    amplitude.encoding["preferred_chunks"][down] = source.chunk_samples or geometry.samples
     return xr.Dataset({"amplitude": amplitude}, coords)
 
 
@@ -47,13 +65,9 @@ def _read_coordinate(source: Source, name: str, window: Window) -> np.ndarray:
     return source.read_coordinates(window)[name]
 
 
-class _Lazy(BackendArray):
-    """Reads in pieces, so that a time slice of a large survey needs little memory."""
-
-    def __init__(
-        self, source: Source, read: Callable[..., np.ndarray], shape: tuple[int, ...], dtype: str
-    ) -> None:
-        self._source, self._read, self.shape, self.dtype = source, read, shape, np.dtype(dtype)
+class _Gathered(BackendArray, ABC):
+    shape: tuple[int, ...]
+    dtype: np.dtype
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
         return indexing.explicit_indexing_adapter(
@@ -62,12 +76,43 @@ class _Lazy(BackendArray):
 
     def _gather(self, key: tuple[Any, ...]) -> np.ndarray:
         picks = [np.arange(size)[index] for size, index in zip(self.shape, key, strict=True)]
-        rows, columns, *times = (np.atleast_1d(pick) for pick in picks)
         out = np.empty([np.size(pick) for pick in picks], self.dtype)
+        if out.size:
+            self._fill(out, [np.atleast_1d(pick) for pick in picks])
+        return out.reshape([np.size(pick) for pick in picks if np.ndim(pick)])
+
+    @abstractmethod
+    def _fill(self, out: np.ndarray, picks: list[np.ndarray]) -> None: ...
+
+
+class _Stored(_Gathered):
+    """A volume of a store that tfvol wrote."""
+
+    def __init__(self, location: Location, reader: VolumeReader, shape: tuple[int, ...]) -> None:
+        self._location, self._reader, self.shape, self.dtype = location, reader, shape, np.dtype("float32")
+
+    def _fill(self, out: np.ndarray, picks: list[np.ndarray]) -> None:
+        layers, box = picks[:-3], picks[-3:]
+        with self._location.explaining("read"):
+            for place in np.ndindex(out.shape[:-3]):
+                layer = tuple(int(pick[k]) for pick, k in zip(layers, place, strict=True))
+                self._reader.read_into(out[place], layer, box)
+
+
+class _Lazy(_Gathered):
+    """A source. It is read in pieces, so that a time slice of a large survey needs little memory."""
+
+    def __init__(
+        self, source: Source, read: Callable[..., np.ndarray], shape: tuple[int, ...], dtype: str
+    ) -> None:
+        self._source, self._read, self.shape, self.dtype = source, read, shape, np.dtype(dtype)
+
+    def _fill(self, out: np.ndarray, picks: list[np.ndarray]) -> None:
+        rows, columns, *times = picks
         whole, chunk = self._source.geometry.whole, self._source.chunk
         across = chunk[1] * max(128 // chunk[1], 1)
         pieces = Tiling(whole, (chunk[0] * max(_TRACES_AT_ONCE // (across * chunk[0]), 1), across))
-        for number in pieces.holding(rows, columns) if out.size else ():
+        for number in pieces.holding(rows, columns):
             places = [
                 np.flatnonzero((pick >= lines.start) & (pick < lines.stop))
                 for pick, lines in zip((rows, columns), pieces[number], strict=True)
@@ -80,4 +125,3 @@ class _Lazy(BackendArray):
                 if values.shape[axis] != pick.size or (np.diff(pick) != 1).any():
                     values = values.take(pick - pick.min(), axis)
             out[np.ix_(*places)] = values
-        return out.reshape([np.size(pick) for pick in picks if np.ndim(pick)])

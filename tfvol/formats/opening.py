@@ -21,6 +21,7 @@ Path = str | os.PathLike[str]
 def open(source: Path, *, partial: bool = False, **settings: Any) -> "xr.Dataset":
     """A store or any source as a lazy Dataset: amplitude on ([frequency,] inline, crossline, time).
 
+    For data in depth the last axis is `depth`.
     An unfinished store is refused unless `partial` is true; what is not yet written then reads as NaN.
     `settings` are a job's keys for reading a source, such as dt_ms, variable and storage_options.
     """
@@ -28,13 +29,13 @@ def open(source: Path, *, partial: bool = False, **settings: Any) -> "xr.Dataset
 
     location, reading = _locate(source, settings)
     if _is_copied_frequency_volume(location):
-        dataset = store_dataset(location, consolidated=False)
+        dataset = store_dataset(location, None)
     elif isinstance(found := _find(location, reading), Source):
         return source_dataset(found)
     else:
         if not partial:
             refuse_unfinished(location, found)
-        dataset = store_dataset(location, consolidated=found.complete)
+        dataset = store_dataset(location, found)
     if (variable := settings.get("variable")) is None:
         return dataset
     if variable not in dataset.data_vars:
@@ -59,7 +60,7 @@ def info(source: Path, **settings: Any) -> dict[str, Any]:
         "source": str(location),
         "kind": f"tfvol store ({found.operation})",
         **found.axes,
-        "nyquist_hz": 500 / found.axes["time"]["step"],
+        "nyquist_hz": 500 / found.axes[found.vertical.axis]["step"],
         "coordinate_units": found.coordinate_units,
         "notes": [],
         "warnings": [] if found.complete else ["The store is unfinished. Repeat the command that began it."],
@@ -71,9 +72,7 @@ def info(source: Path, **settings: Any) -> dict[str, Any]:
 
 def _locate(source: Path, given: dict[str, Any]) -> tuple[Location, SourceSettings]:
     if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"Give the path or URL of a SEG-Y file or a Zarr store, not {type(source).__name__}."
-        )
+        raise InputError(f"Give the path or URL of a survey or a store, not {type(source).__name__}.")
     settings = SourceSettings.parse(given)
     return locate(source, settings.storage_options), settings
 
@@ -87,11 +86,16 @@ def _is_copied_frequency_volume(location: Location) -> bool:
         return bool(is_whole) and read_manifest(location) is None
 
 
+def _agrees(settings: SourceSettings, manifest: Manifest) -> bool:
+    vertical = manifest.vertical
+    return settings.domain in (None, vertical.axis) and settings.depth_unit in (None, vertical.unit)
+
+
 def _find(location: Location, settings: SourceSettings) -> Manifest | Source:
     with location.explaining("read"):
-        overrides = settings.as_json().keys() - {"storage_options", "variable"}
+        overrides = settings.as_json().keys() - {"storage_options", "variable", "domain", "depth_unit"}
         manifest = None if overrides or location.file_size() is not None else read_manifest(location)
-        if manifest and settings.variable in (None, *manifest.arrays):
+        if manifest and settings.variable in (None, *manifest.arrays) and _agrees(settings, manifest):
             return manifest
     opened = open_source(location, settings)
     for warning in opened.warnings:

@@ -1,28 +1,42 @@
 """How a source is read. Each setting overrides what the source says, or what would be inferred from it."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PositiveFloat
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
+from tfvol.numerals import to_number
 from tfvol.settings import Settings, split_commas
 
 HeaderByte = Annotated[int, Field(ge=0, le=237)]
 _ANY_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 SEGY_ONLY = (
-    "inline_byte",
-    "crossline_byte",
-    "x_byte",
-    "y_byte",
-    "line_format",
-    "byte_order",
-    "sample_format",
+    *("inline_byte", "crossline_byte", "line_format", "byte_order", "sample_format", "weight_byte"),
+    *("x_byte", "y_byte", "coordinate_format", "coordinate_units", "coordinate_scalar"),
 )
 ZARR_ONLY = ("variable", "axes")
 
 
+def _null(value: Any) -> Any:
+    if not isinstance(value, str) and not isinstance(value, bool):
+        return value
+    word = str(value).strip().lower()
+    if word not in ("auto", "none") and to_number(word) is None:
+        raise ValueError(f"Give auto, none or a number such as -999.25, not {value!r:.40}.")
+    return word if word in ("auto", "none") else to_number(word)
+
+
 class SourceSettings(Settings):
     dt_ms: PositiveFloat | None = Field(None, description="The sample interval")
-    start_ms: float | None = Field(None, description="The time of the first sample")
+    start_ms: float | None = Field(None, description="The time of every trace's first sample")
+    sample_null: Annotated[float | Literal["auto", "none"] | None, BeforeValidator(_null)] = Field(
+        None, description="The value that marks a missing sample: a number, none or auto (default: auto)"
+    )
+    domain: Annotated[Literal["time", "depth"] | None, _ANY_CASE] = Field(
+        None, description="time or depth. In depth, ms stand for m or ft, and Hz for cycles per 1,000 of them"
+    )
+    depth_unit: Annotated[Literal["m", "ft"] | None, _ANY_CASE] = Field(
+        None, description="With domain depth: m or ft"
+    )
     variable: str | None = Field(None, description="Zarr: the variable that holds the samples")
     axes: Annotated[tuple[str, ...], BeforeValidator(split_commas)] | None = Field(
         None, description="Zarr: the names of the inline, crossline and time axes, in that order"
@@ -31,17 +45,35 @@ class SourceSettings(Settings):
     crossline_byte: HeaderByte | None = Field(
         None, description="SEG-Y: the crossline's byte; 0 numbers the traces in file order"
     )
-    x_byte: HeaderByte | None = Field(None, description="SEG-Y: the X coordinate's byte; 0 for none")
-    y_byte: HeaderByte | None = Field(None, description="SEG-Y: the Y coordinate's byte; 0 for none")
     line_format: Annotated[Literal["int32", "int16", "ieee", "ibm"] | None, _ANY_CASE] = Field(
         None, description="SEG-Y: how the line numbers are coded: int32, int16, ieee or ibm"
+    )
+    x_byte: HeaderByte | None = Field(None, description="SEG-Y: the X coordinate's byte; 0 for none")
+    y_byte: HeaderByte | None = Field(None, description="SEG-Y: the Y coordinate's byte; 0 for none")
+    coordinate_format: Annotated[Literal["int32", "ieee", "ibm"] | None, _ANY_CASE] = Field(
+        None, description="SEG-Y: how X and Y are coded: int32, ieee or ibm"
+    )
+    coordinate_units: Annotated[Literal["m", "ft", "degree", "arcsec", "dms"] | None, _ANY_CASE] = Field(
+        None, description="SEG-Y: m, ft, degree, arcsec, or dms for DDDMMSS"
+    )
+    coordinate_scalar: Annotated[float, Field(ge=-1e9, le=1e9)] | None = Field(
+        None, description="SEG-Y: in place of byte 71; -100 divides X and Y by 100"
     )
     byte_order: Annotated[Literal["big", "little"] | None, _ANY_CASE] = Field(
         None, description="SEG-Y: big or little"
     )
-    sample_format: Annotated[Literal["ibm", "ieee", "int32", "int16", "int8"] | None, _ANY_CASE] = Field(
-        None, description="SEG-Y: ibm, ieee, int32, int16 or int8"
+    sample_format: Annotated[Literal["ibm", "ieee", "ieee64", "int32", "int16", "int8"] | None, _ANY_CASE] = (
+        Field(None, description="SEG-Y: ibm, ieee, ieee64, int32, int16 or int8")
+    )
+    weight_byte: HeaderByte | None = Field(
+        None, description="SEG-Y: the byte of each trace's weight, as a rule 169; 0 for none"
     )
     storage_options: dict[str, Any] | None = Field(
         None, repr=False, description="Options for fsspec, such as an endpoint_url"
     )
+
+    @model_validator(mode="after")
+    def _unit_has_its_domain(self) -> Self:
+        if self.depth_unit and self.domain != "depth":
+            raise ValueError("depth_unit is for data in depth. Give domain: depth (--domain depth) with it.")
+        return self

@@ -3,11 +3,29 @@
 import hashlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from tfvol.errors import InputError
+from tfvol.formats.nulls import Null, Tally, may_hold_nulls, remove_nulls
 from tfvol.storage.location import Location
 from tfvol.survey.geometry import Geometry, Window
+
+SLICE = "tfvol_slice"  # the attribute that says how a slice was made
+
+
+def refuse_slice(name: str) -> InputError:
+    return InputError(
+        f"{name} is a slice, with one value at each trace, and whole traces are needed here. Give the volume "
+        "that it came from. To take a slice elsewhere, write it with `tfvol slice -o NAME.csv`."
+    )
+
+
+class Block(NamedTuple):
+    samples: np.ndarray
+    coordinates: dict[str, np.ndarray]
+    nulls: Tally
 
 
 @dataclass(kw_only=True)
@@ -21,21 +39,23 @@ class Source(ABC):
     chunk_samples: int | None = None  # stored together along a trace; None for all
     read_bytes: int = 0  # memory that a read takes beside its result
     read_copies: float = 1  # of the result, that exist at once while it is put in order
+    sample_null: Null = None
     units: str | None = None
     coordinate_units: str | None = None  # None where the source has no coordinates
     notes: list[str] = field(default_factory=list)  # what was inferred
     warnings: list[str] = field(default_factory=list)
 
-    @abstractmethod
     def read(self, window: Window, span: slice = slice(None)) -> np.ndarray:
-        """float32 (inline, crossline, time). A missing trace is NaN."""
+        """float32 (inline, crossline, time). A missing trace or sample is NaN."""
+        return self.read_block(window, span).samples
+
+    @abstractmethod
+    def read_block(self, window: Window, span: slice = slice(None), *, placed: bool = False) -> Block:
+        """With `placed`, the coordinates too."""
 
     @abstractmethod
     def read_coordinates(self, window: Window) -> dict[str, np.ndarray]:
         """COORDINATES as scaled float64 (inline, crossline), or nothing."""
-
-    def read_with_coordinates(self, window: Window) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        return self.read(window), self.read_coordinates(window)
 
     @abstractmethod
     def _origin(self) -> tuple[list[str], str]:
@@ -48,7 +68,26 @@ class Source(ABC):
         with self.location.explaining("list"):
             for key in keys:
                 total += sum(_digest(line) for line in self.location.versions(key))
-        return f"{(total + _digest(reading)) % 2**128:032x}"
+        return f"{(total + _digest(f'{reading} {self.sample_null}')) % 2**128:032x}"
+
+
+class ChunkedSource(Source):
+    """One that can read a part of its traces for less than the whole."""
+
+    @abstractmethod
+    def _samples(self, window: Window, span: slice) -> np.ndarray:
+        """As `read`, but with the nulls still in it. It is contiguous, and may be written to."""
+
+    def read_block(self, window: Window, span: slice = slice(None), *, placed: bool = False) -> Block:
+        cube, nulls = self._samples(window, span), Tally()
+        traces = cube.reshape(window.traces, -1)
+        if cube.shape[2] == self.geometry.samples:
+            nulls = remove_nulls(traces, self.sample_null)
+        elif (doubtful := may_hold_nulls(traces, self.sample_null)).any():
+            places = np.nonzero(doubtful.reshape(window.shape))
+            part = Window(*(lines[at.min() : at.max() + 1] for lines, at in zip(window, places, strict=True)))
+            cube[part.within(window)] = self.read(part)[:, :, span]
+        return Block(cube, self.read_coordinates(window) if placed else {}, nulls)
 
 
 def _digest(text: str) -> int:

@@ -16,19 +16,26 @@ from tfvol.errors import InputError, suggest
 from tfvol.formats import opening
 from tfvol.formats.choice import Part
 from tfvol.formats.settings import SourceSettings
+from tfvol.formats.source import SLICE, refuse_slice
 from tfvol.storage.location import Location, locate
-from tfvol.stores.manifest import read_manifest
+from tfvol.stores.manifest import UNFINISHED, read_manifest
 from tfvol.survey.geometry import AXES, COORDINATES, LINES, Geometry
 from tfvol.survey.placing import Grid
 from tfvol.survey.selection import Selection
-from tfvol.survey.time_axis import sampling
+from tfvol.survey.time_axis import in_domain, sampling
+from tfvol.survey.vertical import vertical_of
 
+_PLACED_AT_ONCE = 500_000  # traces
+_FOR_DATASETS = ("dt_ms", "start_ms", "domain", "depth_unit", "storage_options")
 Readable = str | os.PathLike[str] | xr.Dataset | xr.DataArray
 
 
 @dataclass(frozen=True)
 class Volumes:
-    """Variables on ([frequency,] inline, crossline, time) that share one grid."""
+    """Variables on ([frequency,] inline, crossline, time) that share one grid.
+
+    In depth too the last axis is called time here, so that only what is shown or written need know.
+    """
 
     dataset: xr.Dataset  # the chosen variables, cropped
     uncropped: xr.Dataset  # the same variables and frequencies, over the whole survey
@@ -78,10 +85,14 @@ class Volumes:
         """X and Y as (inline, crossline, 2). NaN where they are not known, which a header says with zeros."""
         grid = self.dataset.isel(dict(zip(LINES, window, strict=False)))
         points = np.full((grid.sizes["inline"], grid.sizes["crossline"], 2), np.nan)
-        with self.reading():
-            for axis, name in enumerate(COORDINATES if self.has_coordinates else ()):
-                points[..., axis] = grid[name].variable.set_dims({n: grid.sizes[n] for n in LINES}).values
-        points[~points.any(axis=2) | ~np.isfinite(points).all(axis=2)] = np.nan
+        step = _PLACED_AT_ONCE // points.shape[1] + 1
+        for first in range(0, len(points), step) if self.has_coordinates else ():
+            part, band = points[first : first + step], grid.isel(inline=slice(first, first + step))
+            with self.reading():
+                for axis, name in enumerate(COORDINATES):
+                    part[..., axis] = band[name].variable.set_dims({n: band.sizes[n] for n in LINES}).values
+            x, y = part[..., 0], part[..., 1]
+            part[((x == 0) & (y == 0)) | ~np.isfinite(x + y)] = np.nan
         return points
 
     def chunk(self, variable: xr.DataArray) -> dict[str, int]:
@@ -100,9 +111,8 @@ def open_volumes(source: Readable, part: Part, frequencies: Iterable[float] | No
     reading = {key: value for key, value in part if key in SourceSettings.model_fields and value is not None}
     location, job = None, {}
     if isinstance(source, xr.Dataset | xr.DataArray):
-        whole = _in_ms(_in_layout(source), reading.pop("dt_ms", None), reading.pop("start_ms", None))
-        variable = reading.pop("variable", None)
-        if unused := [key for key in reading if key != "storage_options"]:
+        whole, variable = _in_own_units(source, part), reading.pop("variable", None)
+        if unused := [key for key in reading if key not in _FOR_DATASETS]:
             raise InputError(f"{unused[0]} applies to a file or a store, not to a Dataset. Leave it out.")
         if is_unfinished(source):
             warnings.warn("The Dataset is of an unfinished store, so some traces are blank.", stacklevel=3)
@@ -114,35 +124,56 @@ def open_volumes(source: Readable, part: Part, frequencies: Iterable[float] | No
                 manifest = read_manifest(location) if location.file_size() is None else None
         variable = reading.pop("variable", None) if manifest else None
         whole, job = opening.open(source, **reading), manifest.job if manifest else {}
+        whole = _with_depth_as_time(whole)
 
     name = str(location or "the Dataset")
     uncropped = whole[_variables(whole, variable, name)]
     dataset = _cropped(uncropped, part.select or Selection(), name)
     if whole.sizes["time"] == 1 and isinstance(source, str | os.PathLike):
-        dt_ms = opening.info(source, **reading)["time"]["step"]
+        dt_ms = opening.info(source, **reading)[vertical_of(whole).axis]["step"]
     else:
         dt_ms, _ = sampling("time", whole["time"].values, {"units": "ms"}, part.dt_ms, None)
     return Volumes(dataset, uncropped, whole, _geometry(dataset, dt_ms), location, job).at(frequencies)
 
 
 def is_unfinished(source: Readable) -> bool:
-    """Whether a Dataset was opened from a store that its job had not filled."""
-    manifest = getattr(source, "attrs", {}).get("tfvol")
-    return isinstance(manifest, Mapping) and not manifest.get("complete", True)
+    """Whether a Dataset or a DataArray comes from a store that its job had not filled."""
+    if not isinstance(source, xr.Dataset | xr.DataArray):
+        return False
+    arrays = source.data_vars.values() if isinstance(source, xr.Dataset) else [source]
+    manifest = source.attrs.get("tfvol")
+    is_marked = any(array.attrs.get(UNFINISHED) for array in arrays)
+    return is_marked or (isinstance(manifest, Mapping) and not manifest.get("complete", True))
+
+
+def _with_depth_as_time(dataset: xr.Dataset) -> xr.Dataset:
+    if "depth" not in dataset.coords or "time" in dataset.dims:
+        return dataset
+    renamed = dataset.drop_vars("time", errors="ignore").rename(depth="time").copy()
+    for array in renamed.data_vars.values():
+        sizes = array.encoding.get("preferred_chunks", {})
+        array.encoding["preferred_chunks"] = {axis.replace("depth", "time"): sizes[axis] for axis in sizes}
+    return renamed
 
 
 def _geometry(dataset: xr.Dataset, dt_ms: float) -> Geometry:
     inlines, crosslines, times = (dataset[axis].values for axis in AXES)
-    return Geometry(inlines, crosslines, dt_ms, float(times[0]), times.size)
+    return Geometry(inlines, crosslines, dt_ms, float(times[0]), times.size, vertical_of(dataset))
 
 
-def _in_layout(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
-    dataset = data.to_dataset(name=data.name or "amplitude") if isinstance(data, xr.DataArray) else data
+def _in_layout(dataset: xr.Dataset) -> xr.Dataset:
+    if SLICE in dataset.attrs or ("time" in dataset.coords and set(dataset["time"].dims) & set(LINES)):
+        raise refuse_slice("The Dataset")
     for axis in AXES:
         if axis not in dataset.coords or not dataset[axis].size:
             raise InputError(
                 f"The Dataset has no {axis} values. Give one with the coordinates inline, crossline and "
                 "time, as tfvol.open returns."
+            )
+        if dataset[axis].dims not in ((), (axis,)):
+            raise InputError(
+                f"In the Dataset, {axis} is not an axis of its own. Give a volume on inline, crossline "
+                "and time."
             )
         if axis not in dataset.dims:
             dataset = dataset.expand_dims(axis)
@@ -153,13 +184,19 @@ def _in_layout(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
     return dataset.transpose(..., *AXES, missing_dims="ignore")
 
 
-def _in_ms(dataset: xr.Dataset, dt_ms: float | None, start_ms: float | None) -> xr.Dataset:
+def _in_own_units(data: xr.Dataset | xr.DataArray, part: Part) -> xr.Dataset:
+    """In ms, or in depth in m or ft."""
+    given = data.to_dataset(name=data.name or "amplitude") if isinstance(data, xr.DataArray) else data
+    name = "time" if (dataset := _with_depth_as_time(given)) is given else "depth"
+    dataset = _in_layout(dataset)
     time = dataset["time"]
-    if time.size == 1 and dt_ms is None:
+    if time.size == 1 and part.dt_ms is None:
         raise InputError("The Dataset has one time, and so no sample interval. Give two or more, or dt_ms.")
-    dt_ms, start_ms = sampling("time", time.values, time.attrs, dt_ms, start_ms)
+    domain = part.domain or ("depth" if name == "depth" else None)
+    vertical, axis = in_domain(name, time.values, time.attrs, domain, part.depth_unit)
+    dt_ms, start_ms = sampling(*axis, part.dt_ms, part.start_ms)
     times = np.round(start_ms + dt_ms * np.arange(time.size), 9)
-    return dataset.assign_coords(time=("time", times, {"units": "ms"}))
+    return dataset.assign_coords(time=("time", times, {"units": vertical.unit}))
 
 
 def _variables(dataset: xr.Dataset, wanted: str | None, name: str) -> list[str]:
@@ -175,7 +212,9 @@ def _variables(dataset: xr.Dataset, wanted: str | None, name: str) -> list[str]:
 
 
 def _cropped(dataset: xr.Dataset, selection: Selection, name: str) -> xr.Dataset:
-    inside = {axis: selection.indices(axis, dataset[axis].values, name) for axis, ends in selection if ends}
+    inside = {
+        axis: selection.indices(axis, dataset[axis].values, name, vertical_of(dataset)) for axis in AXES
+    }
     return dataset.isel({axis: slice(lines.start, lines.stop) for axis, lines in inside.items()})
 
 
@@ -189,6 +228,7 @@ def _row(dataset: xr.Dataset, wanted: float, name: str) -> int:
     row = int(np.abs(held - wanted).argmin())
     if abs(held[row] - wanted) > 1e-4 * wanted:
         raise InputError(
-            f"There is no {wanted:g} Hz in {name}. Choose from: {', '.join(f'{f:g}' for f in held)}."
+            f"There is no {wanted:g} {vertical_of(dataset).frequency_unit} in {name}. "
+            f"Choose from: {', '.join(f'{f:g}' for f in held)}."
         )
     return row

@@ -13,7 +13,8 @@ from tfvol.compensation.compensator import MOST_Q, Operator
 from tfvol.compensation.datum import given_datum
 from tfvol.compensation.findings import Tally, extent_of
 from tfvol.compensation.fitting.variation import Variation
-from tfvol.compensation.frame import Recording
+from tfvol.compensation.frame import NEEDS_TIME, Recording
+from tfvol.errors import InputError
 from tfvol.formats.source import Source
 from tfvol.jobs.compensation_records import Setup, add_findings, operators_from
 from tfvol.jobs.compensation_stages import CELLS, FIT, SAMPLE, Preparation, only
@@ -45,6 +46,8 @@ class Compensate(Operation):
         storage_options: Any = None,
     ) -> None:
         super().__init__(section, source, region, span)
+        if self.geometry.vertical.is_depth:
+            raise InputError(f"{source.location} is in depth. {NEEDS_TIME}")
         recording = Recording(self.geometry.dt_ms, self.geometry.start_ms, self.geometry.samples)
         recording.check()
         section.check_sampling(recording.dt_ms)

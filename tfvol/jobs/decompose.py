@@ -1,6 +1,7 @@
 """Frequency volumes."""
 
 import math
+import warnings
 from collections.abc import Generator
 from functools import cached_property
 from itertools import islice
@@ -22,6 +23,7 @@ from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import OUTPUTS
 
 _TRACES_TO_CHOOSE_FROM = 12
+_MOST_PERIODS = 20
 _SPARSE = ("local_maximum", "time")  # sharpenings that leave runs of zeros between peaks
 
 
@@ -37,23 +39,32 @@ class Decompose(Operation):
         storage_options: Any = None,
     ) -> None:
         super().__init__(section, source, region, span)
-        section.check_sampling(source.geometry.dt_ms)
+        vertical = source.geometry.vertical
+        section.check_sampling(source.geometry.dt_ms, vertical)
+        if (periods := (section.sigma_ms or 0) * section.frequencies[0] / 1000) > _MOST_PERIODS:
+            warnings.warn(
+                f"A window of sigma_ms {section.sigma_ms:g} is {periods:.0f} periods of the lowest frequency "
+                "wide, and will blur every bed. `tfvol preview` gives settings that suit the data's band.",
+                stacklevel=5,
+            )
         count, sparse = len(section.frequencies), METHODS[section.method].sharpening in _SPARSE
         self.volumes = [
             Volume(
                 name,
-                OUTPUTS[name].units or source.units or "1",
+                vertical.units_of(OUTPUTS[name].units or "") or source.units or "1",
                 count if OUTPUTS[name].per_frequency else None,
                 sparse and OUTPUTS[name].per_frequency,
             )
             for name in section.outputs
         ]
-        self.labels = {"frequency": Label(("frequency",), np.array(section.frequencies), "Hz")}
+        self.labels = {
+            "frequency": Label(("frequency",), np.array(section.frequencies), vertical.frequency_unit)
+        }
         self.measured = source.geometry.whole
 
     @classmethod
     def settle(cls, section: DecomposeSection, source: Source, recorded: dict[str, Any] | None) -> Any:
-        section.check_sampling(source.geometry.dt_ms)
+        section.check_sampling(source.geometry.dt_ms, source.geometry.vertical)
         if needs_choosing(section) and recorded and recorded.get("method") == section.method:
             section = DecomposeSection.parse(recorded | section.model_dump(exclude_none=True))
         if not needs_choosing(section):

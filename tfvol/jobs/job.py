@@ -65,7 +65,7 @@ class CompensateSection(CompensationWithFiles, Section):
 class Job(SourceSettings):
     """What a job file holds, checked. Its keys are the arguments; see docs/jobs.md."""
 
-    source: Url = Field(description="A SEG-Y file or a Zarr store: a path or a URL")
+    source: Url = Field(description="A SEG-Y, ZGY or VDS file, or a Zarr store: a path or a URL")
     select: Selection | None = Field(None, description="A part of the survey: inline=200:400 time=800:1800")
     ingest: Section | None = None
     decompose: DecomposeSection | None = None

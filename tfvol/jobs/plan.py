@@ -69,6 +69,8 @@ def make_plan(job: Job, *, overwrite: bool) -> Plan:
         location = locate(section.store, section.storage_options or job.storage_options)
         with location.explaining("write to"):
             old = None if overwrite else read_manifest(location)
+        if old and old.coordinate_units is None and old.version != __version__:
+            source.coordinate_units = None  # a later release may find some, and the job must still resume
         kind = OPERATIONS[name]
         operation = kind(
             kind.settle(section, source, old.job.get(name) if old else None),
@@ -115,7 +117,9 @@ def make_plan(job: Job, *, overwrite: bool) -> Plan:
 
 def _select(geometry: Geometry, selection: Selection) -> tuple[Window, slice]:
     axes = {"inline": geometry.inlines, "crossline": geometry.crosslines, "time": geometry.times}
-    ranges = [selection.indices(axis, values, "the source") for axis, values in axes.items()]
+    ranges = [
+        selection.indices(axis, values, "the source", geometry.vertical) for axis, values in axes.items()
+    ]
     return Window(*ranges[:2]), slice(ranges[2].start, ranges[2].stop)
 
 
@@ -128,7 +132,7 @@ def _identity(name: str, operation: Operation, cropped: Geometry) -> dict[str, A
             uneven = np.unique(np.diff(lines)).size > 1
             mark = f", uneven, checksum {zlib.crc32(lines.tobytes()):08x}" if uneven else ""
             identity[f"{part} {axis}"] = f"{extent(lines)} ({lines.size}{mark})"
-        identity[f"{part} times"] = f"{extent(geometry.times)} ms ({geometry.samples})"
+        identity[f"{part} times"] = f"{extent(geometry.times)} {geometry.vertical.unit} ({geometry.samples})"
     return identity | operation.identity()
 
 

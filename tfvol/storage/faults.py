@@ -4,6 +4,8 @@ import errno
 import re
 from collections.abc import Iterator
 
+from tfvol.errors import TfvolError
+
 _DENIED = "Check the credentials (the AWS variables, or storage_options) and the permissions."
 _FULL = "Free some space, or raise the quota."
 _NO_BUCKET = "Check the bucket's name, or create it."
@@ -42,7 +44,9 @@ def is_passing(error: BaseException) -> bool:
 
 def explain(error: BaseException) -> str:
     text = getattr(error, "strerror", None) or str(error) or "no reason was given"
-    return (text if isinstance(error, OSError) else f"{type(error).__name__}: {text}").rstrip(".")
+    return (text if isinstance(error, OSError | TfvolError) else f"{type(error).__name__}: {text}").rstrip(
+        "."
+    )
 
 
 def _chain(error: BaseException | None) -> Iterator[BaseException]:

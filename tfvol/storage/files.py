@@ -57,6 +57,11 @@ def writing(location: Location, size: int = 0) -> Iterator[BinaryIO]:
         yield file
 
 
+def part_bytes(size: int) -> int:
+    """The size of each part of an upload."""
+    return _PART_BYTES * (size // (_PART_BYTES * _MOST_PARTS) + 1)
+
+
 def partial_name(path: str) -> str:
     return f"{path}.{uuid.uuid4().hex[:8]}.partial"
 
@@ -75,8 +80,7 @@ def _remote(location: Location, size: int) -> Iterator[BinaryIO]:
     )
     commits = location.url.split("://")[0] in _COMMITTING
     staged = path if commits else partial_name(path)
-    block_size = _PART_BYTES * (size // (_PART_BYTES * _MOST_PARTS) + 1)
-    file = filesystem.open(staged, "wb", block_size=block_size, autocommit=not commits)
+    file = filesystem.open(staged, "wb", block_size=part_bytes(size), autocommit=not commits)
     try:
         yield file
         file.close()

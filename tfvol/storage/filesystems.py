@@ -10,7 +10,7 @@ from typing import Any
 
 import fsspec
 
-from tfvol.errors import InputError
+from tfvol.errors import InputError, missing_extra
 
 REQUESTS = 32  # in flight at once
 _EXTRAS = {"gs": "gcs", "gcs": "gcs", "az": "azure", "abfs": "azure", "abfss": "azure"}
@@ -36,7 +36,7 @@ def filesystem_of(url: str, options: Mapping[str, Any]) -> tuple[Any, str]:
         try:
             _known[key], path = fsspec.core.url_to_fs(url, **settings)
         except ImportError as error:
-            extra = _EXTRAS.get(protocol)
-            remedy = f"Install the '{extra}' extra: pip install 'tfvol[{extra}]'." if extra else f"{error}."
-            raise InputError(f"{protocol}:// needs a package that is not installed. {remedy}") from None
+            if protocol in _EXTRAS:
+                raise missing_extra(f"{protocol}://", _EXTRAS[protocol]) from None
+            raise InputError(f"{protocol}:// needs a package that is not installed. {error}.") from None
         return _known[key], path

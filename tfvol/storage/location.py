@@ -43,7 +43,22 @@ class Location(ABC):
 
     @abstractmethod
     def get(self, key: str, start: int | None = None, stop: int | None = None) -> bytes | None:
-        """The object's bytes, or None if there is no such object."""
+        """The object's bytes, or None if there is no such object. A negative `start` counts from its end."""
+
+    def get_ranges(self, key: str, ranges: Sequence[tuple[int, int]]) -> list[memoryview]:
+        """Ascending ranges of an object that exists. Those that touch are read as one."""
+        runs: list[list[tuple[int, int]]] = []
+        for start, stop in ranges:
+            if not runs or runs[-1][-1][1] != start:
+                runs.append([])
+            runs[-1].append((start, stop))
+        found = []
+        for run, data in zip(
+            runs, self.each(lambda run: self.get(key, run[0][0], run[-1][1]), runs), strict=True
+        ):
+            whole, first = memoryview(data or b""), run[0][0]
+            found += [whole[start - first : stop - first] for start, stop in run]
+        return found
 
     @abstractmethod
     def put(self, key: str, data: Payload) -> None:
@@ -108,12 +123,14 @@ class LocalLocation(Location):
 
     def get(self, key: str, start: int | None = None, stop: int | None = None) -> bytes | None:
         try:
-            if start is None and stop is None:  # a buffer would double the cost of a small record
-                with open(self._path(key), "rb", buffering=0) as whole:
-                    return whole.readall()
+            if stop is None:  # a buffer would double the cost of a small record
+                with open(self._path(key), "rb", buffering=0) as rest:
+                    if start:
+                        rest.seek(start if start > 0 else max(rest.seek(0, os.SEEK_END) + start, 0))
+                    return rest.readall()
             with open(self._path(key), "rb") as file:
                 file.seek(start or 0)
-                return file.read(-1 if stop is None else stop - (start or 0))
+                return file.read(stop - (start or 0))
         except (FileNotFoundError, NotADirectoryError):
             return None
 

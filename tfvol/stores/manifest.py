@@ -8,10 +8,12 @@ from pydantic import BaseModel, ValidationError
 
 from tfvol.errors import InputError
 from tfvol.storage.location import Location
+from tfvol.survey.vertical import TIME, VERTICALS, Vertical
 
 FORMAT_VERSION = 1
 LEDGER = "_tfvol"  # a Zarr group with no arrays, so that readers pass over what is in it
 ROOT = "zarr.json"
+UNFINISHED = "tfvol_unfinished"  # an attribute of each volume, until the store is whole
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,10 @@ class Manifest(BaseModel, frozen=True):
     blocks_total: int
     arrays: list[str]
     summary: dict[str, Any] = {}
+
+    @property
+    def vertical(self) -> Vertical:
+        return VERTICALS[self.axes["depth"]["units"]] if "depth" in self.axes else TIME
 
 
 def read_manifest(location: Location) -> Manifest | None:

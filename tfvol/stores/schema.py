@@ -9,7 +9,7 @@ import numpy as np
 import zarr
 
 from tfvol.stores import shards
-from tfvol.stores.manifest import LEDGER, Layout, Manifest
+from tfvol.stores.manifest import LEDGER, UNFINISHED, Manifest
 from tfvol.survey.geometry import COORDINATES, LINES, Geometry
 
 
@@ -49,7 +49,7 @@ class Schema:
         root = zarr.create_group(store, zarr_format=3, attributes={"tfvol": manifest.model_dump(mode="json")})
         root.create_group(LEDGER)
         for volume in self.volumes:
-            self._declare_volume(root, volume, manifest.layout)
+            self._declare_volume(root, volume, manifest)
         for name, units in self._all_maps().items():
             block, shape = manifest.layout.block, self.geometry.whole.shape
             _declare(root, name, LINES, shape, "float64", block, block, units=units)
@@ -80,19 +80,21 @@ class Schema:
         }
 
     def _axes(self) -> dict[str, Label]:
+        vertical = self.geometry.vertical
         return {
             "inline": Label(("inline",), self.geometry.inlines, "1"),
             "crossline": Label(("crossline",), self.geometry.crosslines, "1"),
-            "time": Label(("time",), self.geometry.times, "ms"),
+            vertical.axis: Label((vertical.axis,), self.geometry.times, vertical.unit),
         }
 
-    def _declare_volume(self, root: zarr.Group, volume: Volume, layout: Layout) -> None:
+    def _declare_volume(self, root: zarr.Group, volume: Volume, manifest: Manifest) -> None:
+        layout = manifest.layout
         samples, depth = self.geometry.samples, layout.chunk[2]
         first = 0 if volume.frequencies else 1
         _declare(
             root,
             volume.name,
-            ("frequency", "inline", "crossline", "time")[first:],
+            ("frequency", *LINES, self.geometry.vertical.axis)[first:],
             (volume.layers, *self.geometry.whole.shape, samples)[first:],
             "float32",
             (1, *layout.tile, -(-samples // depth) * depth)[first:],
@@ -100,6 +102,7 @@ class Schema:
             sparse=volume.sparse,
             units=volume.units,
             **({"coordinates": " ".join(COORDINATES)} if self.coordinate_units else {}),
+            **({} if manifest.complete else {UNFINISHED: True}),
         )
 
 

@@ -5,6 +5,7 @@ samples in memory and spends longer on its bookkeeping than on compression.
 """
 
 import math
+import struct
 from collections.abc import Mapping
 from functools import reduce
 from typing import Any
@@ -15,7 +16,7 @@ from numcodecs import blosc
 from zarr.codecs import BloscCodec
 
 _LEVEL = 1
-_ABSENT = 2**64 - 1
+ABSENT = 2**64 - 1
 _PLAIN_BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
 
 
@@ -39,32 +40,45 @@ def checksum(*parts: bytes) -> int:
 
 def pack(chunks: Mapping[int, bytes], slots: int) -> list[bytes]:
     """The parts of a shard, from compressed chunks under their row-major places among its `slots`."""
-    index = np.full((slots, 2), _ABSENT, "<u8")
+    index = np.full((slots, 2), ABSENT, "<u8")
     sizes = np.array([len(chunk) for chunk in chunks.values()], "<u8")
     index[list(chunks)] = np.stack([np.cumsum(sizes) - sizes, sizes], axis=1)
     table = index.tobytes()
     return [*chunks.values(), table, checksum(table).to_bytes(4, "little")]
 
 
+def index_bytes(slots: int) -> int:
+    return 16 * slots + 4
+
+
+def read_index(data: bytes, grid: tuple[int, ...]) -> np.ndarray:
+    """The offset and the size (*grid, 2) of each chunk, from a shard or its end."""
+    table = data[-index_bytes(math.prod(grid)) : -4]
+    if checksum(table) != int.from_bytes(data[-4:], "little") or len(table) != 16 * math.prod(grid):
+        raise ValueError("a shard is damaged")
+    return np.frombuffer(table, "<u8").reshape(*grid, 2)
+
+
+def decompress(compressed: memoryview | None, chunk: np.ndarray) -> None:
+    """None is a chunk that has no traces."""
+    if compressed is None:
+        chunk.fill(np.nan)
+        return
+    # Blosc trusts its header, so check it first.
+    if len(compressed) < 16 or struct.unpack_from("<4xI4xI", compressed) != (chunk.nbytes, len(compressed)):
+        raise ValueError("a shard is damaged")
+    blosc.decompress(compressed, chunk)
+
+
 class Shard:
     """A shard's bytes, with chunks on the row-major `grid`."""
 
     def __init__(self, data: bytes, grid: tuple[int, ...]) -> None:
-        table = data[-16 * math.prod(grid) - 4 : -4]
-        if checksum(table) != int.from_bytes(data[-4:], "little") or len(table) != 16 * math.prod(grid):
-            raise ValueError("a shard is damaged")
-        self._data, self._index = memoryview(data), np.frombuffer(table, "<u8").reshape(*grid, 2)
+        self._data, self._index = memoryview(data), read_index(data, grid)
 
     def read_into(self, place: tuple[int, ...], chunk: np.ndarray) -> None:
         start, size = self._index[place].tolist()
-        if start == _ABSENT:
-            chunk.fill(np.nan)
-            return
-        compressed = self._data[start : start + size]
-        claimed = np.frombuffer(compressed[:16], "<u4")  # Blosc trusts its header, so check it first
-        if claimed.size != 4 or claimed[1] != chunk.nbytes or claimed[3] != len(compressed):
-            raise ValueError("a shard is damaged")
-        blosc.decompress(compressed, chunk)
+        decompress(None if start == ABSENT else self._data[start : start + size], chunk)
 
 
 def is_packed_here(metadata: Mapping[str, Any]) -> bool:

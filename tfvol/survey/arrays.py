@@ -1,7 +1,7 @@
 """Traces as users hand them over: NumPy or xarray, time last, any leading shape."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -10,12 +10,14 @@ from pydantic import PositiveFloat
 
 from tfvol.errors import InputError
 from tfvol.settings import Settings
-from tfvol.survey.time_axis import TIME_NAMES, sampling
+from tfvol.survey.time_axis import TIME_NAMES, in_domain, sampling
+from tfvol.survey.vertical import TIME, Vertical
 
 
 class _Sampling(Settings):
     dt_ms: PositiveFloat | None
     start_ms: float | None
+    domain: Literal["time", "depth"] | None
 
 
 @dataclass(frozen=True)
@@ -26,33 +28,40 @@ class Traces:
     leading: dict[str, int]
     coords: dict[Any, Any]
     units: str | None
+    vertical: Vertical = TIME
 
     @classmethod
-    def of(cls, traces: ArrayLike | xr.DataArray, dt_ms: float | None, start_ms: float | None) -> "Traces":
-        given = _Sampling.parse({"dt_ms": dt_ms, "start_ms": start_ms})
+    def of(
+        cls,
+        traces: ArrayLike | xr.DataArray,
+        dt_ms: float | None,
+        start_ms: float | None,
+        domain: str | None = None,
+    ) -> "Traces":
+        given = _Sampling.parse({"dt_ms": dt_ms, "start_ms": start_ms, "domain": domain})
         array = traces if isinstance(traces, xr.DataArray) else _labelled(traces)
         if array.dtype.kind not in "iuf" or array.ndim == 0 or array.shape[-1] == 0:
             raise InputError(
                 "Traces must be real numbers with time as the last axis, "
                 f"not {array.dtype} of shape {array.shape}."
             )
-        time = next((dim for dim in array.dims if str(dim).lower() in TIME_NAMES), array.dims[-1])
+        time = next((dim for dim in array.dims if str(dim).lower() in (*TIME_NAMES, "depth")), array.dims[-1])
         array = array.transpose(..., time)
         if "frequency" in array.dims:
             raise InputError(
                 "These traces have a frequency axis already. Select one frequency, or rename the axis."
             )
         axis = array[time] if time in array.coords else None
-        dt, start = sampling(
-            str(time), None if axis is None else axis.values, array[time].attrs, given.dt_ms, given.start_ms
-        )
+        labels = None if axis is None else axis.values
+        vertical, along = in_domain(str(time), labels, array[time].attrs, given.domain, None)
+        dt, start = sampling(*along, given.dt_ms, given.start_ms)
         coords = {
             name: c.variable for name, c in array.coords.items() if time not in c.dims and name != "frequency"
         }
-        coords["time"] = ("time", start + dt * np.arange(array.shape[-1]), {"units": "ms"})
+        coords["time"] = ("time", start + dt * np.arange(array.shape[-1]), {"units": vertical.unit})
         values = np.require(array.values.reshape(-1, array.shape[-1]), np.float32, ["C", "W"])
         leading = {str(dim): array.sizes[dim] for dim in array.dims[:-1]}
-        return cls(values, dt, start, leading, coords, array.attrs.get("units"))
+        return cls(values, dt, start, leading, coords, array.attrs.get("units"), vertical)
 
     def label(self, values: np.ndarray, **coords: Any) -> xr.DataArray:
         """Give `values` (trace, [frequency,] time) the input's labels, and NaN where it was not finite."""

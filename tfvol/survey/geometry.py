@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tfvol.survey.vertical import TIME, Vertical
+
 LINES = ("inline", "crossline")
 AXES = (*LINES, "time")
 COORDINATES = ("cdp_x", "cdp_y")
@@ -79,6 +81,7 @@ class Geometry:
     dt_ms: float
     start_ms: float
     samples: int
+    vertical: Vertical = TIME
 
     @property
     def times(self) -> np.ndarray:
@@ -91,7 +94,8 @@ class Geometry:
     def crop(self, window: Window, span: slice) -> "Geometry":
         rows, columns = window.within(self.whole)
         times = self.times[span]
-        return Geometry(self.inlines[rows], self.crosslines[columns], self.dt_ms, float(times[0]), times.size)
+        lines = self.inlines[rows], self.crosslines[columns]
+        return Geometry(*lines, self.dt_ms, float(times[0]), times.size, self.vertical)
 
     def name(self, window: Window) -> str:
         """The window in line numbers."""
@@ -100,10 +104,12 @@ class Geometry:
 
     def describe(self) -> dict[str, dict[str, Any]]:
         """Each axis as first, last, step and count. Uneven lines have no step."""
-        axes = {"inline": self.inlines, "crossline": self.crosslines, "time": self.times}
-        steps = {"inline": _step(self.inlines), "crossline": _step(self.crosslines), "time": self.dt_ms}
+        down = self.vertical.axis
+        axes = {"inline": self.inlines, "crossline": self.crosslines, down: self.times}
+        steps = {"inline": _step(self.inlines), "crossline": _step(self.crosslines), down: self.dt_ms}
         return {
             name: {"first": axis[0].item(), "last": axis[-1].item(), "step": steps[name], "count": axis.size}
+            | ({"units": self.vertical.unit} if name == "depth" else {})
             for name, axis in axes.items()
         }
 

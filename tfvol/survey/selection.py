@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator
 from tfvol.errors import InputError
 from tfvol.settings import Settings
 from tfvol.survey.geometry import extent
+from tfvol.survey.vertical import Vertical
 
 
 def pair(value: Any) -> Any:
@@ -35,18 +36,22 @@ Ends = Annotated[tuple[float, float], BeforeValidator(pair), AfterValidator(_in_
 
 
 class Selection(Settings):
-    """Line numbers and ms, with both ends included."""
+    """Line numbers, and ms or depths, with both ends included."""
 
     inline: Ends | None = None
     crossline: Ends | None = None
     time: Ends | None = None
+    depth: Ends | None = None
 
-    def indices(self, axis: str, values: np.ndarray, owner: str) -> range:
-        """Which of an axis's ascending `values` are selected."""
-        low, high = getattr(self, axis) or (-np.inf, np.inf)
+    def indices(self, axis: str, values: np.ndarray, owner: str, vertical: Vertical) -> range:
+        """Which of an axis's ascending `values` are selected. The axis "time" is the vertical one."""
+        if self.depth and (self.time or not vertical.is_depth):
+            cause = "the selection has a time too" if vertical.is_depth else f"{owner} is read in time"
+            raise InputError(f"A depth cannot be selected, because {cause}. Select {vertical.axis} alone.")
+        low, high = getattr(self, axis) or (axis == "time" and self.depth) or (-np.inf, np.inf)
         inside = np.flatnonzero((values >= low - 1e-6) & (values <= high + 1e-6))
         if not inside.size:
-            unit = " ms" if axis == "time" else ""
+            axis, unit = (vertical.axis, f" {vertical.unit}") if axis == "time" else (axis, "")
             raise InputError(
                 f"The selection is empty: {owner} has no {axis} from {low:g} to {high:g}{unit}. "
                 f"Select within {extent(values)}{unit}."

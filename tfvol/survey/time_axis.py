@@ -6,10 +6,15 @@ from typing import Any
 import numpy as np
 
 from tfvol.errors import InputError
+from tfvol.survey.vertical import TIME, VERTICALS, Vertical
 
 TIME_NAMES = ("time", "twt", "twtt", "time_ms", "t", "samples", "sample")
 DEPTH_NAMES = ("depth", "z", "tvd", "tvdss")
-_DEPTH_UNITS = {"m", "meter", "metre", "km", "kilometer", "kilometre", "ft", "foot", "feet"}
+_DEPTH_UNITS = {
+    **dict.fromkeys(["m", "meter", "metre"], ("m", 1)),
+    **dict.fromkeys(["km", "kilometer", "kilometre"], ("m", 1000)),
+    **dict.fromkeys(["ft", "foot", "feet", "ftus", "ussurveyfoot"], ("ft", 1)),
+}
 _MS_PER_UNIT = {
     **dict.fromkeys(["s", "sec", "second"], 1e3),
     **dict.fromkeys(["ms", "msec", "millisecond"], 1.0),
@@ -26,6 +31,24 @@ def is_depth_name(name: str) -> bool:
     return name.lower().split("_")[0] in DEPTH_NAMES
 
 
+def is_length(unit: str) -> bool:
+    return _unit({"units": unit}) in _DEPTH_UNITS
+
+
+def in_domain(
+    name: str, values: np.ndarray | None, attrs: Mapping[Any, Any], domain: str | None, depth_unit: str | None
+) -> tuple[Vertical, tuple[str, np.ndarray | None, Mapping[Any, Any]]]:
+    """What an axis measures if it is said to be in `domain`, and the axis as `sampling` then takes it."""
+    unit = _unit(attrs)
+    if domain is None or (domain == "time" and unit not in _DEPTH_UNITS and not is_depth_name(name)):
+        return TIME, (name, values, attrs)
+    own, scale = _DEPTH_UNITS.get(unit, ("ft" if name.lower().endswith("_ft") else "m", 1))
+    vertical = VERTICALS[depth_unit or own] if domain == "depth" else TIME
+    values = values if values is None or scale == 1 else scale * values
+    is_labelled = unit in _DEPTH_UNITS or is_depth_name(name)
+    return vertical, (name, values, {"units": "ms"} if is_labelled and unit not in _MS_PER_UNIT else attrs)
+
+
 def sampling(
     name: str,
     values: np.ndarray | None,
@@ -37,8 +60,7 @@ def sampling(
 
     An axis without a unit is in ms, like every time in tfvol, unless its values say otherwise.
     """
-    unit = str(attrs.get("units", attrs.get("unit", ""))).strip().lower()
-    unit = unit if unit in _MS_PER_UNIT else unit.removesuffix("s")
+    unit = _unit(attrs)
     if values is not None and values.dtype.kind == "m":
         values, unit = values / np.timedelta64(1, "ms"), "ms"
     if values is not None and values.dtype.kind not in "iuf":
@@ -48,8 +70,8 @@ def sampling(
     doubt = None
     if in_depth:
         doubt = (
-            "is in depth, and tfvol works in two-way time. Convert the data to time. "
-            "If it is in time already,"
+            "is in depth. Give domain: depth (--domain depth), and a setting in ms counts metres or feet. "
+            "If the data are in time after all,"
         )
     elif values is None or values.size < 2:
         doubt = "has no coordinate that gives its interval. To go on,"
@@ -81,6 +103,11 @@ def sampling(
             )
         start_ms = float(values[0]) * _MS_PER_UNIT[unit]
     return dt_ms, start_ms or 0.0
+
+
+def _unit(attrs: Mapping[Any, Any]) -> str:
+    unit = str(attrs.get("units", attrs.get("unit", ""))).strip().lower()
+    return unit if unit in _MS_PER_UNIT or unit in _DEPTH_UNITS else unit.removesuffix("s")
 
 
 def _reads_as_ms(values: np.ndarray) -> bool:

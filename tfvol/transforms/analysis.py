@@ -9,7 +9,7 @@ from tfvol.errors import InputError
 from tfvol.settings import Settings
 from tfvol.transforms.inversion import Inverter
 from tfvol.transforms.measures import entropy_of, sparsity_of
-from tfvol.transforms.planes import Plane
+from tfvol.transforms.planes import Plane, in_time
 from tfvol.transforms.settings import TransformSettings
 from tfvol.transforms.tracking import track
 from tfvol.transforms.windows.laws import window_law
@@ -119,6 +119,7 @@ def _by_mode(data: Plane, values: np.ndarray, units: str | None) -> xr.DataArray
 
 def _magnitudes(plane: ArrayLike | xr.DataArray) -> tuple[np.ndarray, xr.DataArray]:
     """|plane| as (trace, cell), with 0 for what is masked; and an array with the labels of its traces."""
+    plane = in_time(plane)
     array = plane if isinstance(plane, xr.DataArray) else xr.DataArray(np.asarray(plane))
     if {"frequency", "time"} <= set(array.dims):
         array = array.transpose(..., "frequency", "time")

@@ -3,9 +3,10 @@
 import math
 import threading
 from collections import defaultdict
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+import psutil
 import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import Field
@@ -13,6 +14,7 @@ from pydantic import Field
 from tfvol.errors import InputError
 from tfvol.settings import Settings
 from tfvol.survey.arrays import Traces
+from tfvol.survey.vertical import with_own_axis
 from tfvol.transforms.grids import Grid
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.planes import DOMINANT, RECIPE, recipe
@@ -36,6 +38,7 @@ def transform(
     *,
     dt_ms: float | None = None,
     start_ms: float | None = None,
+    domain: Literal["time", "depth"] | None = None,
     **settings: Any,
 ) -> xr.DataArray:
     """The time-frequency transform of traces (..., time), as complex (..., frequency, time).
@@ -49,6 +52,8 @@ def transform(
         A NumPy array with time last, or a DataArray.
     dt_ms, start_ms
         The sample interval and the first sample's time. A DataArray's time coordinate gives both.
+    domain
+        With "depth" the last axis is `depth`, ms stand for its metres or feet, and Hz for cycles per 1,000.
     method
         "fsst" by default. Its own settings, such as `sigma_ms`, stand beside it: see docs/methods.md.
     frequencies
@@ -58,14 +63,20 @@ def transform(
         The default is 0.5; for tsst, a fraction of that if its inverse needs one.
     """
     chosen = TransformSettings.parse(settings)
-    data = Traces.of(traces, dt_ms, start_ms)
-    chosen.check_sampling(data.dt_ms)
+    data = Traces.of(traces, dt_ms, start_ms, domain)
+    chosen.check_sampling(data.dt_ms, data.vertical)
     if chosen.frequencies is None:
         chosen = chosen.model_copy(update={"step_hz": _plane_step(chosen, data)})
-    result = _with_own_windows(chosen, data) if chosen.open_windows else _transformed(chosen, data)
+    rows = Grid.of(chosen, data.dt_ms, data.values.shape[1], chosen.step_hz).frequencies.size
+    if 8 * rows * data.values.size > psutil.virtual_memory().available:
+        raise _too_large(rows, data)
+    try:
+        result = _with_own_windows(chosen, data) if chosen.open_windows else _transformed(chosen, data)
+    except MemoryError:
+        raise _too_large(rows, data) from None
     result.attrs.update(chosen.model_dump(exclude_none=True, exclude={"frequencies"}), dt_ms=data.dt_ms)
     result.attrs[RECIPE] = recipe(chosen, data.dt_ms)
-    return result
+    return with_own_axis(result)
 
 
 def local_frequency(
@@ -85,6 +96,15 @@ def local_frequency(
     dt = data.dt_ms / 1000
     frequency = np.clip(adaptive_frequency(unit_scaled(data.values), dt, smoothing), 0, 0.5 / dt)
     return data.label(frequency).assign_attrs(units="Hz")
+
+
+def _too_large(rows: int, data: Traces) -> InputError:
+    return InputError(
+        f"{len(data.values):,} traces of {data.values.shape[1]:,} samples at {rows:,} frequencies make "
+        f"{8 * rows * data.values.size / 2**30:.1f} GiB, which is more memory than is free. Choose a few "
+        "with frequencies=[15, 25, 35], widen step_hz, or pass fewer traces. For a survey, use "
+        "tfvol.decompose, which writes to a store."
+    )
 
 
 def _plane_step(settings: TransformSettings, data: Traces) -> float:
@@ -113,7 +133,7 @@ def _transformer(settings: TransformSettings, dt_ms: float, samples: int) -> Tra
 def _labelled(
     values: np.ndarray, rows: np.ndarray, settings: TransformSettings, data: Traces
 ) -> xr.DataArray:
-    frequency = "frequency", rows.copy(), {"units": "Hz"}
+    frequency = "frequency", rows.copy(), {"units": data.vertical.frequency_unit}
     return data.label(values, frequency=frequency, **{RECIPE: recipe(settings, data.dt_ms)})
 
 

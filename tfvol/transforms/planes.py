@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from tfvol.errors import InputError
+from tfvol.survey.vertical import vertical_of, with_own_axis
 from tfvol.transforms.settings import WINDOWS, TransformSettings
 
 RECIPE = "transform"
@@ -23,6 +24,15 @@ def recipe(settings: TransformSettings, dt_ms: float) -> str:
     return " ".join([settings.method, *(f"{name}={value}" for name, value in values.items())])
 
 
+def in_time(plane: Any) -> Any:
+    """With the axis of a plane in depth under the name that it has inside tfvol."""
+    return (
+        plane.rename(depth="time")
+        if "depth" in getattr(plane, "dims", ()) and "time" not in plane.coords
+        else plane
+    )
+
+
 @dataclass(frozen=True)
 class Plane:
     array: xr.DataArray  # (..., frequency, time), frequency ascending
@@ -31,6 +41,7 @@ class Plane:
 
     @classmethod
     def of(cls, plane: Any) -> "Plane":
+        plane = in_time(plane)
         if not isinstance(plane, xr.DataArray) or not {"frequency", "time"} <= set(plane.dims) & set(
             plane.coords
         ):
@@ -102,4 +113,5 @@ class Plane:
             if set(coordinate.dims) <= set(kept) and name not in (RECIPE, DOMINANT, *WINDOWS)
         }
         shape = (*self.array.shape[:-2], *values.shape[1:])
-        return xr.DataArray(values.reshape(shape), coords, kept, attrs={"units": units} if units else {})
+        attrs = {"units": vertical_of(self.array).units_of(units)} if units else {}
+        return with_own_axis(xr.DataArray(values.reshape(shape), coords, kept, attrs=attrs))

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, mode
 from tfvol.errors import InputError, suggest
 from tfvol.settings import Settings
 from tfvol.survey.frequencies import Frequencies
+from tfvol.survey.vertical import TIME, Vertical
 from tfvol.transforms.methods import DEFAULT_METHOD, METHODS
 
 WINDOWS = ("long_sigma_ms", "short_sigma_ms")  # of the cascade
@@ -128,19 +129,19 @@ class MethodSettings(Settings):
         """A setting that this method is known to have."""
         return getattr(self, name)
 
-    def check_sampling(self, dt_ms: float) -> None:
-        nyquist = 500 / dt_ms
+    def check_sampling(self, dt_ms: float, vertical: Vertical = TIME) -> None:
+        nyquist, (_, ms, hz) = 500 / dt_ms, vertical
         if self.frequencies and self.frequencies[-1] >= nyquist * (1 - 1e-9):
             raise InputError(
-                f"{self.frequencies[-1]:g} Hz is at or above the Nyquist frequency, {nyquist:g} Hz at "
-                f"{dt_ms:g} ms sampling. Choose frequencies below {nyquist:g} Hz."
+                f"{self.frequencies[-1]:g} {hz} is at or above the Nyquist frequency, {nyquist:g} {hz} at "
+                f"{dt_ms:g} {ms} sampling. Choose frequencies below {nyquist:g} {hz}."
             )
         for name in ("sigma_ms", *WINDOWS):
             width = getattr(self, name)
             if width is not None and width < dt_ms / 2:
                 raise InputError(
-                    f"{name} is {width:g}, less than half the sample interval of {dt_ms:g} ms. "
-                    "Give a longer window, in milliseconds."
+                    f"{name} is {width:g}, less than half the sample interval of {dt_ms:g} {ms}. "
+                    f"Give a longer window, in {ms.replace('ms', 'milliseconds')}."
                 )
 
 

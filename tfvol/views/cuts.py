@@ -26,15 +26,18 @@ class Cut:
 def cut_through(volumes: Volumes, settings: PlotSettings) -> Cut:
     cube, grid = volumes.main.reset_coords(drop=True), volumes.grid
     surfaces = None if settings.horizon is None else find_surfaces(volumes, settings)
-    if settings.time is not None:
-        sample = _sample_at(volumes, settings.time)
+    down, unit, _ = volumes.geometry.vertical
+    if settings.depth is not None and down != "depth":
+        raise InputError(f"{volumes} is read in time. Give time in place of depth, or domain: depth.")
+    if settings.level is not None:
+        sample = _sample_at(volumes, settings.level)
         with volumes.reading():
             values = cube.isel(time=sample).load()
-        return Cut(f"Time {float(values['time']):g} ms", values, _aspect(grid, values))
+        return Cut(f"{down.capitalize()} {float(values['time']):g} {unit}", values, _aspect(grid, values))
     if surfaces and settings.inline is None and settings.crossline is None:
         values = _picked(slice_along(volumes, [str(cube.name)], surfaces, settings)[cube.name])
-        shift = f", shifted {settings.shift_ms:g} ms" if settings.shift_ms else ""
-        window = f", {settings.statistic} over {settings.window_ms:g} ms" if settings.window_ms else ""
+        shift = f", shifted {settings.shift_ms:g} {unit}" if settings.shift_ms else ""
+        window = f", {settings.statistic} over {settings.window_ms:g} {unit}" if settings.window_ms else ""
         return Cut(f"{surfaces.name}{shift}{window}", values, _aspect(grid, values))
 
     axis, index = chosen_line(volumes, settings.inline, settings.crossline)
@@ -68,8 +71,9 @@ def _sample_at(volumes: Volumes, time: float) -> int:
     geometry = volumes.geometry
     sample = round((time - geometry.start_ms) / geometry.dt_ms)
     if not 0 <= sample < geometry.samples:
+        down, unit, _ = geometry.vertical
         raise InputError(
-            f"There is no time {time:g} ms in {volumes}. Choose within {extent(geometry.times)} ms."
+            f"There is no {down} {time:g} {unit} in {volumes}. Choose within {extent(geometry.times)} {unit}."
         )
     return sample
 

@@ -1,7 +1,7 @@
 """Values on surfaces, read from only the chunks that the surfaces touch."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import groupby
 from typing import NamedTuple
@@ -11,10 +11,10 @@ import xarray as xr
 
 from tfvol.errors import InputError
 from tfvol.formats.volumes import Volumes
-from tfvol.survey.geometry import LINES
+from tfvol.survey.geometry import LINES, Geometry
 
 _UNCHUNKED = {"inline": 16, "crossline": 256}  # traces read together from a source that stores them singly
-_MOST_TRACES = 4096  # in one request, unless a chunk is larger
+_MOST_TRACES = 16_384  # in one request, unless a chunk is larger
 _READERS = 4
 
 
@@ -41,27 +41,21 @@ def extract(
     geometry, is_angle = volumes.geometry, cube.attrs.get("units") == "degree"
     if window_ms is not None and window_ms < geometry.dt_ms:
         raise InputError(
-            f"A window of {window_ms:g} ms is shorter than the sample interval, {geometry.dt_ms:g} ms. "
-            "Give a longer one, or leave it out."
+            f"A window of {window_ms:g} {geometry.vertical.unit} is shorter than the sample interval, "
+            f"{geometry.dt_ms:g}. Give a longer one, or leave it out."
         )
     if is_angle and window_ms is not None and statistic != "mean":
         raise InputError(
             f"{cube.name} is an angle, and has no {statistic}. Use mean, or choose another variable."
         )
-    position = np.round((times - geometry.start_ms) / geometry.dt_ms, 6)
-    position[(position < 0) | (position > geometry.samples - 1)] = np.nan
-    centre, half = np.nan_to_num(position), (window_ms or 0) / 2 / geometry.dt_ms + 1e-6
-    ends = (
-        (np.ceil(centre - half), np.floor(centre + half))
-        if window_ms
-        else (np.floor(centre), np.ceil(centre))
-    )
-    first, last = (np.clip(end, 0, geometry.samples - 1).astype(np.int32) for end in ends)
-    reach, out = Reach(first, last, position), np.full((*cube.shape[:-3], *times.shape), np.nan, np.float32)
+    out = np.full((*cube.shape[:-3], *times.shape), np.nan, np.float32)
+
+    def reach(*window: slice) -> Reach:
+        return _reach(times[(slice(None), *window)], geometry, window_ms)
 
     def serve(request: Request) -> None:
         window = (slice(None), *request.window)
-        first, last, position = (array[window] for array in reach)
+        first, last, position = reach(*request.window)
         for span in request.spans:
             picks = np.nonzero(np.isfinite(position) & (first >= span.start) & (last < span.stop))
             wanted = Reach(first[picks] - span.start, last[picks] - span.start, position[picks] - span.start)
@@ -76,7 +70,20 @@ def extract(
     return out
 
 
-def _requests(volumes: Volumes, cube: xr.DataArray, reach: Reach) -> Iterator[Request]:
+def _reach(times: np.ndarray, geometry: Geometry, window_ms: float | None) -> Reach:
+    position = np.round((times - geometry.start_ms) / geometry.dt_ms, 6)
+    position[(position < 0) | (position > geometry.samples - 1)] = np.nan
+    centre, half = np.nan_to_num(position), (window_ms or 0) / 2 / geometry.dt_ms + 1e-6
+    ends = (
+        (np.ceil(centre - half), np.floor(centre + half))
+        if window_ms
+        else (np.floor(centre), np.ceil(centre))
+    )
+    first, last = (np.clip(end, 0, geometry.samples - 1).astype(np.int32) for end in ends)
+    return Reach(first, last, position)
+
+
+def _requests(volumes: Volumes, cube: xr.DataArray, reach: Callable[[slice], Reach]) -> Iterator[Request]:
     """Neighbouring columns of chunks share a request where the surfaces touch the same chunks in them."""
     chunk = volumes.chunk(cube)
     if math.prod(chunk.get(axis, 1) for axis in LINES) == 1:
@@ -85,25 +92,23 @@ def _requests(volumes: Volumes, cube: xr.DataArray, reach: Reach) -> Iterator[Re
     starts, columns = [depth.start for depth in depths], list(volumes.pieces("crossline", chunk["crossline"]))
     together = max(_MOST_TRACES // (chunk["inline"] * chunk["crossline"]), 1)
 
-    def needed(*window: slice) -> tuple[np.ndarray, np.ndarray]:
-        first, last, position = (array[(slice(None), *window)] for array in reach)
-        return first[np.isfinite(position)], last[np.isfinite(position)]
-
-    def touched(*window: slice) -> tuple[int, ...]:
-        first, last = (np.searchsorted(starts, ends, "right") - 1 for ends in needed(*window))
-        change = np.bincount(first, minlength=len(starts) + 1) - np.bincount(
-            last + 1, minlength=len(starts) + 1
-        )
-        return tuple(np.flatnonzero(np.cumsum(change)).tolist())
-
     for rows in volumes.pieces("inline", chunk["inline"]):
-        keys = [(touched(rows, column), number // together) for number, column in enumerate(columns)]
+        band = reach(rows)
+        picked = np.isfinite(band.position)
+        touched = np.zeros((len(columns), len(depths) + 1), int)  # its changes, until they are summed
+        column_of = np.repeat(np.arange(len(columns)), [part.stop - part.start for part in columns])
+        for samples, change in ((band.first, 1), (band.last, -1)):
+            depth = np.searchsorted(starts, samples[picked], "right") - (change > 0)
+            np.add.at(touched, (np.broadcast_to(column_of, picked.shape)[picked], depth), change)
+        keys = [
+            (tuple(np.flatnonzero(row).tolist()), k // together) for k, row in enumerate(touched.cumsum(1))
+        ]
         for (chunks, _), group in groupby(range(len(columns)), keys.__getitem__):
             if not chunks:
                 continue
             members = list(group)
             window = rows, slice(columns[members[0]].start, columns[members[-1]].stop)
-            first, last = needed(*window)
+            first, last = (ends[..., window[1]][picked[..., window[1]]] for ends in band[:2])
             runs = np.split(chunks, np.flatnonzero(np.diff(chunks) > 1) + 1)
             ends = [(depths[run[0]].start, depths[run[-1]].stop) for run in runs]
             yield Request(

@@ -10,6 +10,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
+from tfvol.survey.vertical import FREQUENCY_UNITS, vertical_of
+
 LABELS = {"inline": "Inline", "crossline": "Crossline", "time": "Time (ms)", "frequency": "Frequency (Hz)"}
 _PRIMARIES = ("Red", "Green", "Blue")
 
@@ -17,6 +19,12 @@ _PRIMARIES = ("Red", "Green", "Blue")
 class Scale(NamedTuple):
     colours: ScalarMappable
     label: str
+
+
+def label_of(values: xr.DataArray, axis: str) -> str:
+    down, unit, frequency_unit = vertical_of(values)
+    labels = {"time": f"{down.capitalize()} ({unit})", "frequency": f"Frequency ({frequency_unit})"}
+    return (LABELS | labels)[axis]
 
 
 def scale_for(panels: Sequence[xr.DataArray], percentile: float) -> Scale:
@@ -28,7 +36,7 @@ def scale_for(panels: Sequence[xr.DataArray], percentile: float) -> Scale:
     elif (values < 0).any():
         high = _limits(np.abs(values), percentile)[1]
         colours, low = "RdBu_r", -high
-    elif units == "Hz":
+    elif units in FREQUENCY_UNITS:
         colours, (low, high) = "viridis", _limits(values, percentile)
     else:
         colours, low, high = "magma", 0.0, _limits(values, percentile)[1]
@@ -63,8 +71,9 @@ def draw_blend(
     _draw(axes, panel, np.concatenate([np.clip(np.nan_to_num(colours), 0, 1), known], axis=-1), aspect)
 
 
-def draw_blend_legend(axes: Axes, frequencies: np.ndarray, limits: Sequence[tuple[float, float]]) -> None:
+def draw_blend_legend(axes: Axes, panel: xr.DataArray, limits: Sequence[tuple[float, float]]) -> None:
     """Three discs that overlap, as the colours add, over each colour's frequency and range."""
+    frequencies, unit = panel["frequency"].values, vertical_of(panel).frequency_unit
     x, y = np.meshgrid(*[np.linspace(-1, 1, 240)] * 2)
     centres = [0.38 * np.exp(1j * np.radians(angle)) for angle in (90, 210, 330)]
     discs = np.stack(
@@ -78,7 +87,7 @@ def draw_blend_legend(axes: Axes, frequencies: np.ndarray, limits: Sequence[tupl
         style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8}
         ink = "black" if row == 1 else "white"
         axes.text(1.65 * centre.real, 1.65 * centre.imag, f"{frequency:g}", color=ink, weight="bold", **style)
-        text = f"{_PRIMARIES[row]}: {frequency:g} Hz\n{_short(low)} to {_short(high)}"
+        text = f"{_PRIMARIES[row]}: {frequency:g} {unit}\n{_short(low)} to {_short(high)}"
         axes.text(0, -1.35 - 0.75 * row, text, **style)
     axes.set(xlim=(-1, 1), ylim=(-3.3, 1))
     axes.set_axis_off()
@@ -105,13 +114,13 @@ def _draw(axes: Axes, panel: xr.DataArray, image: np.ndarray, aspect: float | No
     if all(np.allclose(np.diff(edges), edges[1] - edges[0], rtol=1e-3) for edges in (rows, columns)):
         corners = (columns[0], columns[-1], rows[0], rows[-1])
         # Amplitudes are smooth between samples, but colours between two phases or beside a hole are false.
-        smooth = panel.attrs.get("units") not in ("degree", "Hz")
+        smooth = panel.attrs.get("units") not in ("degree", *FREQUENCY_UNITS)
         smooth = smooth and min(image.shape[:2]) > 40 and not panel.isnull().any()
         interpolation = "spline16" if smooth and max(image.shape) < 700 else "antialiased"
         axes.imshow(image, extent=corners, origin="lower", interpolation=interpolation, **colours)
     else:
         axes.pcolormesh(columns, rows, image, rasterized=True, **colours)
-    axes.set(xlabel=LABELS[across], ylabel=LABELS[upwards], aspect=aspect or "auto")
+    axes.set(xlabel=label_of(panel, across), ylabel=label_of(panel, upwards), aspect=aspect or "auto")
     # What shows through where there are no data. It is hatched, because a blend can hold any plain colour.
     axes.patch.set(facecolor="0.85", edgecolor="0.7", hatch="///")
     axes.set(xlim=columns[[0, -1]], ylim=rows[[-1, 0]] if upwards == "time" else rows[[0, -1]])

@@ -17,6 +17,7 @@ from tfvol.formats.choice import Part
 from tfvol.formats.settings import SourceSettings
 from tfvol.formats.volumes import Readable, Volumes, open_volumes
 from tfvol.survey.geometry import AXES, LINES
+from tfvol.survey.vertical import FREQUENCY_UNITS, vertical_of
 from tfvol.views import panels, quality
 from tfvol.views.cuts import Cut, cut_through
 from tfvol.views.pictures import Picture
@@ -38,7 +39,7 @@ def plot(source: Readable, **settings: Any) -> Picture:
     ----------
     source
         A finished store, any other source, or a Dataset in their layout.
-    inline, crossline, time, horizon
+    inline, crossline, time, depth, horizon
         The view; by default the middle inline. A horizon with a line is drawn on that section.
         The settings of `horizon_slice` apply.
     rgb
@@ -128,6 +129,8 @@ def _before(volumes: Volumes, cut: Cut, settings: PlotSettings) -> Cut | None:
     recorded = (
         {} if settings.before is not None else {k: job[k] for k in SourceSettings.model_fields if k in job}
     )
+    if (vertical := volumes.geometry.vertical).is_depth:
+        recorded |= {"domain": "depth", "depth_unit": vertical.unit}
     part = recorded | {
         "storage_options": settings.storage_options,
         "select": {axis: volumes.dataset[axis].values[[0, -1]].tolist() for axis in AXES},
@@ -155,13 +158,19 @@ def _before(volumes: Volumes, cut: Cut, settings: PlotSettings) -> Cut | None:
 
 
 def _kind(cube: xr.DataArray) -> str:
-    quantity = {"Hz": "frequencies", "degree": "angles"}.get(cube.attrs.get("units", ""), "amplitudes")
+    quantity = {**dict.fromkeys(FREQUENCY_UNITS, "frequencies"), "degree": "angles"}.get(
+        cube.attrs.get("units", ""), "amplitudes"
+    )
+    quantity += f" in depth ({vertical_of(cube).unit})" * vertical_of(cube).is_depth
     return f"{quantity} at each frequency" if "frequency" in cube.dims else quantity
 
 
 def _panels(values: xr.DataArray, blended: bool) -> Panels:
     split = [axis for axis in values.dims[:-2] if not (blended and axis == "frequency")]
-    titles = {"frequency": "{:g} Hz", "proportion": "{:.0%} of the way down"}
+    titles = {
+        "frequency": "{:g} " + vertical_of(values).frequency_unit,
+        "proportion": "{:.0%} of the way down",
+    }
     found = []
     for index in np.ndindex(*(values.sizes[axis] for axis in split)):
         panel = values.isel(dict(zip(split, index, strict=True)))
@@ -191,7 +200,7 @@ def _draw_panels(
         limits = panels.blend_limits(arrays, percentile)
         for axes, values in zip(all_axes, arrays, strict=True):
             panels.draw_blend(axes, values, limits, cut.aspect)
-        panels.draw_blend_legend(area.add_subplot(grid[:, -1]), arrays[0]["frequency"].values, limits)
+        panels.draw_blend_legend(area.add_subplot(grid[:, -1]), arrays[0], limits)
     elif "time" not in arrays[0].dims and min(arrays[0].shape) == 1:
         _draw_profiles(all_axes, arrays, panels.scale_for(arrays, percentile).label)
     else:
@@ -227,7 +236,7 @@ def _draw_profiles(all_axes: Sequence[Axes], arrays: Sequence[xr.DataArray], lab
     for axes, values in zip(all_axes, map(panels.with_gaps, arrays), strict=True):
         along = "inline" if values.shape[0] > 1 else "crossline"
         axes.plot(values[along].values, values.values.ravel(), marker=".", markersize=2, linewidth=1)
-        axes.set(xlabel=panels.LABELS[along], ylabel=label)
+        axes.set(xlabel=along.capitalize(), ylabel=label)
         axes.grid(alpha=0.3)
         if axes is not all_axes[0]:
             axes.sharey(all_axes[0])

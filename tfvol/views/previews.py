@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from tfvol.errors import InputError, suggest
 from tfvol.formats.volumes import Readable, Volumes, open_volumes
 from tfvol.survey.geometry import LINES, Geometry
+from tfvol.survey.vertical import vertical_of
 from tfvol.transforms.analysis import renyi_entropy
 from tfvol.transforms.api import transform
 from tfvol.transforms.decomposer import Decomposer, choose_windows
@@ -22,7 +23,9 @@ from tfvol.views.cuts import chosen_line, line_index
 from tfvol.views.pictures import Picture
 from tfvol.views.settings import METHOD_KEYS, PreviewSettings
 
-_STEP_HZ = 0.5  # of the planes; entropies compare only on one grid
+_STEP_HZ = 0.5  # of the planes at seismic frequencies; entropies compare only on one grid
+_USUAL_HZ, _USUAL_BAND = 30.0, (5.0, 100.0)  # the middle of a band that the methods' defaults suit
+_MOST_CELLS = 4_000_000  # of a plane
 _MEASURED_TRACES = 5  # of a line, for the entropy and for windows that are chosen from the data
 _TIMED_TRACES, _TIMING_S = 32, 0.2
 _MOST_METHODS, _MOST_ROWS, _PER_ROW = 24, 4, 5
@@ -47,7 +50,7 @@ def preview(source: Readable, **settings: Any) -> Picture:
     Parameters
     ----------
     source
-        A SEG-Y file, a store of traces, or a Dataset in their layout.
+        A survey, a store of traces, or a Dataset in their layout.
     methods
         Names, each with any settings of its own: ["stft", "fsst:sigma_ms=20", "fsst:sigma_ms=40"].
         A setting given beside them, such as `order=2`, goes to every method that has it.
@@ -73,15 +76,18 @@ def preview(source: Readable, **settings: Any) -> Picture:
     first = int(np.searchsorted(traces["time"].values, grid.start_ms - 1e-6))
     span = slice(first, first + grid.samples)
     band, highest = _band(traces.values[..., span], grid.dt_ms)
-    frequencies = chosen.frequencies or band
+    frequencies, stretch = chosen.frequencies or band, _stretch(band)
+    scaled = {label: _scaled_defaults(recipe, stretch, grid.dt_ms) for label, recipe in recipes.items()}
     planned = {
-        label: DecompositionSettings.parse(recipe | {"frequencies": frequencies})
+        label: DecompositionSettings.parse(recipe | scaled[label] | {"frequencies": frequencies})
         for label, recipe in recipes.items()
     }
     for each in planned.values():
-        each.check_sampling(grid.dt_ms)
+        each.check_sampling(grid.dt_ms, grid.vertical)
+    step_hz = max(_STEP_HZ * stretch, 500 / grid.dt_ms * traces.sizes["time"] / _MOST_CELLS)
+    step_hz = min(step_hz, 500 / grid.dt_ms / 8)
     with threadpool_limits(1):  # as in a worker
-        trials = [_try(label, each, traces, span, grid) for label, each in planned.items()]
+        trials = [_try(label, each, traces, span, grid, step_hz) for label, each in planned.items()]
 
     seismic = traces.isel(time=span)
     picture = _draw_line(seismic, trials) if traces.ndim > 1 else _draw_trace(seismic, trials, highest)
@@ -90,7 +96,9 @@ def preview(source: Readable, **settings: Any) -> Picture:
     picture.summary = {
         "view": title,
         "frequencies": list(frequencies),
+        "frequency_unit": grid.vertical.frequency_unit,
         "traces": grid.whole.traces,
+        "notes": _notes(scaled, band, grid),
         "methods": [
             {
                 "label": trial.label,
@@ -126,6 +134,37 @@ def _recipes(methods: tuple[str, ...], shared: dict[str, Any]) -> dict[str, dict
             f"None of {', '.join(methods)} has the setting {unused[0]}. `tfvol methods` lists theirs."
         )
     return recipes
+
+
+def _stretch(band: tuple[float, ...]) -> float:
+    """How many times higher than a seismic survey's the band is, as a round number. 1 if it is like one."""
+    middle = band[len(band) // 2]
+    return 1.0 if _USUAL_BAND[0] <= middle <= _USUAL_BAND[1] else float(f"{middle / _USUAL_HZ:.1g}")
+
+
+def _scaled_defaults(recipe: dict[str, Any], stretch: float, dt_ms: float) -> dict[str, float]:
+    """The method's windows and bandwidths that were not given, for a band that is `stretch` times higher."""
+    defaults = METHODS[recipe["method"]].defaults if stretch != 1 else {}
+    return {
+        name: float(
+            f"{value * stretch if name.endswith('_hz') else min(max(value / stretch, dt_ms), 10_000):.2g}"
+        )
+        for name, value in defaults.items()
+        if value is not None and name not in recipe and name.endswith(("_ms", "_hz"))
+    }
+
+
+def _notes(scaled: dict[str, dict[str, float]], band: tuple[float, ...], grid: Geometry) -> list[str]:
+    flags = {
+        f"--{name.replace('_', '-')} {value:g}": None
+        for own in scaled.values()
+        for name, value in own.items()
+    }
+    middle = f"{band[len(band) // 2]:g} {grid.vertical.frequency_unit}"
+    return [
+        f"The defaults do not suit a band round {middle}, so these were used. Give a run those that "
+        f"its method has: {' '.join(flags)}"
+    ] * bool(flags)
 
 
 def _read(volumes: Volumes, settings: PreviewSettings) -> tuple[str, xr.DataArray]:
@@ -174,16 +213,22 @@ def _band(traces: np.ndarray, dt_ms: float) -> tuple[tuple[float, ...], float]:
 
 
 def _try(
-    label: str, settings: DecompositionSettings, traces: xr.DataArray, span: slice, grid: Geometry
+    label: str,
+    settings: DecompositionSettings,
+    traces: xr.DataArray,
+    span: slice,
+    grid: Geometry,
+    step_hz: float,
 ) -> Trial:
     values = np.atleast_2d(traces.values).astype(np.float32)
     live = values[_is_live(values[:, span])]
     few = live[np.unique(np.linspace(0, len(live) - 1, _MEASURED_TRACES + 2)[1:-1].round().astype(int))]
     settings = settings.model_copy(update=choose_windows(settings, few, grid.dt_ms))
     own = settings.model_dump(exclude_none=True, include={"method", *METHOD_KEYS})
-    planes = transform(np.where(np.isfinite(few), few, 0), dt_ms=grid.dt_ms, step_hz=_STEP_HZ, **own)[
-        ..., span
-    ]
+    entropies, times = [], ("time", grid.times, {"units": grid.vertical.unit})
+    for trace in np.where(np.isfinite(few), few, 0):
+        plane = transform(trace, dt_ms=grid.dt_ms, step_hz=step_hz, **own)[:, span]
+        entropies.append(float(renyi_entropy(plane)))
     decomposer = Decomposer(settings, grid.dt_ms, values.shape[1])
 
     def amplitudes(batch: np.ndarray) -> np.ndarray:
@@ -197,20 +242,24 @@ def _try(
         across = str(traces.dims[0])
         coords = {
             "frequency": np.array(settings.frequencies)[rows],
-            "time": grid.times,
+            "time": times,
             across: traces[across].values,
         }
         shown = xr.DataArray(bands.swapaxes(1, 2), coords, list(coords), name="amplitude")
     else:
         amplitudes(few)  # compiles, which the timing must not include
-        shown = np.abs(planes[0]).assign_coords(time=grid.times).T  # type: ignore[attr-defined]
+        shown = np.abs(plane).assign_coords(time=times).T  # type: ignore[attr-defined]
     batch, seconds = np.resize(live, (_TIMED_TRACES, live.shape[1])), list[float]()
     while sum(seconds) < _TIMING_S and len(seconds) < 20:
         began = time.thread_time()
         amplitudes(batch)
         seconds.append(time.thread_time() - began)
     return Trial(
-        label, settings, shown, float(renyi_entropy(planes).mean()), 1000 * min(seconds) / _TIMED_TRACES
+        label,
+        settings,
+        shown,
+        float(np.mean([e for e in entropies if not math.isnan(e)] or math.nan)),
+        1000 * min(seconds) / _TIMED_TRACES,
     )
 
 
@@ -230,7 +279,7 @@ def _draw_trace(trace: xr.DataArray, trials: list[Trial], highest: float) -> Pic
     for axes in grid[:, 0]:
         axes.plot(values, times, color="black", linewidth=0.6)
         axes.fill_betweenx(times, 0, values, where=values > 0, interpolate=True, color="black", linewidth=0)
-        axes.set(xlabel="Amplitude", ylabel=panels.LABELS["time"])
+        axes.set(xlabel="Amplitude", ylabel=panels.label_of(trace, "time"))
         axes.locator_params(axis="x", nbins=2)
     scale = panels.decibels(_RANGE_DB)
     for axes, trial in zip(grid[:, 1:].flat, trials, strict=False):
@@ -256,7 +305,12 @@ def _draw_line(line: xr.DataArray, trials: list[Trial]) -> Picture:
         scale = panels.scale_for(bands, 99)
         for axes, band in zip(others, bands, strict=True):
             panels.draw_values(axes, band, scale)
-        picture.colorbar(scale.colours, ax=others, label=f"Amplitude at {frequencies[row]:g} Hz", pad=0.02)
+        picture.colorbar(
+            scale.colours,
+            ax=others,
+            label=f"Amplitude at {frequencies[row]:g} {vertical_of(line).frequency_unit}",
+            pad=0.02,
+        )
     for axes, title in zip(grid[0], ["Seismic", *map(_title, trials)], strict=True):
         axes.set_title(title, fontsize=10)
     for axes in grid.flat:

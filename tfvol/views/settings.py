@@ -30,6 +30,9 @@ class HorizonSettings(Settings):
         None, description="What the file's columns of numbers hold, such as crossline,inline,skip,time"
     )
     null: float | None = Field(None, description="The number that marks a missing pick")
+    fill_gaps: int | None = Field(
+        None, ge=0, le=1000, description="Interpolate across gaps of up to this many traces between picks"
+    )
     shift_ms: float = Field(0.0, description="Move the horizon down by this much; up if it is negative")
     window_ms: PositiveFloat | None = Field(None, description="The length of a window centred on the horizon")
     statistic: Literal["mean", "rms", "max", "min"] = Field(
@@ -66,16 +69,21 @@ class PlotSettings(SliceSettings):
     inline: float | None = Field(None, description="Draw this inline; by default the middle one")
     crossline: float | None = Field(None, description="Draw this crossline")
     time: float | None = Field(None, description="Draw the time slice nearest to this many ms")
+    depth: float | None = Field(None, description="The same, for data in depth")
     rgb: Triple | None = Field(None, description="Blend three frequencies as red, green and blue: 15,25,35")
     percentile: float = Field(99.0, gt=50, le=100, description="Where the colours saturate")
     before: Any = Field(
         None, description="A volume to compare with; for a compensated store its source, unless this is none"
     )
 
+    @property
+    def level(self) -> float | None:
+        return self.depth if self.time is None else self.time
+
     @model_validator(mode="after")
     def _one_view(self) -> Self:
-        views = [name for name in ("inline", "crossline", "time") if getattr(self, name) is not None]
-        if self.time is not None and self.horizon is not None:
+        views = [name for name in ("inline", "crossline", "time", "depth") if getattr(self, name) is not None]
+        if self.level is not None and self.horizon is not None:
             views.append("horizon")
         if len(views) > 1:
             raise ValueError(f"{views[0]} and {views[1]} are two views. Give one; to zoom in, use select.")

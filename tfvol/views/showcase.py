@@ -31,7 +31,7 @@ def showcase(
 
     limits = panels.blend_limits([blend.values], _PERCENTILE)
     panels.draw_blend(axes["map"], blend.values, limits, blend.aspect)
-    panels.draw_blend_legend(axes["legend"], blend.values["frequency"].values, limits)
+    panels.draw_blend_legend(axes["legend"], blend.values, limits)
     line = sections[0].values["inline"].item()
     axes["map"].axhline(line, color="white", alpha=0.6, linewidth=0.7, linestyle=(0, (5, 5)))
     axes["map"].set_title("Three frequencies on a horizon: thick sand is red, thin sand is blue")

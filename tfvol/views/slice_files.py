@@ -9,11 +9,12 @@ import xarray as xr
 import zarr
 
 from tfvol.errors import InputError, RunError
+from tfvol.formats.source import SLICE
 from tfvol.storage import files
 from tfvol.storage.location import Location
 from tfvol.stores.manifest import LEDGER, ROOT
 from tfvol.survey.geometry import COORDINATES, LINES
-from tfvol.views.slices import MARK
+from tfvol.survey.vertical import vertical_of
 
 _CELLS_AT_ONCE = 1_000_000
 
@@ -46,19 +47,20 @@ def write_slice(result: xr.Dataset, location: Location) -> None:
 
 def _write_table(result: xr.Dataset, location: Location) -> None:
     """A row for each pick, and a column for each variable and frequency."""
-    dims = result["time"].dims
-    picks = np.nonzero(np.isfinite(result["time"].values))
+    axis, _, _ = vertical = vertical_of(result)
+    dims = result[axis].dims
+    picks = np.nonzero(np.isfinite(result[axis].values))
     columns: dict[str, tuple[xr.Variable, str]] = {}
-    for name in (*LINES, *COORDINATES, "proportion", "time"):
+    for name in (*LINES, *COORDINATES, "proportion", axis):
         if name in result.coords:
             columns[name] = result[name].variable, "%.12g" if name in COORDINATES else "%.10g"
     for key, array in result.items():
         for row in range(array.sizes.get("frequency", 1)):
             layer = array.isel(frequency=row, missing_dims="ignore")
-            suffix = f"_{float(layer['frequency']):.10g}Hz" if "frequency" in array.dims else ""
+            suffix = f"_{vertical.in_name(float(layer['frequency']))}" if "frequency" in array.dims else ""
             columns[f"{key}{suffix}"] = layer.variable, "%.9g"
     arrays = [
-        variable.set_dims(result["time"].sizes).transpose(*dims).values for variable, _ in columns.values()
+        variable.set_dims(result[axis].sizes).transpose(*dims).values for variable, _ in columns.values()
     ]
     layout, count = ",".join(form for _, form in columns.values()) + "\n", _CELLS_AT_ONCE // len(columns) + 1
     with files.writing(location) as file:
@@ -78,7 +80,7 @@ def _write_store(result: xr.Dataset, location: Location) -> None:
     with location.explaining("write to"):
         # Until the root is written last, this stands in: no reader opens it, and a second try may replace it.
         names = sorted({*location.names(), *map(str, result.variables)} - {ROOT})
-        location.put(ROOT, json.dumps({"attributes": {MARK: "unfinished"}, "arrays": names}).encode())
+        location.put(ROOT, json.dumps({"attributes": {SLICE: "unfinished"}, "arrays": names}).encode())
     with location.explaining("write to", RunError):
         for name in set(location.names()) - {ROOT}:
             location.delete_tree(name)
@@ -92,6 +94,6 @@ def _own_names(location: Location) -> set[str]:
     try:
         root = json.loads(location.get(ROOT) or b"{}")
         arrays = root.get("arrays") or root["consolidated_metadata"]["metadata"]
-        return {ROOT, LEDGER, *arrays} if MARK in root["attributes"] else set()
+        return {ROOT, LEDGER, *arrays} if SLICE in root["attributes"] else set()
     except (ValueError, KeyError, TypeError, AttributeError):
         return set()

@@ -10,14 +10,14 @@ import xarray as xr
 from tfvol.errors import InputError
 from tfvol.formats.horizons.reader import Horizon, read_horizon
 from tfvol.formats.horizons.settings import HorizonHints
+from tfvol.formats.source import SLICE
 from tfvol.formats.volumes import Readable, Volumes, open_volumes
 from tfvol.survey.geometry import AXES, COORDINATES, LINES, extent
 from tfvol.survey.placing import ranges, span
+from tfvol.survey.vertical import with_own_axis
 from tfvol.version import __version__
 from tfvol.views.extraction import extract
 from tfvol.views.settings import SliceSettings
-
-MARK = "tfvol_slice"  # the attribute that says how a slice was made
 
 
 class Surfaces(NamedTuple):
@@ -29,7 +29,7 @@ def horizon_slice(source: Readable, horizon: Any, **settings: Any) -> xr.Dataset
     """Each volume's values on a horizon, as a Dataset on ([frequency,] inline, crossline).
 
     Only the chunks that the horizon touches are read. A trace with no pick gives NaN. The coordinate
-    `time` holds the time in ms at which each value was taken.
+    `time` holds the time in ms at which each value was taken; for data in depth it is `depth`.
 
     Parameters
     ----------
@@ -39,6 +39,8 @@ def horizon_slice(source: Readable, horizon: Any, **settings: Any) -> xr.Dataset
         A horizon file (see docs/horizons.md), or a DataArray of times in ms on inline and crossline.
     horizon_name, columns, null
         Which horizon of the file, what its columns hold, and its null marker, where they are not clear.
+    fill_gaps
+        Interpolates the horizon across gaps of up to this many traces.
     shift_ms
         Moves the horizon down, or up if it is negative.
     window_ms, statistic
@@ -55,7 +57,7 @@ def horizon_slice(source: Readable, horizon: Any, **settings: Any) -> xr.Dataset
     result = slice_along(volumes, map(str, volumes.dataset), find_surfaces(volumes, chosen), chosen)
     for axis, name in enumerate(COORDINATES if volumes.has_coordinates else ()):
         result.coords[name] = LINES, volumes.grid.points[..., axis], volumes.dataset[name].attrs
-    return result
+    return with_own_axis(result)
 
 
 def find_surfaces(volumes: Volumes, settings: SliceSettings) -> Surfaces:
@@ -63,7 +65,13 @@ def find_surfaces(volumes: Volumes, settings: SliceSettings) -> Surfaces:
     # A selection must not change which trace a pick belongs to, nor the unit that its time is taken in.
     is_cropped = volumes.dataset.sizes != volumes.uncropped.sizes
     survey = (volumes.widened(*AXES) if is_cropped else volumes).grid
-    hints = HorizonHints(settings.horizon_name, settings.columns, settings.null, settings.storage_options)
+    hints = HorizonHints(
+        settings.horizon_name,
+        settings.columns,
+        settings.null,
+        settings.fill_gaps or 0,
+        settings.storage_options,
+    )
     top = _selected(read_horizon(settings.horizon, survey, hints), volumes)
     name, times = top.name, top.times[None]
     if settings.is_proportional:
@@ -86,20 +94,20 @@ def find_surfaces(volumes: Volumes, settings: SliceSettings) -> Surfaces:
             top.times + proportions * np.where(thickness < 0, np.nan, thickness),
         )
     times, axis = times + settings.shift_ms, volumes.geometry.times
-    outside = _outside(times, axis)
+    outside, (down, unit, _) = _outside(times, axis), volumes.geometry.vertical
     if (outside | np.isnan(times)).all():
         if axis.size < survey.geometry.samples:
             raise InputError(
-                f"{name} has times of {span(times)} ms, with any shift; the selection has {extent(axis)} ms. "
-                "Select times that hold it."
+                f"{name} has {down}s of {span(times)} {unit}, with any shift; the selection has "
+                f"{extent(axis)} {unit}. Select {down}s that hold it."
             )
         raise InputError(
-            f"Shifted by {settings.shift_ms:g} ms, {name} has times of {span(times)} ms; the survey has "
-            f"{extent(axis)} ms. Give a smaller shift."
+            f"Shifted by {settings.shift_ms:g} {unit}, {name} has {down}s of {span(times)} {unit}; the "
+            f"survey has {extent(axis)} {unit}. Give a smaller shift."
         )
     if count := np.count_nonzero(outside.any(axis=0)):
         warnings.warn(
-            f"At {count} traces {name} lies outside {extent(axis)} ms, and gives NaN.", stacklevel=3
+            f"At {count} traces {name} lies outside {extent(axis)} {unit}, and gives NaN.", stacklevel=3
         )
     return Surfaces(name, times)
 
@@ -112,7 +120,7 @@ def slice_along(
     recorded |= settings.model_dump(
         include={"shift_ms", *(("window_ms", "statistic") if settings.window_ms else ())}
     )
-    result = xr.Dataset(attrs={MARK: recorded})
+    result = xr.Dataset(attrs={SLICE: recorded})
     # The selected times say which picks count. Their windows reach beyond.
     times = np.where(_outside(surfaces.times, volumes.geometry.times), np.nan, surfaces.times)
     traces = volumes.widened("time")
@@ -123,7 +131,7 @@ def slice_along(
     for axis in ("frequency", *LINES):
         if axis in dataset.coords:
             result.coords[axis] = dataset[axis].dims, dataset[axis].values, dataset[axis].attrs
-    result.coords["time"] = dims, surfaces.times, {"units": "ms"}
+    result.coords["time"] = dims, surfaces.times, {"units": volumes.geometry.vertical.unit}
     if not settings.is_proportional:
         return result.isel(proportion=0)
     return result.assign_coords(proportion=("proportion", np.linspace(0, 1, settings.slices), {"units": "1"}))

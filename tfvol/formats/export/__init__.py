@@ -1,1 +1,1 @@
-"""Volumes written for an interpretation package. Start at `segy.export`."""
+"""Volumes written for an interpretation package. Start at `exporting.export`."""

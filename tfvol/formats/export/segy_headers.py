@@ -29,7 +29,7 @@ _FIELDS = {
     "cdp": (at.CDP, "i4"),
     "kind": (at.TRACE_KIND, "i2"),
     "coordinate_scalar": (at.COORDINATE_SCALAR, "i2"),
-    "source_xy": (73, "2i4"),
+    "source_xy": (at.SOURCE_COORDINATES[0], "2i4"),
     "coordinate_units": (at.COORDINATE_UNITS, "i2"),
     "delay": (at.DELAY, "i2"),
     "count": (115, "u2"),
@@ -57,6 +57,7 @@ class Headers:
     time_scalar: int
     coordinate_scalar: int
     coordinate_units: str | None
+    per_unit: int  # 3600 where degrees are written as arc seconds
 
     @classmethod
     def of(cls, geometry: Geometry, points: Iterable[np.ndarray], units: str | None) -> "Headers":
@@ -72,7 +73,11 @@ class Headers:
                     f"SEG-Y holds line numbers as 32-bit whole numbers, and the {name}s ({extent(lines)}) "
                     "are not. Renumber them."
                 )
-        return cls(geometry, _interval(geometry), *_delay(geometry.start_ms), _scalar(points), units)
+        timing = geometry, _interval(geometry), *_delay(geometry.start_ms)
+        scalar, is_exact = _scalar(points := list(points) if units == "degree" else points)
+        if units == "degree" and not is_exact:  # the finest scalar would round them to 11 m
+            return cls(*timing, _scalar(3600 * piece for piece in points)[0], "arcsec", 3600)
+        return cls(*timing, scalar, units, 1)
 
     @property
     def trace_type(self) -> np.dtype:
@@ -87,7 +92,9 @@ class Headers:
         traces["in_line"], traces["in_file"] = places[:, 1] + 1, first + 1 + np.arange(len(places))
         traces["inline"] = traces["record"] = self.geometry.inlines[places[:, 0]]
         traces["crossline"] = traces["cdp"] = self.geometry.crosslines[places[:, 1]]
-        traces["xy"] = traces["source_xy"] = np.rint(_unscaled(np.nan_to_num(points), self.coordinate_scalar))
+        traces["xy"] = traces["source_xy"] = np.rint(
+            _unscaled(self.per_unit * np.nan_to_num(points), self.coordinate_scalar)
+        )
         traces["kind"] = np.where(live, _SEISMIC, _DEAD)
         traces["coordinate_scalar"] = self.coordinate_scalar
         traces["coordinate_units"] = _ANGLES.get(self.coordinate_units or "", 1)
@@ -105,7 +112,7 @@ class Headers:
             3225: 5,  # IEEE
             3227: 1,  # fold
             3229: 4,  # stacked
-            3255: _LENGTHS.get(self.coordinate_units or "", 0),
+            3255: _LENGTHS.get(self.coordinate_units or "") or _LENGTHS.get(self.geometry.vertical.unit, 0),
             3501: 0x0100,  # revision 1.0
             3503: 1,  # traces of one length
         }.items():
@@ -113,12 +120,13 @@ class Headers:
         return bytes(header)
 
     def _text(self, content: str, job: dict[str, Any]) -> str:
-        grid = self.geometry
+        grid, (axis, unit, _) = self.geometry, self.geometry.vertical
         facts = [
             f"Written by tfvol {__version__}",
             f"Content: {content}",
             f"Inlines {extent(grid.inlines)} at byte 189, crosslines {extent(grid.crosslines)} at byte 193",
-            f"Time {extent(grid.times)} ms, {grid.samples} samples, interval {grid.dt_ms:g} ms",
+            f"{axis.capitalize()} {extent(grid.times)} {unit}, {grid.samples} samples, "
+            f"interval {grid.dt_ms:g} {unit}",
             "Samples are 4-byte IEEE. The delay is at byte 109, its scalar at byte 215",
             f"X at byte 181, Y at byte 185, unit {self.coordinate_units}, "
             f"scalar {self.coordinate_scalar} at byte 71"
@@ -169,8 +177,8 @@ def _delay(start_ms: float) -> tuple[int, int]:
     )
 
 
-def _scalar(points: Iterable[np.ndarray]) -> int:
-    """The first scalar that keeps every coordinate exactly, or else the finest that holds them all."""
+def _scalar(points: Iterable[np.ndarray]) -> tuple[int, bool]:
+    """The first scalar that keeps every coordinate exactly, else the finest that holds them; and which."""
     largest, exact = 0.0, dict.fromkeys(_COORDINATE_SCALARS, True)
     for piece in points:
         known = piece[np.isfinite(piece)]
@@ -183,7 +191,7 @@ def _scalar(points: Iterable[np.ndarray]) -> int:
         raise InputError(
             f"SEG-Y cannot hold a coordinate of {largest:g}. Mend cdp_x and cdp_y in the source."
         )
-    return next((scalar for scalar in holding if exact[scalar]), min(holding))
+    return next(((scalar, True) for scalar in holding if exact[scalar]), (min(holding), False))
 
 
 def _unscaled(values: Any, scalar: int) -> Any:

@@ -1,1 +1,1 @@
-"""Horizon files, as times on a survey's grid. Start at `reader.read_horizon`."""
+"""Horizons: tables of picks, and grids. Start at `reader.read_horizon`."""

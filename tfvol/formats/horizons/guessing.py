@@ -3,13 +3,13 @@
 import numpy as np
 
 from tfvol.formats.horizons.columns import Columns
-from tfvol.formats.text.rows import Rows
+from tfvol.formats.text.tables import Table
 from tfvol.survey.placing import OUTSIDE, Grid
 
 _LONGEST_MS = 30_000  # a larger number is no time
 
 
-def guessed_columns(rows: Rows, grid: Grid) -> list[Columns]:
+def guessed_columns(rows: Table, grid: Grid) -> list[Columns]:
     """The layouts that the numbers allow, the likeliest first. The survey decides between them."""
     sample = slice(None, None, len(rows.numbers) // 5000 + 1)
     numbers = rows.numbers[sample]
@@ -56,7 +56,7 @@ def _tied_axes(lines: np.ndarray, points: np.ndarray) -> int | None:
     return int(rank) if sizes[-1] > sizes[0] / 20 and misfit < 0.1 * sizes[-1] else 0
 
 
-def _after_points(rows: Rows, numbers: np.ndarray, labels: np.ndarray, grid: Grid) -> list[Columns]:
+def _after_points(rows: Table, numbers: np.ndarray, labels: np.ndarray, grid: Grid) -> list[Columns]:
     """The time follows X and Y, unless line, trace or shot numbers come between."""
     if numbers.shape[1] == 3:
         return [Columns(None, (0, 1), 2)]

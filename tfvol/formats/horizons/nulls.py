@@ -4,8 +4,6 @@ import re
 
 import numpy as np
 
-from tfvol.formats.text.rows import Rows
-
 _MARKERS = (-999.25, -999.0, -999.9, -999.99, -9999.0, -9999.25, -9999.99, 9999.0, 9999.99)
 _RARE_MARKERS = (-99.0, -99.9, -99.99, 999.0, 999.25, 999.9, 999.99)  # more often times
 _NEVER_A_TIME = 99_998.0
@@ -18,13 +16,20 @@ _DECLARED = re.compile(
 _COUNTING = re.compile(r"count|number of|no\.? of|total|picks|points|traces|nodes", re.I)
 
 
-def without_nulls(times: np.ndarray, rows: Rows, null: float | None) -> tuple[np.ndarray, list[str]]:
-    """`times` with NaN for the nulls, and remarks on those in doubt. `null` adds to the usual markers."""
-    declared = _declared(rows) + ([] if null is None else [null])
-    times = np.where((np.abs(times) > _NEVER_A_TIME) | np.isin(times, declared), np.nan, times)
+def without_nulls(
+    times: np.ndarray, declared: list[float], null: float | None
+) -> tuple[np.ndarray, list[str]]:
+    """A copy with NaN for the nulls, and remarks on those in doubt. `null` adds to the usual markers."""
+    times = np.array(times)
+    times[
+        (times > _NEVER_A_TIME)
+        | (times < -_NEVER_A_TIME)
+        | np.isin(times, [*declared, np.nan if null is None else null])
+    ] = np.nan
     marked, remarks = np.isin(times, _MARKERS), []
-    others = np.flatnonzero(np.isfinite(times) & ~marked)
-    if not others.size:
+    is_other = np.isfinite(times) & ~marked
+    others = np.flatnonzero(is_other if marked.any() else [])
+    if not is_other.any():
         return np.full_like(times, np.nan), []
     # Such a null would be found anyway, so giving it says that a doubtful marker is a time.
     settled = null is not None and abs(null) > _NEVER_A_TIME
@@ -43,8 +48,8 @@ def without_nulls(times: np.ndarray, rows: Rows, null: float | None) -> tuple[np
                 f"{taken}. If that is wrong, give --null {remedy}"
             )
     for marker in () if settled else np.unique(times[np.isin(times, _RARE_MARKERS)]):
-        gaps = np.abs(times[np.isfinite(times) & (times != marker)] - marker)
-        if gaps.size and gaps.min() > _FAR_MS:
+        rest = np.isfinite(times) & (times != marker)
+        if rest.any() and not (rest & (times >= marker - _FAR_MS) & (times <= marker + _FAR_MS)).any():
             remarks.append(
                 f"has picks at {marker:g}, far from all others. If that marks a missing pick, "
                 f"give --null {marker:g}"
@@ -52,9 +57,9 @@ def without_nulls(times: np.ndarray, rows: Rows, null: float | None) -> tuple[np
     return times, remarks
 
 
-def _declared(rows: Rows) -> list[float]:
+def declared_nulls(titles: list[str], separator: str | None) -> list[float]:
     nulls = []
-    for title in rows.titles:
+    for title in titles:
         for found in _DECLARED.finditer(title):
             text = found[1].rstrip(".,")
             if text.isdigit() and _COUNTING.search(
@@ -62,6 +67,6 @@ def _declared(rows: Rows) -> list[float]:
             ):
                 continue  # as in "Missing picks: 820"
             nulls.append(float(text.replace(",", ".")))
-            if rows.shape.separator == ",":  # the comma may end the cell
+            if separator == ",":  # the comma may end the cell
                 nulls.append(float(text.split(",")[0]))
     return nulls

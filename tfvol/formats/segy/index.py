@@ -9,12 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from tfvol.errors import InputError
-from tfvol.formats.segy.fields import OVERRIDE, line_step
+from tfvol.formats.segy.fields import line_step
+from tfvol.formats.segy.lines import OVERRIDE
 from tfvol.survey.geometry import Window, extent
 
 _SPARSEST = 50  # positions of the grid for each trace
 _ALWAYS_FINE = 10_000  # positions
 _TRACE, _COUNT, _START, _STEP = 0, 1, slice(2, 4), slice(4, 6)  # the columns of a run
+
+
+class AbsurdGridError(InputError):
+    """Line numbers that leave nearly every position of their grid empty."""
 
 
 def find_runs(numbers: np.ndarray, lines: np.ndarray) -> np.ndarray:
@@ -43,11 +48,11 @@ class TraceIndex:
         traces = int(runs[:, _COUNT].sum())
         if rows * columns > max(_SPARSEST * traces, _ALWAYS_FINE):
             ends = np.stack([first, last], axis=1)
-            raise InputError(
+            raise AbsurdGridError(
                 f"The line numbers of {name} imply an absurd grid: inlines {extent(ends[0])} and crosslines "
                 f"{extent(ends[1])} make {rows} × {columns} positions for {traces} traces, and the limit is "
-                f"{_SPARSEST} for each trace. Mend the headers, or {OVERRIDE}. For a 2D line, inline_byte is "
-                "0."
+                f"{_SPARSEST} for each trace. Mend the headers, or {OVERRIDE}. For a 2D line in file order, "
+                "give 0 for both."
             )
         on_grid = np.column_stack([runs[:, :2], (starts - first) // spacing, steps // spacing])
         return cls(

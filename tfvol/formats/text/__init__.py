@@ -1,1 +1,4 @@
-"""Text files of numbers: their encodings, small tables with their headings, and the rows of horizons."""
+"""Text files. `tables.read_table` reads every table: Q, wavelets and horizons.
+
+`decoding` gives the lines, `cells` cuts them, `shapes` finds the columns, and `numbers` the decimal mark.
+"""

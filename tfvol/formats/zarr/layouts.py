@@ -13,11 +13,14 @@ import zarr
 
 from tfvol.errors import InputError, suggest
 from tfvol.formats.settings import SourceSettings
-from tfvol.formats.source import delay_ms, scaled
+from tfvol.formats.source import SLICE, delay_ms, refuse_slice, scaled
 from tfvol.formats.zarr.reader import Stored, ZarrSource
+from tfvol.formats.zarr.records import with_known_records
 from tfvol.storage.location import Location
+from tfvol.stores.absences import Absences
+from tfvol.stores.manifest import UNFINISHED, Manifest
 from tfvol.survey.geometry import COORDINATES, Geometry
-from tfvol.survey.time_axis import TIME_NAMES, is_depth_name, sampling
+from tfvol.survey.time_axis import TIME_NAMES, in_domain, is_depth_name, sampling
 
 _INLINE = re.compile(r"(in|i)_?lines?(_?(3d|no|num|number))?|il|inl")
 _CROSSLINE = re.compile(r"(cross|x)_?lines?(_?(3d|no|num|number))?|xl|crl|cdp|cmp|traces?")
@@ -32,35 +35,59 @@ class _Axis(NamedTuple):
     attrs: Mapping[str, Any]
 
 
-def open_zarr(location: Location, settings: SourceSettings) -> ZarrSource:
+def open_zarr(location: Location, settings: SourceSettings, manifest: Manifest | None) -> ZarrSource:
+    absences = Absences(location, manifest) if manifest else None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about stray files, and MDIO's structured headers
-        root = zarr.open(location.zarr_store(), mode="r")
+        root = zarr.open(
+            absences.store() if absences else with_known_records(location.zarr_store()), mode="r"
+        )
         if isinstance(root, zarr.Array):
             return _from_arrays(location, settings, {"": root}, {})
         attrs: dict[str, Any] = dict(root.attrs)
-        if isinstance(attrs.get("tfvol"), dict) and attrs["tfvol"].get("complete") is False:
-            raise InputError(
-                f"{location} is a copy of an unfinished store, so some of its traces are blank. Repeat the "
-                "command that began the store, and copy it again."
-            )
+        own = attrs["tfvol"] if isinstance(attrs.get("tfvol"), dict) else {}
+        if own.get("complete") is False:
+            raise _unfinished(location)
         if "api_version" in attrs and "dimension" in attrs:
             return _from_mdio_0(location, settings, root)
-        return _from_arrays(location, settings, dict(sorted(root.arrays())), attrs)
+        source = _from_arrays(location, _as_recorded(settings, own), dict(sorted(root.arrays())), attrs)
+        source.absences = absences
+        return source
+
+
+def _unfinished(location: Location) -> InputError:
+    return InputError(
+        f"{location} is a copy of an unfinished store, so some of its traces are blank. Repeat the "
+        "command that began the store, and copy it again."
+    )
+
+
+def _as_recorded(settings: SourceSettings, manifest: dict[str, Any]) -> SourceSettings:
+    """A store of tfvol knows its domain. Since 0.3 its nulls are NaN, and any other value is a sample."""
+    recorded: dict[str, Any] = {}
+    if "depth" in manifest.get("axes", ()):
+        recorded["domain"] = settings.domain or "depth"
+    if manifest and not re.match(r"0\.[12]\.", str(manifest.get("version"))):
+        recorded["sample_null"] = "none" if settings.sample_null is None else settings.sample_null
+    return settings.model_copy(update=recorded)
 
 
 def _from_arrays(
     location: Location, settings: SourceSettings, arrays: dict[str, zarr.Array], attrs: dict[str, Any]
 ) -> ZarrSource:
+    if SLICE in attrs:
+        raise refuse_slice(str(location))
     mdio, seisnc = "apiVersion" in attrs, _seisnc(attrs)
     default = attrs.get("attributes", {}).get("defaultVariableName") if mdio else None
     default = "amplitude" if "tfvol" in attrs and "amplitude" in arrays else default
     samples = _samples(location, arrays, settings.variable or default)
+    if samples.attrs.get(UNFINISHED):
+        raise _unfinished(location)
     names = _axis_names(samples)
     axes = [_axis(name, size, arrays, settings.axes) for name, size in zip(names, samples.shape, strict=True)]
     # What is left of an axis after xarray has picked one of its values.
     lone = {name.lower(): array for name, array in arrays.items() if array.ndim == 0}
-    if not any(map(_is_vertical, (axis.name for axis in axes))) and any(name in TIME_NAMES for name in lone):
+    if not any(map(_is_vertical, (axis.name for axis in axes))) and any(map(_is_vertical, lone)):
         raise InputError(f"{location} is a slice at one time. Give a cube or a line of whole traces.")
     notes: list[str] = []
     places = _assign_axes(location, axes, settings, notes)
@@ -143,9 +170,17 @@ def _source(
 ) -> ZarrSource:
     inlines, crosslines = (_line_numbers(location, axis, notes) for axis in lines)
     orders = np.argsort(inlines), np.argsort(crosslines)
-    dt_ms, start_ms = sampling(time.name, time.values, time.attrs, settings.dt_ms, settings.start_ms)
-    geometry = Geometry(inlines[orders[0]], crosslines[orders[1]], dt_ms, start_ms, time.size)
-    return ZarrSource(location=location, geometry=geometry, orders=orders, notes=notes, **found)
+    vertical, axis = in_domain(time.name, time.values, time.attrs, settings.domain, settings.depth_unit)
+    dt_ms, start_ms = sampling(*axis, settings.dt_ms, settings.start_ms)
+    geometry = Geometry(inlines[orders[0]], crosslines[orders[1]], dt_ms, start_ms, time.size, vertical)
+    return ZarrSource(
+        location=location,
+        geometry=geometry,
+        orders=orders,
+        notes=notes,
+        sample_null=settings.sample_null,
+        **found,
+    )
 
 
 def _axis(name: str, size: int, arrays: dict[str, zarr.Array], given: Sequence[str] | None) -> _Axis:
@@ -293,9 +328,9 @@ def _seisnc(attrs: Mapping[str, Any]) -> dict[str, Any]:
 
 def _in_ms(time: _Axis) -> _Axis:
     """MDIO and SEISNC keep time in ms, mostly without saying so."""
-    if is_depth_name(time.name) or "units" in time.attrs:
-        return time
     stated = time.attrs.get("unitsV1", {})
+    if (is_depth_name(time.name) and not stated) or "units" in time.attrs:
+        return time
     return time._replace(attrs={"units": stated.get("time") or stated.get("length") or "ms"})
 
 

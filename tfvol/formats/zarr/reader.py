@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import zarr
 
-from tfvol.formats.source import Source, scaled
+from tfvol.formats.source import ChunkedSource, scaled
 from tfvol.stores import shards
+from tfvol.stores.absences import Absences
 from tfvol.survey.geometry import COORDINATES, Tiling, Window
 
 _LARGEST_WHOLE_SHARD = 2**27  # bytes
@@ -35,10 +36,11 @@ class _Portable(NamedTuple):
 
 
 @dataclass(kw_only=True)
-class ZarrSource(Source):
+class ZarrSource(ChunkedSource):
     orders: tuple[np.ndarray, np.ndarray]  # the stored index of each inline and crossline
     arrays: dict[str, Stored] = field(repr=False)  # "samples", and any of COORDINATES, "live" and "headers"
     header_fields: tuple[str, str, str] | None = None  # X, Y and their scalar, if "headers" hold them
+    absences: Absences | None = None  # of a store that tfvol wrote
 
     def __post_init__(self) -> None:
         array, axes = self.arrays["samples"][:2]
@@ -60,13 +62,13 @@ class ZarrSource(Source):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        root = zarr.storage.StorePath(self.location.zarr_store())
+        root = zarr.storage.StorePath(self.absences.store() if self.absences else self.location.zarr_store())
         self.arrays = {
             role: Stored(zarr.Array.from_dict(root / portable.path, portable.metadata), *rest)
             for role, (portable, *rest) in state["arrays"].items()
         }
 
-    def read(self, window: Window, span: slice = slice(None)) -> np.ndarray:
+    def _samples(self, window: Window, span: slice) -> np.ndarray:
         cube = self._decoded("samples", window, np.float32, span)
         if "live" in self.arrays:
             cube[self._fetch("live", window) == 0] = np.nan
@@ -138,9 +140,11 @@ class ZarrSource(Source):
 
         def read_tile(number: int) -> None:
             key = array.metadata.encode_chunk_key((*tiles.position(number), 0))
-            data = self.location.get(f"{array.path}/{key}".lstrip("/"))
+            data = self.location.get(key := f"{array.path}/{key}".lstrip("/"))
             wanted = tiles[number].overlap(bounds)
             if data is None:
+                if self.absences:
+                    self.absences.check(key)
                 cube[wanted.within(bounds)] = np.nan
                 return
             shard, chunk = shards.Shard(data, grid), np.empty(array.chunks, np.float32)

@@ -1,0 +1,31 @@
+"""A table of Q against two-way time."""
+
+import os
+import re
+
+from tfvol.formats.text.cells import line_error
+from tfvol.formats.text.headings import Series, heading_of, no_time, read_series, time_first
+
+_AVERAGE = re.compile(r"(?<![a-z])q?(avg|ave|average|eff|effective)(?![a-z])", re.I)
+_SHORTEST_MS = 20
+
+
+def read_q_table(path: str | os.PathLike[str]) -> tuple[Series, bool]:
+    """Rows of time in ms and Q, and whether the file gives the unit of time."""
+    table = read_series(path, "Q table", 2)
+    if len(table.rows[0]) != 2:
+        return table, False
+    heading = heading_of(table)
+    if heading.line and heading.counts_samples:
+        raise no_time(table, heading.line)
+    if heading.line and len(table.rows) > 1 and _AVERAGE.search(heading.line.text):
+        raise line_error(
+            table.name,
+            heading.line,
+            f"'{heading.line.text}' may be Q averaged from the surface. Give the interval Q from each time "
+            "down, under the heading Q.",
+        )
+    rows = time_first(table, heading)
+    if heading.ms_per_unit != 1000:
+        table.refuse_doubt(",." if rows[-1][0] < _SHORTEST_MS and heading.ms_per_unit else ",")
+    return table._replace(rows=rows), heading.ms_per_unit is not None

@@ -1,0 +1,68 @@
+"""Reads any box of a store's volume, from only the chunks that hold it.
+
+zarr-python gives the same values, but spends longer on each chunk than decompressing it takes.
+"""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from tfvol.storage.location import Location
+from tfvol.stores import shards
+from tfvol.stores.absences import Absences
+from tfvol.stores.manifest import Manifest
+from tfvol.stores.schema import shard_key
+
+
+class VolumeReader:
+    def __init__(self, location: Location, manifest: Manifest, name: str) -> None:
+        self._location, self._name, self._absences = location, name, Absences(location, manifest)
+        layout, samples = manifest.layout, manifest.axes[manifest.vertical.axis]["count"]
+        self._chunk, self._tile = layout.chunk, layout.tile
+        self._grid = (
+            *(a // b for a, b in zip(layout.tile, layout.chunk, strict=False)),
+            -(-samples // layout.chunk[2]),
+        )
+
+    def read_into(self, out: np.ndarray, layer: tuple[int, ...], picks: list[np.ndarray]) -> None:
+        """`picks` are ascending indices along each axis. `layer` is the index of a frequency, or ()."""
+        rows, columns, depths = (_by_chunk(*axis) for axis in zip(picks, self._chunk, strict=True))
+        tiles: dict[tuple[int, int], list[tuple[int, int]]] = {}
+        for row, column in product(rows, columns):
+            tiles.setdefault((row // self._grid[0], column // self._grid[1]), []).append((row, column))
+
+        def read_tile(tile: tuple[int, int]) -> None:
+            key, chunk = shard_key(self._name, *layer, *tile, 0), np.empty(self._chunk, np.float32)
+            places = [(*column, depth) for column in tiles[tile] for depth in depths]
+            for (row, column, depth), data in zip(places, self._fetch(key, places), strict=True):
+                shards.decompress(data, chunk)
+                (a, inner_a), (b, inner_b), (c, inner_c) = rows[row], columns[column], depths[depth]
+                out[a, b, c] = chunk[inner_a][:, inner_b][:, :, inner_c]
+
+        list(self._location.each(read_tile, tiles))
+
+    def _fetch(self, key: str, places: list[tuple[int, int, int]]) -> list[memoryview | None]:
+        """None for a chunk that has no traces."""
+        tail = self._location.get(key, -shards.index_bytes(math.prod(self._grid)))
+        if tail is None:
+            self._absences.check(key)
+            return [None] * len(places)
+        index = shards.read_index(tail, self._grid)
+        extents = index[tuple((np.array(places) % self._grid).T)].tolist()
+        stored = sorted((start, start + size) for start, size in extents if start != shards.ABSENT)
+        found = dict(zip((start for start, _ in stored), self._location.get_ranges(key, stored), strict=True))
+        return [found.get(start) for start, _ in extents]
+
+
+def _by_chunk(indices: np.ndarray, size: int) -> dict[int, tuple[slice, slice | np.ndarray]]:
+    """For each chunk along an axis: where its indices lie among all, and within it."""
+    numbers, firsts = np.unique(indices // size, return_index=True)
+    found: dict[int, tuple[slice, slice | np.ndarray]] = {}
+    for number, first, stop in zip(
+        numbers.tolist(), firsts.tolist(), [*firsts[1:].tolist(), indices.size], strict=True
+    ):
+        inner = indices[first:stop] - number * size
+        is_run = (np.diff(inner) == 1).all()
+        found[number] = slice(first, stop), slice(inner[0], inner[-1] + 1) if is_run else inner
+    return found
