@@ -104,3 +104,14 @@ def test_a_repair_puts_no_corrected_block_into_an_older_store(tmp_path):
     with pytest.raises(tfvol.TfvolError, match="corrected"):
         tfvol.verify(store, repair=True, source=STORES / "v1/ingested.zarr", workers=0)
     assert snapshot(store) == before
+
+
+def test_a_store_in_depth_opens_with_its_axis_and_units():
+    store = STORES / "v1/depth.zarr"
+    assert tfvol.verify(store)["ok"]
+    opened = tfvol.open(store).load()
+    xr.testing.assert_equal(opened, xr.open_zarr(store))
+    assert (opened.depth.units, opened.frequency.units) == ("ft", "cycles/kft")
+    np.testing.assert_allclose(
+        opened.amplitude.sel(frequency=25, depth=400), cosines().amplitude.sel(time=360), atol=1
+    )
