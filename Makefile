@@ -1,10 +1,11 @@
 # Each target first installs what it needs into .venv.
 PYTHON ?= python3
 VENV ?= .venv
+IMAGE ?= tfvol:$(shell cut -d'"' -f2 tfvol/version.py)
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-system lint bench soak clean
+.PHONY: demo test test-system lint bench soak image clean
 
 demo: $(VENV)/.installed
 	$(BIN)/tfvol demo
@@ -26,6 +27,10 @@ bench: $(VENV)/.installed-programs
 
 soak: $(VENV)/.installed-programs
 	$(BIN)/python -m benchmarks.soak
+	$(BIN)/python -m benchmarks.soak_hosts
+
+image:
+	deploy/image.sh $(IMAGE) $(BUILD_FLAGS)
 
 clean:
 	rm -rf $(VENV) tfvol-demo

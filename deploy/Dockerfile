@@ -1,10 +1,11 @@
 # From the repository's root:  docker build -f deploy/Dockerfile -t REGISTRY/tfvol:0.3.0 .
-FROM python:3.12-slim
+ARG BASE=docker.io/library/python:3.12-slim
+FROM $BASE
 
 # The chart's rayVersion.
 ARG RAY=2.61.0
-# tfvol's extras: gcs for gs://, azure for az://. s3:// needs none.
-ARG EXTRAS=gcs
+# tfvol's extras: gcs for gs://, azure for az://, zgy and vds for those files. s3:// needs none.
+ARG EXTRAS=gcs,azure
 # Every node must be at least this CPU. x86-64-v3 has AVX2 and FMA; on ARM, give generic.
 ARG CPU=x86-64-v3
 

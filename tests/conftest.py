@@ -32,7 +32,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         group = "head" if "head" in item.fixturenames else f"{item.path.parent.name}-{item.path.stem}"
         item.add_marker(pytest.mark.xdist_group(group))
-        if "s3" in item.fixturenames:
+        if {"s3", "azure", "google"} & set(item.fixturenames):
             item.add_marker(pytest.mark.system)
 
 

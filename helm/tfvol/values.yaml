@@ -28,8 +28,14 @@ auth:
 # Workload identity: bind this account to a role that can reach the buckets.
 serviceAccount:
   create: true
-  name: ""  # by default the cluster's name
+  # By default the cluster's name. An account that is named here is shared: the first release makes it,
+  # and uninstalling leaves it.
+  name: ""
   annotations: {}
+
+# A Role for the head's autoscaler. Turn it off if you may not make Roles: KubeRay then gives the rights alone.
+rbac:
+  create: true
 
 # Or a Secret whose keys become environment variables, such as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.
 credentials:
@@ -51,7 +57,7 @@ head:
   affinity: {}
 
 # A worker pod runs one of a job's workers on each CPU.
-# It needs the job's memory_mb (1024 by default) for each, and 512Mi for Ray.
+# The job's memory_mb (1024 by default) for each, and 512Mi for Ray, must fit in 95 % of its memory.
 worker:
   minReplicas: 0
   maxReplicas: 25

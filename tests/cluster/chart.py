@@ -1,4 +1,4 @@
-"""Runs real Helm on the chart. Nothing here needs a Kubernetes API server."""
+"""Runs real Helm on the chart."""
 
 import subprocess
 
@@ -13,7 +13,7 @@ JOB_MODE = {"mode": "job", "job": JOB}
 
 
 def helm(name, *arguments, values=None):
-    command = [program(name), *map(str, arguments), "--values", "-"]
+    command = [program(name), *map(str, arguments), *["--values", "-"] * bool(values)]
     return subprocess.run(command, input=yaml.safe_dump(values or {}), capture_output=True, text=True)
 
 

@@ -1,4 +1,4 @@
-"""Reads deploy/Dockerfile, for the checks that stand in for an image builder."""
+"""Reads deploy/Dockerfile, for the checks that need no image builder."""
 
 import shlex
 from pathlib import Path

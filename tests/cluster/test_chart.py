@@ -1,4 +1,5 @@
 import json
+import re
 
 import jsonschema
 import kubernetes_validate
@@ -9,13 +10,13 @@ import tfvol
 from tests.cluster import dockerfile
 from tests.cluster.chart import CHART, JOB, JOB_MODE, cluster_of, helm, pods_of, render
 from tests.cluster.ray_head import CHART_PARAMS
+from tests.support.credentials import PEM, PUBLIC_OPTIONS, SECRET, SECRET_OPTIONS
 from tests.support.isolation import CHECKOUT
 
 pytestmark = pytest.mark.system
 
 VALUES = [CHART / "values.yaml", *sorted(CHECKOUT.glob("deploy/*.yaml"))]
 JOBS = sorted(CHECKOUT.glob("examples/*.yaml"))
-SECRET = "hunter2-0f9e8d7c"
 both_helms = pytest.mark.parametrize("name", ["helm3", "helm4"])
 every_job = pytest.mark.parametrize("job", [None, *JOBS], ids=lambda path: path.stem if path else "no-job")
 every_values_file = pytest.mark.parametrize("values", VALUES, ids=lambda path: path.stem)
@@ -73,6 +74,8 @@ def test_every_example_fits_the_schemas(values, job, validate):
     assert set(manifests) == {
         "NetworkPolicy",
         "ServiceAccount",
+        "Role",
+        "RoleBinding",
         *(["RayJob", "ConfigMap"] if job else ["RayCluster"]),
     }
     for manifest in manifests.values():
@@ -97,6 +100,7 @@ def test_workers_scale_from_zero_and_the_head_takes_no_blocks(mode):
     assert CHART_PARAMS["num-cpus"] == "0"
     assert (workers["replicas"], workers["minReplicas"], workers["maxReplicas"]) == (0, 0, 1_000_000)
     assert workers["rayStartParams"]["num-cpus"] == "3"
+    assert int(workers["rayStartParams"]["memory"]) / 2**20 == int(0.95 * 6144) - 512
 
 
 @both_modes
@@ -148,7 +152,7 @@ def test_metrics_need_no_token_only_where_prometheus_is_let_in(values):
     assert opened == ("8080" in str(manifests["NetworkPolicy"]["spec"])) == (values.stem == "on-premises-s3")
 
 
-@pytest.mark.parametrize("values", ["eks-spot", "gke"])
+@pytest.mark.parametrize("values", ["aks", "eks-spot", "gke"])
 def test_only_workers_go_on_spot_nodes(values):
     pods = pods_of(render(JOB_MODE, "--values", CHECKOUT / f"deploy/{values}.yaml"))
     assert [role for role, pod in pods.items() if "spot" in str(pod["spec"].get("nodeSelector"))] == [
@@ -234,14 +238,17 @@ def job_with(**settings):
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        (job_with(storage_options={"secret": SECRET}), "holds a credential"),
-        (job_with(storage_options={"client_kwargs": {"aws_session_token": SECRET}}), "holds a credential"),
+        *((job_with(storage_options=options), "holds a credential") for options in SECRET_OPTIONS),
         (job_with(compensate={"store": "az://c", "storage_options": {"account_key": SECRET}}), "credential"),
         (job_with(source=f"https://me:{SECRET}@example.com/in.sgy"), "holds a credential"),
         (job_with(source=f"https://example.com/in.sgy?a=1&signature={SECRET}"), "holds a credential"),
         ({"mode": "job", "job": yaml.safe_dump(JOB | {"storage_options": {"key": SECRET}})}, "credential"),
         ({"env": {"AWS_SECRET_ACCESS_KEY": SECRET}}, "env.AWS_SECRET_ACCESS_KEY holds a credential"),
         ({"env": {"HTTPS_PROXY": f"http://me:{SECRET}@proxy.example.com"}}, "holds a credential"),
+        ({"env": {"AZURE_STORAGE_CONNECTION_STRING": f"AccountKey={SECRET}"}}, "holds a credential"),
+        ({"env": {"GOOGLE_CREDENTIALS": json.dumps({"private_key": PEM})}}, "holds a credential"),
+        ({"mode": "job", "job": f"{json.dumps(JOB)}  # AccountKey={SECRET}"}, "holds a credential"),
+        ({"volumeMounts": [{"name": "nfs", "mountPath": "/data"}]}, "volume nfs, and volumes has none"),
         ({"env": {"RAY_AUTH_MODE": "disabled"}}, "always on"),
         ({"mode": "job"}, "needs a job"),
         ({"mode": "job", "job": "job.yaml"}, "--set-file"),
@@ -254,15 +261,22 @@ def job_with(**settings):
         ({"worker": {"cpu": 0.5}}, "cpu"),
         (job_with(workers=0, compensate={"store": "out.zarr"}), "removed with the cluster"),
         (job_with(workers={"max": 0}, ingest={"store": "file:///tmp/out.zarr"}), "removed with the cluster"),
-        (job_with(memory_mb=2048), "needs 8704Mi"),
+        (job_with(memory_mb=2048), "needs 9163Mi"),
+        (job_with(memory_mb=1332), "needs 6148Mi.*95 %"),
         ({"serviceAccount": {"create": False}}, "serviceAccount.name"),
     ],
 )
 def test_mistakes_and_secrets_are_refused(values, message, name):
     done = helm(name, "template", "survey", CHART, values=values)
     assert done.returncode != 0
-    assert message in done.stderr
+    assert re.search(message, done.stderr)
     assert SECRET not in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("options", PUBLIC_OPTIONS, ids=str)
+def test_options_that_only_look_like_secrets_are_taken(options):
+    job = render(job_with(storage_options=options, memory_mb=1331))["ConfigMap"]["data"]["job.yaml"]
+    assert yaml.safe_load(job)["storage_options"] == options
 
 
 def test_any_release_name_gives_a_name_that_kuberay_takes():
@@ -282,7 +296,7 @@ def notes_of(values):
 
 
 def test_the_notes_warn_of_paths_that_no_volume_holds():
-    mounted = {"volumeMounts": [{"name": "nfs", "mountPath": "/Data/"}]}
+    mounted = {"volumeMounts": [{"name": "nfs", "mountPath": "/Data/"}], "volumes": [{"name": "nfs"}]}
     local = job_with(source="in.sgy", ingest={"store": "/Data/a.zarr"}, compensate={"store": "/Data2/b.zarr"})
     assert "no volume holds (compensate.store, source)" in notes_of(local | mounted)
     assert "WARNING" not in notes_of(job_with(workers=0, ingest={"store": "/Data/a.zarr"}) | mounted)

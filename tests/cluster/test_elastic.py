@@ -152,7 +152,7 @@ def test_without_capacity_it_says_what_it_waits_for(life):
     assert life.waiting["state"] == "running"
     assert life.asked == 3
     for text in (life.waiting["waiting_for"], life.html, life.interrupted):
-        assert "3 asked for, with 1 CPU each. The cluster has 0 CPUs" in text
+        assert re.search(r"3 asked for, with 1 CPU each and \d+ MiB of memory. The cluster has 0 CPUs", text)
     assert f'<progress value="0" max="{BLOCKS}">' in life.html
 
 

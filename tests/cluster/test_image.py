@@ -1,4 +1,4 @@
-"""What can break the image's build, and is quick to see. check_image.py follows the whole Dockerfile."""
+"""What can break the image's build, and is quick to see. `make image` builds it."""
 
 import runpy
 import tomllib
@@ -21,4 +21,4 @@ def test_the_build_gets_the_files_that_it_needs():
     assert all((dockerfile.ROOT / name).exists() for name in copied)
     project = tomllib.loads((dockerfile.ROOT / "pyproject.toml").read_text())["project"]
     assert {project["readme"], *project.get("license-files", [])} <= copied
-    assert dockerfile.variables()["EXTRAS"] in project["optional-dependencies"]
+    assert set(dockerfile.variables()["EXTRAS"].split(",")) <= set(project["optional-dependencies"])

@@ -6,7 +6,7 @@ import subprocess
 import tfvol
 from tests.cluster.chart import pods_of, render
 from tests.cluster.test_elastic import AWKWARD
-from tests.support.processes import tool, wait_until
+from tests.support.processes import tool
 
 
 def test_the_rendered_job_runs_to_completion(head, s3, survey, tmp_path):
@@ -26,18 +26,20 @@ def test_the_rendered_job_runs_to_completion(head, s3, survey, tmp_path):
         (tmp_path / name).write_text(text)
     entrypoint = manifests["RayJob"]["spec"]["entrypoint"].replace(mount["mountPath"], str(tmp_path))
 
+    id = manifests["RayJob"]["spec"]["jobId"]
     submitter = (
-        f"{tool('ray')} job submit --address {head.address} --submission-id chart --no-wait -- {entrypoint}"
+        f"{tool('ray')} job submit --address {head.address} --submission-id {id} --no-wait -- {entrypoint}"
     )
     environment = os.environ | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": head.token}
     subprocess.run(["bash", "-ce", submitter], env=environment, check=True, capture_output=True, timeout=300)
-    remote = tfvol.attach("chart", **head.access)
-    wait_until(lambda: remote.status()["state"] not in ("pending", "running"), "the job", 300, every=0.4)
+    summary = tfvol.attach(id, **head.access).wait(300)
 
-    assert remote.status()["state"] == "succeeded", remote.logs()
+    assert (summary["complete"], summary["decompose"]["store"]) == (True, store)
     assert tfvol.verify(store, progress=False)["ok"]
     assert tfvol.open(store).frequency.values.tolist() == [10, 20, 30]
-    ray_job = head.get(f"{head.address}/api/jobs/chart").json()["job_id"]
-    nodes = {actor["node_id"] for actor in head.actors("DEAD") if actor["job_id"] == ray_job}
+    ray_job = head.get(f"{head.address}/api/jobs/{id}").json()["job_id"]
+    actors = [actor for actor in head.actors("DEAD") if actor["job_id"] == ray_job]
+    assert all(2**28 < actor["required_resources"]["memory"] <= 2**30 for actor in actors)
+    nodes = {actor["node_id"] for actor in actors}
     assert nodes
     assert nodes <= {node["node_id"] for node in head.state("nodes") if not node["is_head_node"]}

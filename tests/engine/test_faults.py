@@ -1,6 +1,7 @@
 """Scripted failures, with the block code in this process."""
 
 import json
+import pickle
 import threading
 import time
 from collections import Counter
@@ -10,10 +11,12 @@ import xarray as xr
 
 import tfvol
 from tests.support.proxy import Proxy
-from tests.support.surveys import noise_cube
+from tests.support.surveys import noise_cube, snapshot
 from tfvol.engine import scheduler
 from tfvol.engine.block_worker import BlockWorker
+from tfvol.engine.tasks import Task
 from tfvol.formats.zarr.reader import ZarrSource
+from tfvol.jobs.plan import make_plan
 from tfvol.stores import lease
 
 
@@ -154,3 +157,13 @@ def test_a_driver_that_was_taken_over_stops(source, store, monkeypatch):
     with pytest.raises(tfvol.TfvolError, match="Another driver has taken over"):
         tfvol.ingest(source, store, block=(1, 1))
     assert not tfvol.status(store)["complete"]
+
+
+def test_a_worker_that_outlives_its_run_writes_nothing(source, store):
+    """As one that was cut off, and comes back after the store was made anew."""
+    plan = make_plan(tfvol.Job(source=source, ingest={"store": store}), overwrite=False)
+    tfvol.decompose(source, store, frequencies=[20])
+    before = snapshot(store)
+    outcome = BlockWorker(plan, lease.Fence(plan.lease)).run(Task("blocks", 0, (0,)), pickle.dumps({0: None}))
+    assert "no longer holds" in outcome.message
+    assert snapshot(store) == before

@@ -74,3 +74,9 @@ def test_a_repair_needs_the_true_source_and_leaves_the_store_alone_without_it(so
     assert snapshot(store) == before
     assert tfvol.verify(store, repair=True, source=moved)["blocks_repaired"] == 1
     assert tfvol.verify(store)["ok"]
+
+
+def test_the_progress_counts_the_blocks_of_the_result(source, store, capsys):
+    tfvol.decompose(source, store, frequencies=[20], balance=True, block=(8, 8), progress=False)
+    assert tfvol.verify(store)["blocks_checked"] == 4
+    assert capsys.readouterr().err.splitlines()[-1].startswith("Checking: 4/4 blocks")

@@ -9,7 +9,7 @@ import pytest
 import tfvol
 from tfvol.formats.detection import open_source
 from tfvol.formats.settings import SourceSettings
-from tfvol.storage.location import locate
+from tfvol.storage.locating import locate
 
 CUBE = np.random.default_rng(0).normal(0, 100, (40, 36, 50)).astype("f4")
 LINES = [("Inline", 100, 178), ("Crossline", 335, 300)]  # the crosslines fall

@@ -13,7 +13,7 @@ from tests.support.surveys import snapshot
 from tfvol.cli.main import main
 from tfvol.formats.detection import open_source
 from tfvol.formats.settings import SourceSettings
-from tfvol.storage.location import locate
+from tfvol.storage.locating import locate
 
 QUIET = {"workers": 0, "progress": False}
 

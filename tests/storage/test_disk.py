@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from tfvol.storage.disk import LEAST_DIRECT_BYTES
-from tfvol.storage.location import STAGING, locate
+from tfvol.storage.locating import locate
+from tfvol.storage.location import STAGING
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="direct writes are made on Linux only")
 

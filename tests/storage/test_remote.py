@@ -81,6 +81,7 @@ def test_a_missing_bucket_is_a_mistake_in_the_input(s3, segy):
 @pytest.mark.parametrize(("protocol", "package", "extra"), [("gs", "gcsfs", "gcs"), ("az", "adlfs", "azure")])
 def test_a_missing_extra_is_named(monkeypatch, protocol, package, extra):
     monkeypatch.setitem(sys.modules, package, None)
+    monkeypatch.delitem(sys.modules["fsspec.registry"]._registry, protocol, raising=False)
     with pytest.raises(tfvol.TfvolError, match=rf"tfvol\[{extra}\]"):
         tfvol.open(f"{protocol}://bucket/a.zarr")
 

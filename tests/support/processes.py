@@ -4,7 +4,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -15,6 +15,27 @@ TFVOL = [sys.executable, "-m", "tfvol"]
 def tool(name):
     """A program that pip installed beside this Python."""
     return str(Path(sys.executable).parent / name)
+
+
+@contextmanager
+def serving(command, log, is_ready, **options):
+    """Runs a server while the block lasts. An error of `is_ready` means not yet."""
+
+    def has_started():
+        if process.poll() is not None:
+            raise RuntimeError(f"{command[0]} ended:\n{log.read_text()[-2000:]}")
+        with suppress(Exception):
+            return is_ready()
+
+    with log.open("w") as file:
+        process = subprocess.Popen(
+            list(map(str, command)), cwd=log.parent, stdout=file, stderr=file, **options
+        )
+    try:
+        wait_until(has_started, command[0], every=0.2)
+        yield process
+    finally:
+        kill_tree(process)
 
 
 def free_ports(count):

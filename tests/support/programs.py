@@ -1,4 +1,4 @@
-"""The programs that pip cannot install. Run this to put conda-forge's builds beside this Python."""
+"""The programs that pip cannot install. Run this to put them beside this Python."""
 
 import os
 import shutil
@@ -10,32 +10,51 @@ from pathlib import Path
 import pytest
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
-PACKAGES = {  # our name for it: the package, and the package's name for it
-    "helm3": ("kubernetes-helm=3.19", "helm"),
-    "helm4": ("kubernetes-helm=4.2", "helm"),
-    "weed": ("seaweedfs=4.18", "weed"),
+PACKAGES = {  # each environment's packages, and its programs by our names and their own
+    "helm3": (["kubernetes-helm=3.19"], {"helm3": "helm"}),
+    "helm4": (["kubernetes-helm=4.2"], {"helm4": "helm"}),
+    "weed": (["seaweedfs=4.18"], {"weed": "weed"}),
+    "kubernetes": (
+        ["kubernetes-server=1.34", "kubernetes-client=1.34", "etcd"],
+        {name: name for name in ("kube-apiserver", "kubectl", "etcd")},
+    ),
 }
+AZURITE = "azurite@3.35"
 
 
 def program(name):
     """Skips the calling test if it is neither beside this Python nor on the PATH."""
     found = shutil.which(name, path=os.pathsep.join([str(SCRIPTS), os.environ["PATH"]]))
     if not found:
-        pytest.skip(f"{name} is missing: install micromamba, and run `python -m tests.support.programs`")
+        pytest.skip(
+            f"{name} is missing: install micromamba and npm, and run `python -m tests.support.programs`"
+        )
     return found
 
 
 def install():
-    installer = shutil.which("micromamba") or shutil.which("mamba") or shutil.which("conda")
-    if not installer:
+    folder = Path(sys.prefix, "programs")
+    if installer := shutil.which("micromamba") or shutil.which("mamba") or shutil.which("conda"):
+        options = ["--quiet", "--yes", "--override-channels", "--channel", "conda-forge"]
+        for environment, (packages, programs) in PACKAGES.items():
+            subprocess.run(
+                [installer, "create", *options, "--prefix", folder / environment, *packages], check=True
+            )
+            for name, own in programs.items():
+                _link(name, folder / environment / "bin" / own)
+    else:
         print("Found no micromamba, mamba or conda: the tests of S3 and of the chart may be skipped.")
-        return
-    for name, (package, executable) in PACKAGES.items():
-        link, prefix = SCRIPTS / name, Path(sys.prefix, "programs", name)
-        options = ["--quiet", "--yes", "--override-channels", "--channel", "conda-forge", "--prefix", prefix]
-        subprocess.run([installer, "create", *options, package], check=True)
-        link.unlink(missing_ok=True)
-        link.symlink_to(prefix / "bin" / executable)
+    if npm := shutil.which("npm"):
+        options = ["--silent", "--no-audit", "--no-fund", "--ignore-scripts", "--prefix", folder / "azurite"]
+        subprocess.run([npm, "install", *options, AZURITE], check=True)
+        _link("azurite-blob", folder / "azurite/node_modules/.bin/azurite-blob")
+    else:
+        print("Found no npm: the tests of Azure may be skipped.")
+
+
+def _link(name, target):
+    (SCRIPTS / name).unlink(missing_ok=True)
+    (SCRIPTS / name).symlink_to(target)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""An HTTP proxy in front of the test S3 server, which counts requests and can delay or fail them."""
+"""An HTTP proxy in front of a test server, which counts requests and can delay or fail them."""
 
 import http.client
 import random
@@ -26,14 +26,18 @@ class Request(NamedTuple):
 
 
 class Proxy(ThreadingHTTPServer):
-    """`fault(method, path)` gives None, an HTTP status, DROP or DROP_REPLY. It may also block."""
+    """`fault(method, path)` gives None, an HTTP status, a status and a body, DROP or DROP_REPLY.
+
+    It may also block. `asking.host` is then where the request came from.
+    """
 
     request_queue_size = 256
 
-    def __init__(self, upstream, *, delay_s=0.0, fault=lambda method, path: None):
-        super().__init__(("127.0.0.1", 0), _Handler)
+    def __init__(self, upstream, *, host="127.0.0.1", delay_s=0.0, fault=lambda method, path: None):
+        super().__init__((host, 0), _Handler)
+        self.asking = threading.local()
         self.upstream, self.delay_s, self.fault = urlsplit(upstream).netloc, delay_s, fault
-        self.endpoint, self.requests = f"http://127.0.0.1:{self.server_port}", []
+        self.endpoint, self.requests = f"http://{host}:{self.server_port}", []
         self.options = {"endpoint_url": self.endpoint}
 
     def __enter__(self):
@@ -69,13 +73,12 @@ class _Handler(BaseHTTPRequestHandler):
     def relay(self):
         size = int(self.headers.get("Content-Length", 0))
         body, path = self.rfile.read(size), unquote(self.path)
+        self.server.asking.host = self.client_address[0]
         fault = DROP if len(body) < size else self.server.fault(self.command, path)
         time.sleep(self.server.delay_s)
-        status, data = (
-            fault,
-            f"<Error><Code>{_CODES.get(fault)}</Code><Message>By the proxy</Message></Error>",
-        )
-        headers, data = [("Content-Length", len(data))], data.encode()
+        usual = f"<Error><Code>{_CODES.get(fault)}</Code><Message>By the proxy</Message></Error>"
+        status, data = fault if isinstance(fault, tuple) else (fault, usual)
+        headers, data = [("Content-Length", len(data)), ("Content-Type", "application/xml")], data.encode()
         if fault in (None, DROP_REPLY):
             status, headers, data = self.forward(body)
         self.server.requests.append(Request(self.command, path, len(data), fault))
@@ -100,7 +103,8 @@ class _Handler(BaseHTTPRequestHandler):
             self.upstream.request(self.command, self.path, body, headers)
             reply = self.upstream.getresponse()
         data = reply.read()
-        kept = {name: value for name, value in reply.getheaders() if name != "Transfer-Encoding"}
+        kept = {name.title(): value for name, value in reply.getheaders()}
+        kept.pop("Transfer-Encoding", None)
         return reply.status, ({"Content-Length": len(data)} | kept).items(), data
 
     do_GET = do_HEAD = do_PUT = do_POST = do_DELETE = relay

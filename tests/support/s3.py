@@ -1,7 +1,6 @@
 """A real S3 server on loopback: SeaweedFS, which checks credentials."""
 
 import json
-import subprocess
 import uuid
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,11 +8,12 @@ from dataclasses import dataclass
 import s3fs
 
 from tests.support.isolation import ACCESS_KEY, SECRET_KEY
-from tests.support.processes import free_ports, kill_tree, wait_until
+from tests.support.processes import free_ports, serving
 from tests.support.programs import program
 
 BUCKET = "surveys"
 READER = {"key": "tfvol-test-reader", "secret": "tfvol-reader-secret-41be"}  # may not write
+GETTER = {"key": "tfvol-test-getter", "secret": "tfvol-getter-secret-90cd"}  # may not even list
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ def s3_server(folder):
     identities = [
         _identity("writer", ACCESS_KEY, SECRET_KEY, ["Admin", "Read", "Write", "List"]),
         _identity("reader", READER["key"], READER["secret"], ["Read", "List"]),
+        _identity("getter", GETTER["key"], GETTER["secret"], ["Read"]),
     ]
     (folder / "s3.json").write_text(json.dumps({"identities": identities}))
     names = [f"{part}.port{kind}" for part in ("s3", "master", "volume", "filer") for kind in ("", ".grpc")]
@@ -55,28 +56,18 @@ def s3_server(folder):
         "s3.config": folder / "s3.json",
         "s3.port.iceberg": 0,
     }
-    with (folder / "server.log").open("w") as log:
-        command = [program("weed"), "server", *(f"-{name}={value}" for name, value in flags.items())]
-        process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
-    try:
-        server = S3(f"http://127.0.0.1:{ports['s3.port']}")
-        wait_until(lambda: _takes_writes(server, process, folder), "the S3 server", every=0.2)
+    command = [program("weed"), "server", *(f"-{name}={value}" for name, value in flags.items())]
+    server = S3(f"http://127.0.0.1:{ports['s3.port']}")
+    with serving(command, folder / "server.log", lambda: _takes_writes(server)):
         yield server
-    finally:
-        kill_tree(process)
 
 
 def _identity(name, key, secret, actions):
     return {"name": name, "credentials": [{"accessKey": key, "secretKey": secret}], "actions": actions}
 
 
-def _takes_writes(server, process, folder):
-    if process.poll() is not None:
-        raise RuntimeError(f"SeaweedFS ended:\n{(folder / 'server.log').read_text()[-2000:]}")
-    try:
-        if not server.files.exists(BUCKET):
-            server.files.mkdir(BUCKET)
-        server.files.pipe_file(f"{BUCKET}/ready", b"ready")
-    except Exception:
-        return False
+def _takes_writes(server):
+    if not server.files.exists(BUCKET):
+        server.files.mkdir(BUCKET)
+    server.files.pipe_file(f"{BUCKET}/ready", b"ready")
     return True

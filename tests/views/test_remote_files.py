@@ -8,7 +8,7 @@ from tests.support.s3 import READER
 from tests.support.surveys import noise_cube
 from tfvol.cli.main import main
 from tfvol.storage import files
-from tfvol.storage.location import locate
+from tfvol.storage.locating import locate
 
 
 def test_every_output_can_go_to_s3_and_a_horizon_come_from_it(s3, stores, tmp_path):

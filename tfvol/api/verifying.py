@@ -8,8 +8,9 @@ from tfvol.cluster.launching import driver_for
 from tfvol.engine.verification import check_records
 from tfvol.jobs.job import Job
 from tfvol.jobs.plan import make_plan
-from tfvol.storage.location import Location, locate
-from tfvol.stores.lease import Lease
+from tfvol.storage.locating import locate
+from tfvol.storage.location import Location
+from tfvol.stores.lease import Lease, lease_name
 from tfvol.stores.ledger import BLOCKS, STAMP, Ledger
 from tfvol.stores.manifest import Manifest, require_manifest
 from tfvol.stores.output import mark
@@ -57,7 +58,7 @@ def _repair(
     # The store stays as it is unless its true source is at hand.
     stamp = driver_for(job, make_plan(job, overwrite=False), overwrite=False, progress=shown).check_source()
     ledger = Ledger(location, manifest.fingerprint)
-    with Lease(location), location.explaining("write to"):
+    with Lease(location, lease_name()), location.explaining("write to"):
         mark(location, manifest.model_copy(update={"complete": False}))
         for place in damage:
             ledger.forget(*place)

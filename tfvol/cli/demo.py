@@ -47,7 +47,7 @@ def register(commands: Commands) -> None:
 
 
 def _demo(arguments: argparse.Namespace) -> Answer:
-    from tfvol.storage.location import locate
+    from tfvol.storage.locating import locate
     from tfvol.synthetic import Q
     from tfvol.views import pictures
     from tfvol.views.showcase import showcase

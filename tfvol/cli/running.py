@@ -1,12 +1,15 @@
 """The commands that run a job here: ingest, decompose, compensate and run."""
 
 import argparse
+from collections.abc import Callable
 from functools import partial
 
 import tfvol
 from tfvol.cli import reports
 from tfvol.cli.command import Answer, Commands
 from tfvol.cli.flags import add_settings, add_source_settings, settings_of
+from tfvol.cluster.envelope import leave_result
+from tfvol.errors import TfvolError
 from tfvol.formats.settings import SourceSettings
 from tfvol.jobs.job import SECTION_MODELS, SHARED_KEYS, Job, Section, job_of_one_section
 
@@ -56,16 +59,22 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
 
 def _run_section(name: str, arguments: argparse.Namespace) -> Answer:
     return _run(
-        job_of_one_section(name, arguments.source, arguments.store, settings_of(arguments)), arguments
+        partial(job_of_one_section, name, arguments.source, arguments.store, settings_of(arguments)),
+        arguments,
     )
 
 
 def _run_file(arguments: argparse.Namespace) -> Answer:
-    return _run(job_from_file(arguments), arguments)
+    return _run(partial(job_from_file, arguments), arguments)
 
 
-def _run(job: Job, arguments: argparse.Namespace) -> Answer:
-    summary = tfvol.run(
-        job, overwrite=arguments.overwrite, dry_run=arguments.dry_run, progress=not arguments.quiet
-    )
+def _run(job: Callable[[], Job], arguments: argparse.Namespace) -> Answer:
+    try:
+        summary = tfvol.run(
+            job(), overwrite=arguments.overwrite, dry_run=arguments.dry_run, progress=not arguments.quiet
+        )
+    except TfvolError as error:
+        leave_result(error)
+        raise
+    leave_result(summary)
     return Answer(summary, reports.estimate(summary) if arguments.dry_run else reports.run(summary))

@@ -66,7 +66,7 @@ def _add_choice(parser: argparse.ArgumentParser) -> None:
 
 def _output(arguments: argparse.Namespace, settings: dict[str, Any]) -> "Location":
     from tfvol.storage.files import output_location
-    from tfvol.storage.location import locate
+    from tfvol.storage.locating import locate
 
     inputs = [arguments.source, *(settings[key] for key in ("horizon", "base", "before") if key in settings)]
     return output_location(arguments.output, settings.get("storage_options"), *map(locate, inputs))

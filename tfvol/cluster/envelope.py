@@ -2,6 +2,8 @@
 
 import base64
 import json
+import os
+import sys
 import zlib
 from typing import Any
 
@@ -50,6 +52,12 @@ def result_line(result: dict[str, Any] | TfvolError) -> str:
     if isinstance(result, TfvolError):
         result = {"error": str(result), "mistake": isinstance(result, InputError)}
     return _RESULT + json.dumps(result)
+
+
+def leave_result(result: dict[str, Any] | TfvolError) -> None:
+    """For `attach`, if this process is a Ray job that `submit` did not start, such as the chart's."""
+    if "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ:
+        print(result_line(result), file=sys.stderr, flush=True)
 
 
 def find_result(log: str) -> dict[str, Any] | TfvolError | None:

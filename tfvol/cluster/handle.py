@@ -148,9 +148,9 @@ class RemoteJob:
             raise RunError(f"{self.id} was cancelled. Submit it again to resume it.")
         result = envelope.find_result(log)
         if not isinstance(result, dict):
-            foreign = f"{self.id} succeeded, but `submit` did not start it, so its summary is in its logs."
+            foreign = f"{self.id} succeeded, but left no summary. Read its logs."
             raise result or RunError(status["error"] or foreign)
-        for warning in result["warnings"]:
+        for warning in result.get("warnings", ()):
             warnings.warn(warning, stacklevel=3)
         return result
 

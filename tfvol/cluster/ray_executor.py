@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import time
 from concurrent.futures import Future
 from contextlib import ExitStack
@@ -20,16 +21,15 @@ from tfvol.errors import RunError
 from tfvol.jobs.job import Workers
 from tfvol.jobs.plan import Plan
 from tfvol.storage import urls
+from tfvol.stores.lease import Fence
 from tfvol.version import __version__
 
 # Workers reach the stores as the driver does, even on a Ray that was started before these were set.
-_ACCESS = (
-    "AWS_ACCESS_KEY_ID",
-    "AWS_SECRET_ACCESS_KEY",
-    "AWS_SESSION_TOKEN",
-    "AWS_ENDPOINT_URL",
-    "AWS_DEFAULT_REGION",
+_ACCESS = re.compile(
+    r"AWS_(ACCESS_KEY_ID|SECRET_ACCESS_KEY|SESSION_TOKEN|ENDPOINT_URL|DEFAULT_REGION)"
+    r"|AZURE_STORAGE_\w+|STORAGE_EMULATOR_HOST|NO_GCE_CHECK|GOOGLE_APPLICATION_CREDENTIALS"
 )
+_KEY_FILE = "GOOGLE_APPLICATION_CREDENTIALS"
 _LOST = "its worker was lost, with its node or for lack of memory"
 _FAILED_STARTS = 10  # in a row, beyond one for each worker asked for
 SILENCE_S = 60.0  # after which a worker that does not even answer a call counts as frozen
@@ -41,8 +41,9 @@ class BlockActor:
             return Failure(
                 "lasting", f"A worker has tfvol {__version__}, and the driver {version}. Use one image."
             )
-        os.environ.update(environment)
-        self._worker = BlockWorker(pickle.loads(plan))
+        os.environ.update({k: v for k, v in environment.items() if k != _KEY_FILE or os.path.exists(v)})
+        loaded = pickle.loads(plan)
+        self._worker = BlockWorker(loaded, Fence(loaded.lease))
         threadpool_limits(1)
         return self._worker.check_access()
 
@@ -82,8 +83,13 @@ class RayExecutor(Executor):
         # A fixed count is taken at its word. An elastic one stops where this machine does.
         restored = self._stack.enter_context(ray_session(min(limits.max, max(limits.min, local_limit(plan)))))
         self._is_private = bool(restored)
-        self._environment = restored | {name: os.environ[name] for name in _ACCESS if name in os.environ}
-        self._actor_class = ray.remote(BlockActor).options(num_cpus=1, max_concurrency=plan.in_flight + 1)
+        self._environment = restored | {k: v for k, v in os.environ.items() if _ACCESS.fullmatch(k)}
+        self._memory = plan.peak_bytes
+        self._actor_class = ray.remote(BlockActor).options(
+            num_cpus=1,
+            memory=None if self._is_private else plan.peak_bytes,  # its own was sized for its workers
+            max_concurrency=plan.in_flight + 1,
+        )
         self._members: list[_Member] = []
         self._owners: dict[Future[Any], _Member] = {}
         self._fitted: tuple[bytes, Any] | None = None
@@ -138,13 +144,14 @@ class RayExecutor(Executor):
             return None
         if self._failed_starts:
             return f"Waiting for a worker. The last one failed to start: {self._start_failure}"
-        free, total = ray.available_resources().get("CPU", 0), ray.cluster_resources().get("CPU", 0)
         if self._is_private:
             return "Waiting for the workers to start."
+        free, total = ray.available_resources(), ray.cluster_resources()
         return (
-            f"Waiting for a worker: {len(self._members)} asked for, with 1 CPU each. The cluster has "
-            f"{total:g} CPUs, {free:g} of them free. If none starts, check the autoscaler's limits, your "
-            "quota, and the other jobs there."
+            f"Waiting for a worker: {len(self._members)} asked for, with 1 CPU each and {self._memory >> 20} "
+            f"MiB of memory. The cluster has {total.get('CPU', 0):g} CPUs, {free.get('CPU', 0):g} of them "
+            "free. If none starts, check the memory of its nodes, the autoscaler's limits, your quota, and "
+            "the other jobs there."
         )
 
     def count(self, outcome: Outcome) -> None:

@@ -7,8 +7,10 @@ import signal
 import site
 import tempfile
 import threading
+import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 
 os.environ.setdefault(
@@ -16,13 +18,12 @@ os.environ.setdefault(
 )  # or, under `uv run`, Ray rebuilds the environment
 
 import ray
-from ray._private import ray_constants
-from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
 from tfvol.cluster.scaling import cluster_address
 from tfvol.errors import RunError
 
 _OBJECT_STORE_BYTES = 100 * 2**20  # near Ray's minimum: no samples pass through it
+_TOKEN = secrets.token_hex(32)  # one for the process, because Ray may remember the first
 _QUIET = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
@@ -62,15 +63,16 @@ def _start_private(workers: int, stack: ExitStack) -> None:
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_USAGE_STATS_REPORT_URL": "off",
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this is what binds to loopback
-        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        "RAY_AUTH_TOKEN": _TOKEN,
     }
-    stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", ray_constants.ENABLE_RAY_CLUSTER)
-    ray_constants.ENABLE_RAY_CLUSTER = False  # it was read from the environment when Ray was imported
-    tokens = AuthenticationTokenLoader.instance()
-    stack.callback(tokens.reset_cache)
+    with suppress(ImportError, AttributeError):  # Ray read this from the environment when it was imported
+        constants = vars(import_module("ray._private.ray_constants"))
+        stack.callback(constants.update, {k: v for k, v in constants.items() if k == "ENABLE_RAY_CLUSTER"})
+        constants["ENABLE_RAY_CLUSTER"] = False
+    stack.callback(_forget_token)
     stack.callback(ray.shutdown)  # before its home and token go
     with _environment(settings):
-        tokens.reset_cache()
+        _forget_token()
         ray.init(
             "local",
             num_cpus=workers,
@@ -79,6 +81,18 @@ def _start_private(workers: int, stack: ExitStack) -> None:
             object_store_memory=_OBJECT_STORE_BYTES,
             **_QUIET,  # type: ignore[arg-type]
         )
+    if (address := ray.util.get_node_ip_address()) not in ("127.0.0.1", "::1"):
+        warnings.warn(
+            f"Ray {ray.__version__} listens on {address}, behind its token, and not on 127.0.0.1 alone. To "
+            "keep it there, set RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 before Python starts.",
+            stacklevel=2,
+        )
+
+
+def _forget_token() -> None:
+    """So that a private Ray and a cluster can follow each other in one process. Ray has no public way."""
+    with suppress(ImportError, AttributeError):
+        import_module("ray._raylet").AuthenticationTokenLoader.instance().reset_cache()
 
 
 @contextmanager

@@ -3,12 +3,12 @@
 import os
 import sys
 
-import psutil
-
 from tfvol.jobs.job import Job, Workers
 from tfvol.jobs.plan import Plan
+from tfvol.machine import free_memory, usable_cores
 
 _ON_A_CLUSTER = 16
+_RAY_BYTES = 768 * 2**20
 _WORTH_RAY = 50_000_000  # samples; fewer are done before Ray has started
 
 
@@ -26,10 +26,10 @@ def worker_range(job: Job, plan: Plan) -> Workers:
     samples = plan.outputs[0].operation.region.traces * plan.source.geometry.samples
     if samples < _WORTH_RAY or list(job.sections) == ["ingest"]:
         return Workers(max=0)
-    return Workers(max=local_limit(plan))
+    # Ray needs memory of its own, which a small container may not have beside one worker.
+    return Workers(max=local_limit(plan) if free_memory() > _RAY_BYTES + plan.peak_bytes else 0)
 
 
 def local_limit(plan: Plan) -> int:
     """The workers that this machine's cores and free memory can carry."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(min(cores, psutil.virtual_memory().available // plan.peak_bytes), 1)
+    return max(min(usable_cores(), (free_memory() - _RAY_BYTES) // plan.peak_bytes), 1)

@@ -12,6 +12,7 @@ from tfvol.engine.tasks import Failure, Outcome, Report, Task
 from tfvol.engine.writer import BlockWriter
 from tfvol.jobs.plan import Output, Plan
 from tfvol.storage import faults, urls
+from tfvol.stores.lease import Fence
 from tfvol.stores.ledger import BLOCKS, Record
 from tfvol.stores.manifest import read_manifest
 from tfvol.survey.geometry import Window
@@ -23,14 +24,14 @@ _CROWDED = 0.7  # of the memory that was planned
 class BlockWorker:
     """Several threads may call `run`. One computes at a time, while the others read or wait for writes."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan, self._computing, self.writer = plan, threading.Lock(), BlockWriter()
+    def __init__(self, plan: Plan, fence: Fence | None = None) -> None:
+        self._plan, self._computing, self.writer = plan, threading.Lock(), BlockWriter(fence)
 
     def check_access(self) -> Failure | None:
         """A worker that cannot see the driver's paths would write to its own disk, and that would be lost."""
         try:
             source = self._plan.source.location
-            unseen = [source] if source.file_size() is None and not source.names() else []
+            unseen = [] if source.exists() else [source]
             for output in self._plan.outputs:
                 manifest = read_manifest(output.store.location)
                 if manifest is None or manifest.fingerprint != output.store.manifest.fingerprint:
@@ -73,7 +74,7 @@ class BlockWorker:
         del cube
         for output, findings, sent, counts in written:
             sent.wait()
-            output.store.ledger.write(BLOCKS, block, seen | {"objects": sent.checksums} | counts | findings)
+            self.writer.record(output, BLOCKS, block, seen | {"objects": sent.checksums} | counts | findings)
         return Report(window.traces, bytes_read, sum(sent.size for _, _, sent, _ in written))
 
     def _measure(self, output: Output, task: Task) -> Report:
@@ -83,7 +84,7 @@ class BlockWorker:
         with self._computing:
             records = operation.measure(task.stage, task.block, cube, blocks, ledger)
         for stage, record in records.items():
-            ledger.write(stage, task.block, seen | record if stage == task.stage else record)
+            self.writer.record(output, stage, task.block, seen | record if stage == task.stage else record)
         return Report(window.traces, cube.nbytes) if window and cube is not None else Report()
 
     def _recheck(self, output: Output, task: Task) -> Outcome:
@@ -123,6 +124,5 @@ class BlockWorker:
     def _failure(self, error: Exception) -> Failure:
         locations = [self._plan.source.location, *(output.store.location for output in self._plan.outputs)]
         message = urls.redact(faults.explain(error), *(location.options for location in locations))
-        if remedy := faults.remedy_if_lasting(error):
-            return Failure("lasting", f"{message}. {remedy}")
-        return Failure("passing" if faults.is_passing(error) else "error", message)
+        fault = faults.diagnose(error)
+        return Failure(fault.kind, f"{message}. {fault.remedy}" if fault.kind == "lasting" else message)

@@ -116,7 +116,7 @@ class Driver:
     def _claim(self, outputs: Sequence[Output]) -> None:
         for output in outputs:
             store = output.store
-            self._leases.append(self._stack.enter_context(Lease(store.location)))
+            self._leases.append(self._stack.enter_context(Lease(store.location, self._plan.lease)))
             found = examine(store.location, None if self._overwrite else store.manifest.identity)
             if (found and found.layout) != (output.found and output.found.layout):
                 raise InputError(f"Another run changed {store.location} just now. Repeat the command.")

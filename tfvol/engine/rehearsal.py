@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from tfvol.engine.writer import BlockWriter
 from tfvol.jobs.plan import Output, Plan
 from tfvol.jobs.sampling import live_places
-from tfvol.storage.location import locate
+from tfvol.storage.locating import locate
 from tfvol.stores.ledger import Record
 from tfvol.survey.geometry import Tiling, Window
 from tfvol.survey.lattice import is_live

@@ -19,7 +19,8 @@ def check_records(location: Location, manifest: Manifest, shown: bool) -> dict[t
     stages = {stage: ledger.done(stage) for stage in ledger.stages() if stage not in (STAMP, LABELS)}
     if manifest.complete:
         stages |= {BLOCKS: set(range(manifest.blocks_total)), LABELS: {0}}
-    places = [(stage, block) for stage in stages for block in sorted(stages[stage])]
+    order = sorted(stages, key=lambda stage: stage == BLOCKS)
+    places = [(stage, block) for stage in order for block in sorted(stages[stage])]
 
     def problem(place: tuple[str, int]) -> tuple[str | None, int]:
         record = ledger.read(*place)
@@ -37,12 +38,14 @@ def check_records(location: Location, manifest: Manifest, shown: bool) -> dict[t
         return None, rows * columns
 
     found = {}
-    with Progress("Checking", len(places), 0, shown=shown) as bar, ThreadPoolExecutor(_READERS) as threads:
+    count = len(stages.get(BLOCKS, ()))  # the other records are checked too, but are no blocks
+    with Progress("Checking", count, 0, shown=shown) as bar, ThreadPoolExecutor(_READERS) as threads:
         for batch in _batches(places):
             for place, (text, traces) in zip(batch, threads.map(problem, batch), strict=True):
                 found[place] = text
-                bar.advance(traces, 0)
-                bar.show(1, None)
+                if place[0] == BLOCKS:
+                    bar.advance(traces, 0)
+                    bar.show(1, None)
     return found
 
 

@@ -9,9 +9,11 @@ import numpy as np
 from tfvol.jobs.operation import Fill
 from tfvol.jobs.plan import Output
 from tfvol.jobs.sizing import output_bytes_per_trace
+from tfvol.storage.disk import Payload
 from tfvol.storage.location import Location
 from tfvol.stores import shards
 from tfvol.stores.encoding import TileEncoder, encode_map
+from tfvol.stores.lease import Fence
 from tfvol.stores.ledger import Record
 from tfvol.survey.geometry import Tiling, Window
 
@@ -38,8 +40,8 @@ class Sent:
 class BlockWriter:
     """For one thread at a time."""
 
-    def __init__(self) -> None:
-        self.stopping = threading.Event()
+    def __init__(self, fence: Fence | None = None) -> None:
+        self.stopping, self._fence = threading.Event(), fence
         self._senders = ThreadPoolExecutor(_SENDERS)
         self._room, self._in_transit = threading.Condition(), 0
         self._buffer = np.empty(0, np.float32)
@@ -70,6 +72,16 @@ class BlockWriter:
             for key, parts in encoder.take(tiles.position(number)):
                 self._send(location, key, parts, sent, limit)
         return sent, counts
+
+    def record(self, output: Output, stage: str, block: int, record: Record) -> None:
+        if self._fence:
+            self._fence.check(output.store.location)
+        output.store.ledger.write(stage, block, record)
+
+    def _put(self, location: Location, key: str, data: Payload) -> None:
+        if self._fence:
+            self._fence.check(location)
+        location.put(key, data)
 
     def _compute(
         self, output: Output, cube: np.ndarray, part: tuple[slice, slice], fill: Fill, counts: dict[str, int]
@@ -109,7 +121,7 @@ class BlockWriter:
 
         sent.checksums[key] = shards.checksum(*parts)
         sent.size += size
-        sent.transfers.append(self._senders.submit(location.put, key, location.joined(parts)))
+        sent.transfers.append(self._senders.submit(self._put, location, key, location.joined(parts)))
         sent.transfers[-1].add_done_callback(arrived)
         if failed := next((t for t in sent.transfers[-4 * _SENDERS :] if t.done() and t.exception()), None):
             failed.result()

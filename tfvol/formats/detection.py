@@ -49,7 +49,7 @@ def _open_folder(location: Location, settings: SourceSettings) -> Source:
                 f"{location} is a VDS in many objects, and tfvol reads a VDS file. Make one with OpenVDS: "
                 "VDSCopy URL survey.vds."
             )
-        cause = "is a folder, but not a Zarr store" if names else "does not exist"
+        cause = "is a folder, but not a Zarr store" if names else location.absence()
         raise InputError(f"{location} {cause}. Give a SEG-Y, ZGY or VDS file, or a Zarr store.")
     _refuse_settings(location, settings, SEGY_ONLY, "a Zarr store")
     if manifest := read_manifest(location):

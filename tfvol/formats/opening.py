@@ -9,7 +9,8 @@ from tfvol.errors import InputError, suggest
 from tfvol.formats.detection import open_source
 from tfvol.formats.settings import SourceSettings
 from tfvol.formats.source import Source
-from tfvol.storage.location import Location, locate
+from tfvol.storage.locating import locate
+from tfvol.storage.location import Location
 from tfvol.stores.manifest import ROOT, Manifest, read_manifest, refuse_unfinished
 
 if TYPE_CHECKING:

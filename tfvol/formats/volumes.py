@@ -17,7 +17,8 @@ from tfvol.formats import opening
 from tfvol.formats.choice import Part
 from tfvol.formats.settings import SourceSettings
 from tfvol.formats.source import SLICE, refuse_slice
-from tfvol.storage.location import Location, locate
+from tfvol.storage.locating import locate
+from tfvol.storage.location import Location
 from tfvol.stores.manifest import UNFINISHED, read_manifest
 from tfvol.survey.geometry import AXES, COORDINATES, LINES, Geometry
 from tfvol.survey.placing import Grid

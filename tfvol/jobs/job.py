@@ -96,7 +96,7 @@ class Job(SourceSettings):
 
     def replace(self, **settings: Any) -> Self:
         """A checked copy with other top-level settings."""
-        return type(self)(**dict(self) | settings)
+        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | settings)
 
     @model_validator(mode="after")
     def _stores_stand_apart(self) -> Self:

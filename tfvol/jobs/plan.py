@@ -4,7 +4,7 @@ import hashlib
 import json
 import warnings
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,10 @@ from tfvol.jobs.decompose import Decompose
 from tfvol.jobs.job import SECTIONS, Job
 from tfvol.jobs.operation import Operation
 from tfvol.jobs.sizing import MIB, choose_sizes, chunk_reads
+from tfvol.machine import memory_limit
 from tfvol.storage import urls
-from tfvol.storage.location import locate
+from tfvol.storage.locating import locate
+from tfvol.stores.lease import lease_name
 from tfvol.stores.manifest import FORMAT_VERSION, Manifest, read_manifest
 from tfvol.stores.output import REVISION, OutputStore, examine
 from tfvol.stores.schema import Schema
@@ -31,6 +33,7 @@ OPERATIONS: dict[str, type[Operation]] = {
     "compensate": Compensate,
 }
 _NOT_RECORDED = {"storage_options", "workers", "memory_mb", "block_timeout_s", *SECTIONS}
+_SAFE_SHARE = 0.9  # of a memory limit
 _MANY_READS = 4.5  # a selection that is off the chunk grid costs up to 4
 
 
@@ -55,6 +58,7 @@ class Plan:
     outputs: list[Output]
     in_flight: int
     peak_bytes: int
+    lease: str = field(default_factory=lease_name)  # that its driver will hold in each store
 
 
 def make_plan(job: Job, *, overwrite: bool) -> Plan:
@@ -86,7 +90,7 @@ def make_plan(job: Job, *, overwrite: bool) -> Plan:
         identities.append(identity)
 
     stored = [manifest.layout if manifest else None for manifest in found]
-    sizing = choose_sizes(source, operations, stored, job.block, job.memory_mb * MIB)
+    sizing = choose_sizes(source, operations, stored, job.block, _budget(job))
     outputs = []
     for number, (name, operation, layout) in enumerate(
         zip(job.sections, operations, sizing.layouts, strict=True)
@@ -113,6 +117,12 @@ def make_plan(job: Job, *, overwrite: bool) -> Plan:
             stacklevel=4,
         )
     return Plan(source, outputs, sizing.in_flight, sizing.peak_bytes)
+
+
+def _budget(job: Job) -> int:
+    """The default gives way to a container that is smaller."""
+    asked = job.memory_mb * MIB
+    return asked if "memory_mb" in job.model_fields_set else min(asked, int(_SAFE_SHARE * memory_limit()))
 
 
 def _select(geometry: Geometry, selection: Selection) -> tuple[Window, slice]:

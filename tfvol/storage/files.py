@@ -6,14 +6,15 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, BinaryIO
 
-import fsspec
-
 from tfvol.errors import InputError, RunError
 from tfvol.storage import urls
+from tfvol.storage.clouds import AZURE, GOOGLE, S3
 from tfvol.storage.disk import replacing
-from tfvol.storage.location import Location, locate
+from tfvol.storage.filesystems import new_filesystem
+from tfvol.storage.locating import locate
+from tfvol.storage.location import Location
 
-_COMMITTING = ("s3", "s3a", "gs", "gcs")  # where an upload has no name until it is committed
+_COMMITTING = (S3, GOOGLE, AZURE)  # where an upload has no name until it is committed
 _PART_BYTES, _MOST_PARTS = 2**24, 9000  # S3 allows 10,000 parts
 
 
@@ -75,17 +76,15 @@ def _local(path: str) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _remote(location: Location, size: int) -> Iterator[BinaryIO]:
-    filesystem, path = fsspec.core.url_to_fs(
-        location.url, **{"skip_instance_cache": True, **location.options}
-    )
-    commits = location.url.split("://")[0] in _COMMITTING
+    filesystem, path = new_filesystem(location.url, location.options)
+    commits = location.cloud in _COMMITTING and "::" not in location.url
     staged = path if commits else partial_name(path)
     file = filesystem.open(staged, "wb", block_size=part_bytes(size), autocommit=not commits)
     try:
         yield file
         file.close()
         if commits:
-            file.commit()
+            file.commit()  # on Azure, closing has done so
         else:
             filesystem.mv(staged, path)
     except BaseException:

@@ -1,16 +1,11 @@
 """A file or a tree of objects, on local disk or behind fsspec. Every write replaces an object whole."""
 
 import os
-import random
 import shutil
-import time
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import cached_property
-from itertools import islice
 from typing import Any, TypeVar
 
 from zarr.abc.store import Store
@@ -18,22 +13,20 @@ from zarr.storage import LocalStore
 
 from tfvol.errors import InputError, TfvolError
 from tfvol.storage import faults, urls
+from tfvol.storage.clouds import cloud_of
 from tfvol.storage.disk import Payload, joined_on_a_page, write_whole
-from tfvol.storage.filesystems import REQUESTS, filesystem_of
-from tfvol.storage.zarr_adapter import RemoteStore
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 STAGING = "_tfvol/partial"  # where a local file is written before it gets its name
-_ATTEMPTS = 4
 
 
 class Location(ABC):
     """Keys are relative, with "/" between their parts. The key "" is the location itself."""
 
     def __init__(self, url: str, options: Mapping[str, Any] | None) -> None:
-        self.url, self.options = url, dict(options or {})
+        self.url, self.options, self.cloud = url, dict(options or {}), cloud_of(url)
 
     def __str__(self) -> str:
         return urls.without_login(self.url)
@@ -87,6 +80,18 @@ class Location(ABC):
     def zarr_store(self) -> Store:
         """For reading."""
 
+    def exists(self) -> bool:
+        return self.file_size() is not None or bool(self.names())
+
+    def absence(self) -> str:
+        """In words, once nothing was found here."""
+        return "does not exist"
+
+    def pieces(self, size: int, piece_bytes: int) -> Iterator[bytes]:
+        """A single file of that size, from its start to its end."""
+        for start in range(0, size, piece_bytes):
+            yield self.get("", start, min(start + piece_bytes, size)) or b""
+
     def joined(self, parts: Sequence[bytes]) -> Payload:
         """The parts as one, in the form that `put` writes fastest."""
         return b"".join(parts)
@@ -103,18 +108,9 @@ class Location(ABC):
         except TfvolError:
             raise
         except Exception as error:
-            remedy = faults.remedy_if_lasting(error) or (
-                "Check the endpoint and the network, and try again."
-                if faults.is_passing(error)
-                else "Check the path and any storage_options, and that the data are whole."
-            )
+            remedy = faults.diagnose(error, self.cloud).remedy
             message = f"Cannot {action} {self}: {faults.explain(error)}. {remedy}"
             raise kind(urls.redact(message, self.options)) from None
-
-
-def locate(url: str | os.PathLike[str], options: Mapping[str, Any] | None = None) -> Location:
-    url = urls.absolute(url)
-    return LocalLocation(url, None) if urls.is_local(url) else RemoteLocation(url, options)
 
 
 class LocalLocation(Location):
@@ -179,76 +175,3 @@ def _files_under(top: str) -> Iterator[str]:
                     yield entry.path
                 elif not entry.is_symlink():
                     folders.append(entry.path)
-
-
-class RemoteLocation(Location):
-    _answered = False
-
-    @cached_property
-    def _opened(self) -> tuple[Any, str]:
-        return filesystem_of(self.url, self.options)
-
-    def _call(self, method: str, key: str, *arguments: Any, **keywords: Any) -> Any:
-        filesystem, root = self._opened
-        for attempt in range(1, _ATTEMPTS + 1):
-            try:
-                result = getattr(filesystem, method)(f"{root}/{key}" if key else root, *arguments, **keywords)
-            except Exception as error:
-                self._answered = self._answered or not faults.is_passing(error)
-                # An endpoint that has never answered is more likely misspelt than busy.
-                if attempt == _ATTEMPTS or not faults.is_passing(error) or not self._answered:
-                    raise
-                time.sleep(random.uniform(0.25, 0.5) * 2**attempt)
-            else:
-                self._answered = True
-                return result
-
-    def get(self, key: str, start: int | None = None, stop: int | None = None) -> bytes | None:
-        try:
-            return self._call("cat_file", key, start=start, end=stop)
-        except FileNotFoundError:
-            return None
-
-    def put(self, key: str, data: Payload) -> None:
-        self._call("pipe_file", key, bytes(data))
-
-    def delete(self, key: str) -> None:
-        with suppress(FileNotFoundError):
-            self._call("rm_file", key)
-
-    def delete_tree(self, key: str) -> None:
-        # By name, because fsspec's own recursive removal reads brackets and stars as patterns.
-        list(self.each(self.delete, self.keys(key)))
-
-    def keys(self, key: str) -> list[str]:
-        """Every object at or under `key`."""
-        return [path.removeprefix(f"{self._opened[1]}/") for path in self._call("find", key)]
-
-    def names(self, key: str = "") -> list[str]:
-        try:
-            paths = self._call("ls", key, detail=False)
-        except FileNotFoundError:
-            return []
-        folder = f"{self._opened[1]}/{key}".rstrip("/")
-        return [path.rstrip("/").rsplit("/", 1)[-1] for path in paths if path.rstrip("/") != folder]
-
-    def file_size(self) -> int | None:
-        try:
-            details = self._call("info", "")
-        except FileNotFoundError:
-            return None
-        return details["size"] if details["type"] == "file" else None
-
-    def versions(self, key: str = "") -> Iterator[str]:
-        marks = ("size", "ETag", "etag", "generation", "mtime", "created")
-        for path, details in self._call("find", key, detail=True).items():
-            yield " ".join([path, *(str(details.get(mark)) for mark in marks)])
-
-    def zarr_store(self) -> Store:
-        return RemoteStore(self)
-
-    def each(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        items = iter(items)
-        with ThreadPoolExecutor(REQUESTS) as threads:
-            while batch := list(islice(items, 8 * REQUESTS)):
-                yield from threads.map(function, batch)

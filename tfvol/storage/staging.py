@@ -9,8 +9,9 @@ from typing import Any, BinaryIO
 
 from tfvol.errors import InputError
 from tfvol.storage import files, urls
-from tfvol.storage.filesystems import filesystem_of
+from tfvol.storage.clouds import S3
 from tfvol.storage.location import Location
+from tfvol.storage.remote import RemoteLocation
 
 if sys.platform != "win32":
     import fcntl
@@ -40,11 +41,9 @@ def stage(location: Location, size: int, state: State | None) -> Staged:
     """For about `size` bytes. It begins afresh if what `state` describes is gone."""
     if urls.is_local(location.url):
         return LocalStaged(location.url, state)
-    return (
-        _Upload(location, size, state)
-        if location.url.startswith(("s3://", "s3a://"))
-        else _Stream(location, size)
-    )
+    if isinstance(location, RemoteLocation) and location.url.split("://")[0] in S3.protocols:
+        return _Upload(location, size, state)
+    return _Stream(location, size)
 
 
 class LocalStaged(Staged):
@@ -95,14 +94,8 @@ class LocalStaged(Staged):
 class _Upload(Staged):
     """S3 keeps the parts of an upload until it is completed or aborted."""
 
-    def __init__(self, location: Location, size: int, state: State | None) -> None:
-        self._s3, path = filesystem_of(location.url, location.options)
-        bucket, key, _ = self._s3.split_path(path)
-        self._target, self._least, self._held = (
-            {"Bucket": bucket, "Key": key},
-            files.part_bytes(size),
-            bytearray(),
-        )
+    def __init__(self, location: RemoteLocation, size: int, state: State | None) -> None:
+        self._location, self._least, self._held = location, files.part_bytes(size), bytearray()
         self._tags: list[str] = []
         if state and "upload" in state:
             with suppress(OSError):  # a lifecycle rule may have aborted it
@@ -112,7 +105,11 @@ class _Upload(Staged):
             self._upload = self._call("create_multipart_upload")["UploadId"]
 
     def _call(self, method: str, **arguments: Any) -> Any:
-        return self._s3.call_s3(method, **self._target, **arguments)
+        def request(s3: Any, path: str) -> Any:
+            bucket, key, _ = s3.split_path(path)
+            return s3.call_s3(method, Bucket=bucket, Key=key, **arguments)
+
+        return self._location.retrying(request)
 
     def write(self, data: bytes | memoryview) -> None:
         # Half is held back, so that a checkpoint always has enough for a part.

@@ -22,14 +22,34 @@ from tfvol.stores.manifest import LEDGER
 
 RENEWAL_S = 4.0
 SILENCE_S = 25.0  # without a renewal, after which a driver on another machine counts as dead
+_FENCE_S = 10.0  # between a worker's looks at the lease
 _LONG_AGO_S = 600  # more than clocks differ
 _FOLDER = f"{LEDGER}/drivers"
 _released_here: set[str] = set()  # a notebook outlives its runs, and a fault may leave their leases behind
 
 
+def lease_name() -> str:
+    return f"{uuid.uuid4().hex}.json"
+
+
+class Fence:
+    """Keeps a worker that was cut off or frozen from writing to a store that its driver has left."""
+
+    def __init__(self, lease: str) -> None:
+        self._key, self._seen = f"{_FOLDER}/{lease}", dict[str, float]()
+        self._looking = threading.Lock()
+
+    def check(self, location: Location) -> None:
+        with self._looking:
+            if abs((now := time.time()) - self._seen.get(location.url, 0)) > _FENCE_S:
+                if location.get(self._key) is None:
+                    raise RunError(f"The run that this worker belongs to no longer holds {location}.")
+                self._seen[location.url] = now
+
+
 class Lease:
-    def __init__(self, location: Location) -> None:
-        self._location, self._name = location, f"{uuid.uuid4().hex}.json"
+    def __init__(self, location: Location, name: str) -> None:
+        self._location, self._name = location, name
         self._holder = {"host": socket.gethostname(), "pid": os.getpid(), "born": _born(os.getpid())}
         self._holder["name"] = self._name
         self._released, self._lost, self._renewed = threading.Event(), False, 0.0

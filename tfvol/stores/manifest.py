@@ -68,8 +68,8 @@ def require_manifest(location: Location) -> Manifest:
     with location.explaining("read"):
         if manifest := read_manifest(location):
             return manifest
-        exists = location.names() or location.file_size() is not None
-    cause = "is not a store that tfvol wrote" if exists else "does not exist"
+        exists = location.exists()
+    cause = "is not a store that tfvol wrote" if exists else location.absence()
     raise InputError(f"{location} {cause}. Give the output store of a tfvol job.")
 
 

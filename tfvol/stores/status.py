@@ -4,7 +4,7 @@ import os
 import time
 from typing import Any
 
-from tfvol.storage.location import locate
+from tfvol.storage.locating import locate
 from tfvol.stores import lease
 from tfvol.stores.ledger import BLOCKS, Ledger
 from tfvol.stores.manifest import require_manifest

@@ -6,12 +6,12 @@ from collections import defaultdict
 from typing import Any, Literal
 
 import numpy as np
-import psutil
 import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import Field
 
 from tfvol.errors import InputError
+from tfvol.machine import free_memory
 from tfvol.settings import Settings
 from tfvol.survey.arrays import Traces
 from tfvol.survey.vertical import with_own_axis
@@ -68,7 +68,7 @@ def transform(
     if chosen.frequencies is None:
         chosen = chosen.model_copy(update={"step_hz": _plane_step(chosen, data)})
     rows = Grid.of(chosen, data.dt_ms, data.values.shape[1], chosen.step_hz).frequencies.size
-    if 8 * rows * data.values.size > psutil.virtual_memory().available:
+    if 8 * rows * data.values.size > free_memory():
         raise _too_large(rows, data)
     try:
         result = _with_own_windows(chosen, data) if chosen.open_windows else _transformed(chosen, data)

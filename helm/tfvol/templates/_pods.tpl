@@ -113,7 +113,14 @@ spec:
     {{- end }}
 {{- end }}
 
-{{/* The cluster, in both modes. No samples pass through Ray's object store, so it is small. */}}
+{{/* MiB of a worker pod that its workers may reserve. Ray needs 512, and kills workers at 95 % of the limit. */}}
+{{- define "tfvol.usableMemory" -}}
+{{- $memory := .Values.worker.memory -}}
+{{- $limit := mul (regexFind "^[0-9]+" $memory) (hasSuffix "Gi" $memory | ternary 1024 1) -}}
+{{- max 0 (sub (div (mul $limit 95) 100) 512) -}}
+{{- end }}
+
+{{/* The cluster in both modes, but for its workers. No samples pass through Ray's object store, so it is small. */}}
 {{- define "tfvol.cluster" -}}
 rayVersion: {{ quote .Values.rayVersion }}
 authOptions:
@@ -135,14 +142,17 @@ headGroupSpec:
     object-store-memory: "200000000"
   template:
     {{- include "tfvol.node" (list . "head") | nindent 4 }}
-workerGroupSpecs:
-  - groupName: workers
-    replicas: {{ int .Values.worker.minReplicas }}
-    minReplicas: {{ int .Values.worker.minReplicas }}
-    maxReplicas: {{ int .Values.worker.maxReplicas }}
-    rayStartParams:
-      num-cpus: {{ int .Values.worker.cpu | quote }}
-      object-store-memory: "200000000"
-    template:
-      {{- include "tfvol.node" (list . "worker") | nindent 6 }}
+{{- end }}
+
+{{- define "tfvol.workerGroup" -}}
+groupName: workers
+replicas: {{ int .Values.worker.minReplicas }}
+minReplicas: {{ int .Values.worker.minReplicas }}
+maxReplicas: {{ int .Values.worker.maxReplicas }}
+rayStartParams:
+  num-cpus: {{ int .Values.worker.cpu | quote }}
+  memory: {{ include "tfvol.usableMemory" . | mul 1048576 | quote }}
+  object-store-memory: "200000000"
+template:
+  {{- include "tfvol.node" (list . "worker") | nindent 2 }}
 {{- end }}

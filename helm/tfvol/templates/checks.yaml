@@ -1,6 +1,7 @@
 {{- /* What the values schema cannot say. No message quotes a value that may be a secret. */ -}}
 {{- $worker := .Values.worker -}}
 {{- $signedUrl := "://[^/\\s:@]*:[^\\s@/]*@|://[^\\s?\"]*\\?[^\\s\"]*=" -}}
+{{- $secretText := "(?i)AccountKey=|SharedAccessSignature=|\\bsig=|-----BEGIN [A-Z ]*PRIVATE KEY" -}}
 {{- $remedy := "Leave it out, and use a workload identity or credentials.existingSecret." -}}
 
 {{- if gt (int $worker.minReplicas) (int $worker.maxReplicas) -}}
@@ -12,11 +13,20 @@
 {{- end -}}
 
 {{- range $name, $value := .Values.env -}}
-{{- $secretName := regexMatch "(?i)(secret|token|password|_key|_key_id|connection_string)$" $name -}}
-{{- if or $secretName (regexMatch $signedUrl (toString $value)) -}}
+{{- $secretName := regexMatch "(?i)(secret|token|password|_key|_key_id|_sas)$" $name -}}
+{{- $isPublic := or (regexMatch "(?i)kms" $name) (and (eq $name "FSSPEC_GS_TOKEN") (eq (toString $value) "anon")) -}}
+{{- if or (and $secretName (not $isPublic)) (regexMatch (print $signedUrl "|" $secretText) (toString $value)) -}}
 {{- fail (printf "env.%s holds a credential, which would be stored in the open. %s" $name $remedy) -}}
 {{- else if eq $name "RAY_AUTH_MODE" -}}
 {{- fail "env.RAY_AUTH_MODE is not allowed: token authentication is always on. Leave it out." -}}
+{{- end -}}
+{{- end -}}
+
+{{- $volumes := list "tfvol-tmp" "tfvol-kernels" -}}
+{{- range .Values.volumes }}{{ $volumes = append $volumes .name }}{{ end -}}
+{{- range .Values.volumeMounts -}}
+{{- if not (has .name $volumes) -}}
+{{- fail (printf "volumeMounts names the volume %v, and volumes has none of that name. Add it to volumes." .name) -}}
 {{- end -}}
 {{- end -}}
 
@@ -30,17 +40,20 @@
 {{- if not (and .Values.job $job.source (or $job.decompose $job.compensate $job.ingest)) -}}
 {{- fail "mode: job needs a job: valid YAML with a source, and a decompose, compensate or ingest section. Give it as --set-file job=job.yaml." -}}
 {{- end -}}
-{{- $secretKey := "[{,]\"[\\w-]*(key|secret|token|passw|credential|connection_string|auth|cookie)[\\w-]*\":[\"{0-9]" -}}
-{{- if or (regexMatch $secretKey $text) (regexMatch $signedUrl $text) -}}
+{{- $publicKey := "\"[\\w-]*(kms[\\w-]*|bucket_?key[\\w-]*|fixed_key_metadata|authority|_file|_path|_uri)\":" -}}
+{{- $publicToken := "\"token\":\"(anon|google_default|cache|cloud|browser|[~./\\w-][^{}\"]*\\.json|/[\\w./-]+)\"" -}}
+{{- $secretKey := "[{,]\"([\\w-]*(key|secret|token|passw|credential|auth|cookie)[\\w-]*|[\\w-]*signature|sas)\":[\"{\\[0-9]" -}}
+{{- $doubtful := regexReplaceAll (print $publicKey "|" $publicToken) $text "\"\":" -}}
+{{- $asWritten := include "tfvol.jobFile" . -}}
+{{- if or (regexMatch $secretKey $doubtful) (regexMatch $signedUrl $text) (regexMatch $secretText (print $text $asWritten)) -}}
 {{- fail (printf "The job holds a credential, in storage_options or a URL, and would be stored in a ConfigMap. %s" $remedy) -}}
 {{- end -}}
 {{- /* Workers notice a store that they cannot see. Without any, the job would succeed and leave nothing. */ -}}
 {{- if and (contains ".store" (include "tfvol.unmounted" .)) (regexMatch "^[^1-9]*0[^1-9]*$" (toJson $job.workers)) -}}
 {{- fail "With workers: 0, a store at a local path is written to the head's own disk, and removed with the cluster. Use a URL such as s3://, or a path under volumeMounts." -}}
 {{- end -}}
-{{- $needed := add 512 (mul $worker.cpu (int ($job.memory_mb | default 1024))) -}}
-{{- $given := mul (regexFind "^[0-9]+" $worker.memory) (hasSuffix "Gi" $worker.memory | ternary 1024 1) -}}
-{{- if gt $needed $given -}}
-{{- fail (printf "A worker pod needs %dMi for this job: memory_mb for each CPU, and 512Mi for Ray. Raise worker.memory, or lower worker.cpu." $needed) -}}
+{{- $needed := mul $worker.cpu (int ($job.memory_mb | default 1024)) -}}
+{{- if gt $needed (include "tfvol.usableMemory" . | int64) -}}
+{{- fail (printf "A worker pod needs %dMi for this job: memory_mb for each CPU and 512Mi for Ray, within the 95 %% of its memory at which Ray kills workers. Raise worker.memory, or lower worker.cpu." (div (add (mul (add $needed 512) 100) 94) 95)) -}}
 {{- end -}}
 {{- end -}}

@@ -16,8 +16,11 @@ metadata:
     {{- include "tfvol.labels" . | nindent 4 }}
 spec:
   entrypoint: {{ include "tfvol.entrypoint" . | quote }}
+  jobId: {{ include "tfvol.jobName" . }}
   backoffLimit: {{ int .Values.retries }}
   shutdownAfterJobFinishes: true
+  {{- /* Time for `tfvol attach` to fetch the summary. */}}
+  ttlSecondsAfterFinished: 60
   {{- /* The submitter's pod follows the job's log, and keeps it when the cluster is gone. */}}
   submissionMode: K8sJobMode
   submitterPodTemplate:
@@ -33,4 +36,6 @@ spec:
         - {name: tfvol-tmp, emptyDir: {}}
   rayClusterSpec:
     {{- include "tfvol.cluster" . | nindent 4 }}
+    workerGroupSpecs:
+      {{- include "tfvol.workerGroup" . | fromYaml | list | toYaml | nindent 6 }}
 {{- end }}

@@ -7,7 +7,8 @@ from typing import Any
 
 from tfvol.formats.volumes import Volumes
 from tfvol.storage import files, urls
-from tfvol.storage.location import Location, locate
+from tfvol.storage.locating import locate
+from tfvol.storage.location import Location
 from tfvol.version import __version__
 
 _LARGEST = 2**24  # bytes

@@ -50,15 +50,14 @@ class InputFile:
             raise InputError(f"Cannot read the {self.name}: {error.strerror}. Check the path.") from None
 
     def _from_url(self, url: str, options: Mapping[str, Any] | None) -> Iterator[bytes]:
-        from tfvol.storage.location import locate  # zarr is slow to import
+        from tfvol.storage.locating import locate  # zarr is slow to import
 
         location = locate(url, options)
         with location.explaining("read"):
             if (size := location.file_size()) is None:
                 raise InputError(f"The {self.name} does not exist. Check the URL.")
             self._size = size
-            for start in range(0, size, _BLOCK_BYTES):
-                yield location.get("", start, min(start + _BLOCK_BYTES, size)) or b""
+            yield from location.pieces(size, _BLOCK_BYTES)
 
     def pieces(self) -> Iterator[bytes]:
         total = 0
