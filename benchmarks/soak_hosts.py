@@ -44,6 +44,9 @@ class Partition:
         elif self.held:
             time.sleep(0 if self.flowing.is_set() else 1.5)  # so that the job outlasts Ray's patience
 
+    def hosts_since(self, count: int) -> set[str]:
+        return {host for hosts in list(self.writers.values())[count:] for host in hosts}
+
     def recorded(self) -> int:
         return sum("/records/blocks/" in path for path in list(self.writers))
 
@@ -122,13 +125,10 @@ def soak(folder: Path) -> dict[str, object]:
         until(lambda: partition.recorded() >= count + 4, "it was recorded")
         cut.connect(linked=True)
         partition.restored.set()
-        until(lambda: site.nodes[0].poll() is not None, "the returning node learnt that it was given up")
+        until(lambda: site.nodes[0].poll() is not None, "the returning node gave up")
         site.join(cut)  # as Kubernetes would
         count = len(partition.writers)
-        until(
-            lambda: any(cut.address in hosts for hosts in list(partition.writers.values())[count:]),
-            "it worked again",
-        )
+        until(lambda: partition.hosts_since(count) >= {cut.address}, "it worked again")
 
         site.head.kill()
         partition.flowing.set()
