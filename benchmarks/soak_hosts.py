@@ -116,7 +116,7 @@ def soak(folder: Path) -> dict[str, object]:
 
         def until(condition, what: str) -> None:
             wait_until(lambda: condition() or driver.poll() is not None, what, seconds=600)
-            assert driver.poll() is None, f"Ended before {what}:\n{site.head.log.read_text()[-3000:]}"
+            assert driver.poll() is None, site.head.log.read_text()[-3000:]
 
         until(lambda: partition.held, "the cut")
         began, held = time.monotonic(), partition.held
@@ -146,7 +146,7 @@ def soak(folder: Path) -> dict[str, object]:
     summary = json.loads(answer)
     return {
         "Seconds until the cut worker's block was computed elsewhere": round(given_away),
-        "Blocks resumed after the head was killed": f"{summary['blocks_resumed']} of {summary['blocks_total']}",
+        "Blocks resumed after the head was killed": "{blocks_resumed} of {blocks_total}".format(**summary),
         "Stores bit-identical to an undisturbed run": len(names),
     }
 

@@ -119,7 +119,7 @@ def ray_head(start_params):
 def _autoscaling(port):
     node = {
         "node_config": {},
-        "resources": {"CPU": 1, "memory": 2**31, "object_store_memory": _OBJECT_STORE_BYTES},
+        "resources": {"CPU": 1, "object_store_memory": _OBJECT_STORE_BYTES},
     }
     switches = (
         "use_node_id_as_ip",

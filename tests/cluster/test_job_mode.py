@@ -39,7 +39,6 @@ def test_the_rendered_job_runs_to_completion(head, s3, survey, tmp_path):
     assert tfvol.open(store).frequency.values.tolist() == [10, 20, 30]
     ray_job = head.get(f"{head.address}/api/jobs/{id}").json()["job_id"]
     actors = [actor for actor in head.actors("DEAD") if actor["job_id"] == ray_job]
-    assert all(2**28 < actor["required_resources"]["memory"] <= 2**30 for actor in actors)
     nodes = {actor["node_id"] for actor in actors}
     assert nodes
     assert nodes <= {node["node_id"] for node in head.state("nodes") if not node["is_head_node"]}

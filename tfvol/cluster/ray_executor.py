@@ -32,6 +32,7 @@ _ACCESS = re.compile(
 _KEY_FILE = "GOOGLE_APPLICATION_CREDENTIALS"
 _LOST = "its worker was lost, with its node or for lack of memory"
 _FAILED_STARTS = 10  # in a row, beyond one for each worker asked for
+_ROOM_S = 30.0  # that an actor waits for a node with its memory, before a new node is asked for
 SILENCE_S = 60.0  # after which a worker that does not even answer a call counts as frozen
 
 
@@ -57,6 +58,7 @@ class BlockActor:
 @dataclass(eq=False)
 class _Member:
     actor: Any
+    reserves: bool  # memory
     ready: bool = False
     tasks: dict[Future[Any], tuple[Task, float]] = field(default_factory=dict)  # each with its deadline
     call: Future[Any] | None = None
@@ -70,6 +72,9 @@ class _Member:
         if self.ready and waited > SILENCE_S / 4:
             self.call, self.called = self.actor.answer.remote().future(), time.monotonic()
         return False
+
+    def waits_for_room(self) -> bool:
+        return self.reserves and not self.ready and time.monotonic() - self.called > _ROOM_S
 
     def is_late(self) -> bool:
         return any(end < time.monotonic() and not future.done() for future, (_, end) in self.tasks.items())
@@ -85,11 +90,7 @@ class RayExecutor(Executor):
         self._is_private = bool(restored)
         self._environment = restored | {k: v for k, v in os.environ.items() if _ACCESS.fullmatch(k)}
         self._memory = plan.peak_bytes
-        self._actor_class = ray.remote(BlockActor).options(
-            num_cpus=1,
-            memory=None if self._is_private else plan.peak_bytes,  # its own was sized for its workers
-            max_concurrency=plan.in_flight + 1,
-        )
+        self._actor_class = ray.remote(BlockActor)
         self._members: list[_Member] = []
         self._owners: dict[Future[Any], _Member] = {}
         self._fitted: tuple[bytes, Any] | None = None
@@ -98,8 +99,11 @@ class RayExecutor(Executor):
 
     def resize(self, backlog: int) -> None:
         wanted = min(max(backlog, self._limits.min), self._limits.max)
-        while len(self._members) < min(wanted, backlog):
-            member = _Member(self._actor_class.remote())
+        missing = min(wanted, backlog) - len(self._members)
+        memory = self._memory if missing > 0 and self._can_reserve() else None
+        for _ in range(missing):
+            kind = self._actor_class.options(num_cpus=1, memory=memory, max_concurrency=self._slots + 1)
+            member = _Member(kind.remote(), reserves=bool(memory))
             self._members.append(member)
             self._watch(member, member.actor.start.remote(__version__, self._environment, self._plan))
         if len(self._members) > wanted:  # an idle actor holds its node, and a pending one asks for one
@@ -131,6 +135,9 @@ class RayExecutor(Executor):
                 ended.append((member.tasks.pop(future)[0], future.result()))
         if time.monotonic() > self._next_patrol:
             self._next_patrol = time.monotonic() + 1
+            unplaced = [member for member in self._members if member.waits_for_room()]
+            for member in unplaced if unplaced and not self._can_reserve() else ():
+                self._remove(member)  # and `resize` asks again, for a CPU alone
             for member in list(self._members):
                 if member.is_late():
                     ended += self._remove(member)
@@ -162,6 +169,12 @@ class RayExecutor(Executor):
             for member in list(self._members):
                 self._remove(member)
             self._metrics.observe(0)
+
+    def _can_reserve(self) -> bool:
+        """An autoscaler adds no node for memory that its node types do not declare, and only KubeRay's
+        always do. A private Ray was sized for its workers."""
+        is_kuberay = "KUBERAY_GEN_RAY_START_CMD" in os.environ
+        return not self._is_private and (is_kuberay or ray.available_resources().get("CPU", 0) >= 1)
 
     def _watch(self, member: _Member, reference: Any) -> Future[Any]:
         future = reference.future()
