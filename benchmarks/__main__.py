@@ -6,6 +6,8 @@ import sys
 
 PARTS = (
     "transforms",
+    "sparse_speed",
+    "geology",
     "compensation_speed",
     "jobs",
     "object_store",

@@ -18,7 +18,7 @@ def sections() -> Iterator[tuple[str, dict[str, Any]]]:
         lacking = ("phase", "voice") if method.sharpening == "reassignment" else ()
         outputs = [output for output in OUTPUTS if output not in lacking]
         orders = [{"order": order} for order in range(1, 5)] if "order" in method.defaults else [{}]
-        for order, extras in product(orders, [{}, {"outputs": outputs, "balance": True}]):
+        for order, extras in product(orders, [{}, {"outputs": outputs, "balance": "time"}]):
             yield "decompose", {"method": name, "frequencies": [20, 30], **order, **extras}
     for name, model, pool in product(["alfmt", "gabor"], ["q", "hyperbolic"], ["survey", 2]):
         yield "compensate", {"method": name, "model": model, "pool": pool}

@@ -80,9 +80,8 @@ def _command(name, parser):
     for place, action in enumerate(action for action in parser._actions if not action.option_strings):
         yield f"command {name} {action.dest.upper()} at place {place}"
     for action in parser._actions:
-        yield from (
-            f"command {name} {flag}{' VALUE' * (action.nargs != 0)}" for flag in action.option_strings
-        )
+        endings = {0: [""], "?": ["", " VALUE"]}.get(action.nargs, [" VALUE"])
+        yield from (f"command {name} {flag}{end}" for flag in action.option_strings for end in endings)
 
 
 def _methods_and_outputs():

@@ -12,6 +12,8 @@ def sharpened_by(*kinds):
 
 def fixed(method):
     """The method's settings, with nothing left to be chosen from the data."""
+    if METHODS[method].law == "atoms":
+        return {"method": method, "band_hz": (10, 60)}
     return {"method": method} | ({"long_sigma_ms": 70, "short_sigma_ms": 25} if method == "cascaded" else {})
 
 

@@ -86,7 +86,9 @@ def test_a_stray_sample_counts_as_zero_and_is_nan_there_alone(method):
 )
 def test_any_muted_trace_gives_a_bounded_result(method, dt_ms, samples, muted, exponent, shares):
     trace = seismic(1, samples)[0] * 10.0**exponent * (np.arange(samples) >= muted * samples)
-    values = tfvol.transform(trace, dt_ms=dt_ms, frequencies=500 / dt_ms * np.array(shares), **fixed(method))
+    values = tfvol.transform(
+        trace, dt_ms=dt_ms, frequencies=500 / dt_ms * np.array(shares), **fixed(method) | {"band_hz": None}
+    )
     # Squeezing in time may pile a whole window, 2.5σ of samples, on one of them.
     assert np.abs(values.values).max() <= (10 + 75 / dt_ms * (method == "tsst")) * np.abs(trace).max()
 

@@ -8,6 +8,7 @@ from tests.transforms import twins
 from tests.transforms.inputs import cosine, error_of_peak, fixed, middle, seismic, sharpened_by
 from tfvol.transforms.methods import METHODS
 
+WINDOWED = [name for name in METHODS if METHODS[name].law != "atoms"]  # test_atoms.py has the others
 AMPLITUDES = np.array([[1e-9], [1], [1e9]])
 
 
@@ -18,7 +19,7 @@ def reading(hz, dt_ms, **settings):
 
 
 @pytest.mark.parametrize("dt_ms", [1, 2, 4])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", WINDOWED)
 def test_a_unit_cosine_reads_one_across_the_band(method, dt_ms):
     """The band runs from 7 Hz to 0.7 of Nyquist."""
     ends = np.array([7, 350 / dt_ms])
@@ -28,7 +29,7 @@ def test_a_unit_cosine_reads_one_across_the_band(method, dt_ms):
 
 
 @pytest.mark.parametrize(
-    "method", [name for name in METHODS if METHODS[name].law not in ("stft", "two_windows")]
+    "method", [name for name in WINDOWED if METHODS[name].law not in ("stft", "two_windows")]
 )
 def test_windows_that_grow_reach_down_to_3_hz(method):
     for hz in (3, 4, 5):
@@ -36,7 +37,7 @@ def test_windows_that_grow_reach_down_to_3_hz(method):
         assert np.abs(np.abs(middle(values)) - 1).max() < 0.05, hz
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", WINDOWED)
 def test_a_unit_cosine_reads_one_in_the_full_plane(method):
     for hz in (15, 31.5, 62):
         assert np.abs(np.abs(reading(hz, 4, method=method)) - 1).max() < 0.05, hz
@@ -67,7 +68,7 @@ def test_other_settings_keep_the_calibration(settings):
     assert np.abs(np.abs(reading(28, 4, frequencies=[28], **settings)) - 1).max() < 0.05
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if name != "rm"])
+@pytest.mark.parametrize("method", [name for name in WINDOWED if name != "rm"])
 def test_the_real_part_is_the_tone_and_the_phase_its_own(method):
     analytic = cosine(33) + 1j * cosine(33, phase=0.4 - np.pi / 2)
     assert np.abs(reading(33, 4, frequencies=[33], **fixed(method)) - middle(analytic)).max() < 0.05

@@ -1,14 +1,17 @@
 """The public functions that run jobs."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from tfvol.cluster.launching import driver_for
 from tfvol.cluster.scaling import worker_range
 from tfvol.engine import dry_run as planning
+from tfvol.jobs import chain
 from tfvol.jobs.job import Job, as_job, job_of_one_section
 from tfvol.jobs.plan import make_plan
+from tfvol.stores.lease import Lease, lease_name
 
 Path = str | os.PathLike[str]
 
@@ -34,6 +37,8 @@ def run(
         Show progress on stderr.
     """
     job = as_job(job)
+    if job.is_chained:
+        return _run_chained(job, overwrite, dry_run, progress)
     plan = make_plan(job, overwrite=overwrite)
     if dry_run:
         return planning.dry_run(plan, worker_range(job, plan))
@@ -59,6 +64,23 @@ def compensate(source: Path, store: Path, **settings: Any) -> dict[str, Any]:
     `settings` are the keys of a job's compensate section, its top-level keys, and the options of `run`.
     """
     return _run_section("compensate", source, store, settings)
+
+
+def _run_chained(job: Job, overwrite: bool, dry_run: bool, progress: bool) -> dict[str, Any]:
+    first, second = chain.split(job)
+    plan = make_plan(first, overwrite=overwrite)
+    foreseen = chain.second_plan(plan, second, overwrite=overwrite, foreseen=True)  # mistakes show now
+    if dry_run:
+        pairs = (first, plan), (second, foreseen)
+        return chain.joined(*(planning.dry_run(each, worker_range(part, each)) for part, each in pairs))
+    if not foreseen.outputs[0].found:  # so that a resume never meets the old store, nor one it cannot write
+        store = foreseen.outputs[0].store
+        with Lease(store.location, lease_name()), store.location.explaining("write to"):
+            store.discard()
+    summary = driver_for(first, plan, overwrite=overwrite, progress=progress).run()
+    with warnings.catch_warnings(action="ignore"):  # they were given when it was foreseen
+        plan = chain.second_plan(plan, second, overwrite=False, foreseen=False)
+    return chain.joined(summary, driver_for(second, plan, overwrite=False, progress=progress).run())
 
 
 def _run_section(name: str, source: Path, store: Path, settings: dict[str, Any]) -> dict[str, Any]:

@@ -16,6 +16,7 @@ _PREFIX = "setting:"
 _LISTS = {
     **dict.fromkeys(["--frequencies", "--frequency", "--rgb"], r"[\d.:,]+"),
     "--block": r"\d+",
+    "--band-hz": r"[\d.]+",
     "--select": r"\w+=.*",
     "--storage-options": r"\w+=.*",
 }
@@ -28,11 +29,13 @@ def add_settings(
     group = parser.add_argument_group(title)
     for name in names:
         field = model.model_fields[name]
-        shown = isinstance(field.default, str | int | float) and field.annotation is not bool
+        shown = isinstance(field.default, str | int | float) and not isinstance(field.default, bool)
         text = f"{field.description or ''}{f' (default: {field.default})' if shown else ''}"
         kind: dict[str, Any] = {"metavar": name.rsplit("_", 1)[-1].upper()}
         if field.annotation is bool:
             kind = {"action": "store_true"}
+        elif name == "balance":
+            kind = {"nargs": "?", "const": True, "metavar": "time"}
         elif name in _PAIRS:
             kind = {"action": "append", "metavar": "KEY=VALUE"}
         flag = f"--{name.replace('_', '-')}"
@@ -61,7 +64,10 @@ def join_lists(words: list[str]) -> list[str]:
     joined: list[str] = []
     for word in words:
         flag = joined[-2] if len(joined) > 1 else ""
-        if joined and re.fullmatch(r"--[a-z][\w-]*", joined[-1]) and re.match(r"-\.?\d", word):
+        if joined and joined[-1] == "--balance":  # its value is optional, and a path is none
+            is_value = word.lower() in ("time", "true", "false")
+            joined[-1:] = [f"--balance={word}"] if is_value else ["--balance=true", word]
+        elif joined and re.fullmatch(r"--[a-z][\w-]*", joined[-1]) and re.match(r"-\.?\d", word):
             joined[-1] += f"={word}"
         elif flag not in _LISTS or not re.fullmatch(_LISTS[flag], word):
             joined.append(word)

@@ -40,6 +40,9 @@ def run(summary: Data) -> str:
 
 def _findings(summary: Data) -> list[str]:
     lines = [summary["finding"]] if "finding" in summary else []
+    if "misfit" in summary:
+        low, high = summary["band_hz"]
+        lines.append(f"Wavelets of band_hz {low:g} to {high:g} leave a misfit of {summary['misfit']:.1%}.")
     return [*lines, f"Q averages {summary['average_q']:g}."] if summary.get("average_q") else lines
 
 

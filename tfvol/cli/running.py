@@ -27,7 +27,10 @@ def register(commands: Commands) -> None:
         parser.add_argument("store", help=Section.model_fields["store"].description)
         model = SECTION_MODELS[name]
         add_settings(
-            parser, name, model, [key for key in model.model_fields if key not in Section.model_fields]
+            parser,
+            name,
+            model,
+            [key for key in model.model_fields if key not in (*Section.model_fields, "input")],
         )
         _add_run_flags(parser)
     parser = commands.add("run", "Run a job file, or resume it", _run_file)

@@ -5,10 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from tfvol.numerals import to_number
-from tfvol.settings import Settings, split_commas
+from tfvol.settings import ANY_CASE, Settings, split_commas
 
 HeaderByte = Annotated[int, Field(ge=0, le=237)]
-_ANY_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 SEGY_ONLY = (
     *("inline_byte", "crossline_byte", "line_format", "byte_order", "sample_format", "weight_byte"),
     *("x_byte", "y_byte", "coordinate_format", "coordinate_units", "coordinate_scalar"),
@@ -31,10 +30,10 @@ class SourceSettings(Settings):
     sample_null: Annotated[float | Literal["auto", "none"] | None, BeforeValidator(_null)] = Field(
         None, description="The value that marks a missing sample: a number, none or auto (default: auto)"
     )
-    domain: Annotated[Literal["time", "depth"] | None, _ANY_CASE] = Field(
+    domain: Annotated[Literal["time", "depth"] | None, ANY_CASE] = Field(
         None, description="time or depth. In depth, ms stand for m or ft, and Hz for cycles per 1,000 of them"
     )
-    depth_unit: Annotated[Literal["m", "ft"] | None, _ANY_CASE] = Field(
+    depth_unit: Annotated[Literal["m", "ft"] | None, ANY_CASE] = Field(
         None, description="With domain depth: m or ft"
     )
     variable: str | None = Field(None, description="Zarr: the variable that holds the samples")
@@ -45,24 +44,24 @@ class SourceSettings(Settings):
     crossline_byte: HeaderByte | None = Field(
         None, description="SEG-Y: the crossline's byte; 0 numbers the traces in file order"
     )
-    line_format: Annotated[Literal["int32", "int16", "ieee", "ibm"] | None, _ANY_CASE] = Field(
+    line_format: Annotated[Literal["int32", "int16", "ieee", "ibm"] | None, ANY_CASE] = Field(
         None, description="SEG-Y: how the line numbers are coded: int32, int16, ieee or ibm"
     )
     x_byte: HeaderByte | None = Field(None, description="SEG-Y: the X coordinate's byte; 0 for none")
     y_byte: HeaderByte | None = Field(None, description="SEG-Y: the Y coordinate's byte; 0 for none")
-    coordinate_format: Annotated[Literal["int32", "ieee", "ibm"] | None, _ANY_CASE] = Field(
+    coordinate_format: Annotated[Literal["int32", "ieee", "ibm"] | None, ANY_CASE] = Field(
         None, description="SEG-Y: how X and Y are coded: int32, ieee or ibm"
     )
-    coordinate_units: Annotated[Literal["m", "ft", "degree", "arcsec", "dms"] | None, _ANY_CASE] = Field(
+    coordinate_units: Annotated[Literal["m", "ft", "degree", "arcsec", "dms"] | None, ANY_CASE] = Field(
         None, description="SEG-Y: m, ft, degree, arcsec, or dms for DDDMMSS"
     )
     coordinate_scalar: Annotated[float, Field(ge=-1e9, le=1e9)] | None = Field(
         None, description="SEG-Y: in place of byte 71; -100 divides X and Y by 100"
     )
-    byte_order: Annotated[Literal["big", "little"] | None, _ANY_CASE] = Field(
+    byte_order: Annotated[Literal["big", "little"] | None, ANY_CASE] = Field(
         None, description="SEG-Y: big or little"
     )
-    sample_format: Annotated[Literal["ibm", "ieee", "ieee64", "int32", "int16", "int8"] | None, _ANY_CASE] = (
+    sample_format: Annotated[Literal["ibm", "ieee", "ieee64", "int32", "int16", "int8"] | None, ANY_CASE] = (
         Field(None, description="SEG-Y: ibm, ieee, ieee64, int32, int16 or int8")
     )
     weight_byte: HeaderByte | None = Field(

@@ -13,17 +13,21 @@ from tfvol.errors import InputError
 from tfvol.formats.source import Source
 from tfvol.jobs.job import DecomposeSection
 from tfvol.jobs.operation import Computed, Operation, Records, Stage
-from tfvol.jobs.sampling import live_places
+from tfvol.jobs.sampling import live_places, traces_for_band
 from tfvol.stores.ledger import Record
 from tfvol.stores.schema import Label, Volume
 from tfvol.survey.geometry import Tiling, Window
 from tfvol.survey.lattice import ENOUGH_TRACES, Lattice, crossing, is_live, lattice_in, lattices
+from tfvol.transforms import balancing
+from tfvol.transforms.bands import settle_band
 from tfvol.transforms.decomposer import Decomposer, choose_windows, needs_choosing
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import OUTPUTS
 
 _TRACES_TO_CHOOSE_FROM = 12
 _MOST_PERIODS = 20
+_GAINS = "balancing_gains"
+_MISFIT_UNIT = 1e-6  # whole numbers of it add up alike in any blocks
 _SPARSE = ("local_maximum", "time")  # sharpenings that leave runs of zeros between peaks
 
 
@@ -60,24 +64,44 @@ class Decompose(Operation):
         self.labels = {
             "frequency": Label(("frequency",), np.array(section.frequencies), vertical.frequency_unit)
         }
+        if "slope" in section.outputs and METHODS[section.method].sharpening in (*_SPARSE, "extraction"):
+            warnings.warn(
+                f"{section.method} is 0 between its peaks, so its slope says little. Use sparse or stft.",
+                stacklevel=5,
+            )
         self.measured = source.geometry.whole
+        self.extras = (_GAINS,) if section.balance == "time" else ()
 
     @classmethod
     def settle(cls, section: DecomposeSection, source: Source, recorded: dict[str, Any] | None) -> Any:
-        section.check_sampling(source.geometry.dt_ms, source.geometry.vertical)
-        if needs_choosing(section) and recorded and recorded.get("method") == section.method:
-            section = DecomposeSection.parse(recorded | section.model_dump(exclude_none=True))
-        if not needs_choosing(section):
+        geometry = source.geometry
+        section.check_sampling(geometry.dt_ms, geometry.vertical)
+        if recorded and recorded.get("method") == section.method:
+            chosen = [*section.open_windows, *["band_hz"] * section.fits_atoms]
+            kept = {key: recorded[key] for key in chosen if key in recorded}
+            section = DecomposeSection.parse(kept | section.model_dump(exclude_none=True))
+            if not needs_choosing(section):
+                return section
+        if section.fits_atoms or section.band_hz:
+            traces = traces_for_band(source)
+            if not len(traces) and section.fits_atoms and not section.band_hz:
+                warnings.warn(
+                    f"No live trace was found in {source.location} to measure its band on. If it has some, "
+                    "give band_hz.",
+                    stacklevel=5,
+                )
+            section = section.model_copy(
+                update=settle_band(section, traces, geometry.dt_ms, geometry.vertical)
+            )
+        if not section.open_windows:
             return section
-        traces = [
-            trace for _, trace in islice(live_places(source, source.geometry.whole), _TRACES_TO_CHOOSE_FROM)
-        ]
-        if not traces:
+        some = [trace for _, trace in islice(live_places(source, geometry.whole), _TRACES_TO_CHOOSE_FROM)]
+        if not some:
             raise InputError(
                 f"No live trace was found in {source.location} to choose the windows from. "
                 "Give long_sigma_ms and short_sigma_ms."
             )
-        return section.model_copy(update=choose_windows(section, np.stack(traces), source.geometry.dt_ms))
+        return section.model_copy(update=choose_windows(section, np.stack(some), geometry.dt_ms))
 
     @cached_property
     def _decomposer(self) -> Decomposer:
@@ -111,6 +135,9 @@ class Decompose(Operation):
         traces = traces[is_live(traces)]
         return {stage: {"live_traces": len(traces), "statistics": self._decomposer.measure(traces)}}
 
+    def is_scratch(self, stage: str) -> bool:
+        return self.section.balance == "time" and stage.startswith("pool-")
+
     def _lattice(self, stage: str) -> Lattice:
         lattice = lattice_in(self.measured, int(stage.rsplit("-", 1)[1]))
         assert lattice
@@ -121,11 +148,30 @@ class Decompose(Operation):
             views = {
                 name: values if OUTPUTS[name].per_frequency else values[0] for name, values in out.items()
             }
-            self._decomposer.fill(cube[part].reshape(-1, cube.shape[2]), self.span, views, fitted)
+            misfits = self._decomposer.fill(cube[part].reshape(-1, cube.shape[2]), self.span, views, fitted)
+            if (known := misfits[np.isfinite(misfits)]).size:
+                findings["fitted_traces"] += known.size
+                findings["misfits"] += int(np.rint(known / _MISFIT_UNIT).astype(np.int64).sum())
 
-        return Computed(fill, {})
+        findings = {"fitted_traces": 0, "misfits": 0} if self.section.fits_atoms else {}
+        return Computed(fill, findings)
 
     def conclude(
         self, fitted: Any, written: Any, records: Records
     ) -> tuple[dict[str, Label], dict[str, Any]]:
-        return {}, {} if fitted is None else {"balancing_gains": fitted.round(6).tolist()}
+        extras: dict[str, Label] = {}
+        summary: dict[str, Any] = {}
+        if self.section.fits_atoms:
+            count, total = np.sum(
+                [(record["fitted_traces"], record["misfits"]) for record in written], axis=0
+            )
+            summary = {
+                "band_hz": list(self.section.band_hz),
+                "misfit": round(float(total * _MISFIT_UNIT / max(count, 1)), 4),
+            }
+        if self.section.balance == "time":
+            gains = balancing.at_samples(fitted, np.arange(self.geometry.samples)[self.span])
+            extras[_GAINS] = Label(("frequency", self.geometry.vertical.axis), gains, "1")
+        elif fitted is not None:
+            summary[_GAINS] = fitted.round(6).tolist()
+        return extras, summary

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
 
@@ -10,7 +10,7 @@ from tfvol.errors import InputError, suggest
 from tfvol.formats.compensation_files import CompensationWithFiles
 from tfvol.formats.settings import SourceSettings
 from tfvol.jobs.yaml_reader import SECTIONS, read_job_file
-from tfvol.settings import Settings, readable_errors
+from tfvol.settings import ANY_CASE, Settings, readable_errors
 from tfvol.storage import urls
 from tfvol.survey.selection import Selection, pair
 from tfvol.transforms.settings import DecompositionSettings
@@ -55,7 +55,13 @@ class Section(Settings):
 
 
 class DecomposeSection(DecompositionSettings, Section):
-    pass
+    input: Annotated[Literal["source", "compensated"] | None, ANY_CASE] = Field(
+        None, description="In a job file: compensated takes the result of its compensate section"
+    )
+
+    def values(self) -> dict[str, Any]:
+        """A store records its input as its source."""
+        return {key: value for key, value in super().values().items() if key != "input"}
 
 
 class CompensateSection(CompensationWithFiles, Section):
@@ -94,6 +100,10 @@ class Job(SourceSettings):
     def sections(self) -> dict[str, Section]:
         return {name: section for name in SECTIONS if (section := getattr(self, name)) is not None}
 
+    @property
+    def is_chained(self) -> bool:
+        return bool(self.decompose and self.decompose.input == "compensated")
+
     def replace(self, **settings: Any) -> Self:
         """A checked copy with other top-level settings."""
         return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | settings)
@@ -102,6 +112,11 @@ class Job(SourceSettings):
     def _stores_stand_apart(self) -> Self:
         if not self.sections:
             raise ValueError("The job has nothing to do. Add a decompose, compensate or ingest section.")
+        if self.is_chained and not self.compensate:
+            raise ValueError(
+                "input: compensated needs a compensate section in the same job. Add one, or give a "
+                "compensated store as the source."
+            )
         taken = {"the source": self.source}
         for name, section in self.sections.items():
             for owner, url in taken.items():

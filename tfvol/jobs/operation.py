@@ -35,7 +35,7 @@ class Stage(NamedTuple):
 
 class Computed(NamedTuple):
     fill: Fill
-    findings: Record  # to keep in the block's record
+    findings: Record  # to keep in the block's record, as they stand once it is filled
     maps: Mapping[str, np.ndarray] = {}
 
 
@@ -47,7 +47,7 @@ class Operation:
 
     # Raised when a release changes the values by more than their own error, so that no store mixes two.
     revision: ClassVar[int] = 1
-    extras: ClassVar[tuple[str, ...]] = ()  # the arrays that `conclude` adds
+    extras: tuple[str, ...] = ()  # the arrays that `conclude` adds
     maps: ClassVar[Mapping[str, str]] = {}  # arrays with a value for each trace, and their units
 
     bytes_per_trace = 0  # working memory, for each trace of a block

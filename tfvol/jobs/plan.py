@@ -61,8 +61,8 @@ class Plan:
     lease: str = field(default_factory=lease_name)  # that its driver will hold in each store
 
 
-def make_plan(job: Job, *, overwrite: bool) -> Plan:
-    source = open_source(locate(job.source, job.storage_options), job)
+def make_plan(job: Job, *, overwrite: bool, source: Source | None = None) -> Plan:
+    source = source or open_source(locate(job.source, job.storage_options), job)
     for warning in source.warnings:
         warnings.warn(warning, stacklevel=4)
     region, span = _select(source.geometry, job.select or Selection())
@@ -73,6 +73,7 @@ def make_plan(job: Job, *, overwrite: bool) -> Plan:
         location = locate(section.store, section.storage_options or job.storage_options)
         with location.explaining("write to"):
             old = None if overwrite else read_manifest(location)
+        old = old if old and old.fingerprint else None  # one that was emptied holds no job
         if old and old.coordinate_units is None and old.version != __version__:
             source.coordinate_units = None  # a later release may find some, and the job must still resume
         kind = OPERATIONS[name]

@@ -1,12 +1,14 @@
 """Finds some live traces without reading the whole survey."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 
 from tfvol.formats.source import Source
 from tfvol.survey.geometry import Window
 from tfvol.survey.lattice import is_live
+from tfvol.transforms import bands
 
 _MOST_PLACES = 256
 
@@ -15,7 +17,21 @@ def live_places(source: Source, region: Window) -> Iterator[tuple[Window, np.nda
     """Live traces, each with its window of one trace: from the middle, then ever more evenly spread."""
     # The R2 sequence. It depends on the grid alone, so every copy of a survey gives the same traces.
     spread = (0.5 + np.arange(_MOST_PLACES)[:, None] * [0.7548776662, 0.5698402910]) % 1
-    for row, column in dict.fromkeys(map(tuple, (spread * region.shape).astype(int).tolist())):
+    return _live(source, region, dict.fromkeys(map(tuple, (spread * region.shape).astype(int).tolist())))
+
+
+def traces_for_band(source: Source) -> np.ndarray:
+    """Those that `transform` takes from the same cube, so that both measure one band."""
+    whole = source.geometry.whole
+    places = (divmod(place, whole.shape[1]) for place in bands.spread_over(whole.traces))
+    traces = [trace for _, trace in islice(_live(source, whole, places), bands.TRACES)]
+    return np.array(traces, np.float32).reshape(-1, source.geometry.samples)
+
+
+def _live(
+    source: Source, region: Window, places: Iterable[tuple[int, ...]]
+) -> Iterator[tuple[Window, np.ndarray]]:
+    for row, column in places:
         window = Window(region.inlines[row : row + 1], region.crosslines[column : column + 1])
         with source.location.explaining("read"):
             trace = source.read(window)[0, 0]

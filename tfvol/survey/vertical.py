@@ -23,7 +23,9 @@ class Vertical(NamedTuple):
 
     def units_of(self, units: str) -> str:
         """What a unit of data in time is here."""
-        return {"ms": self.unit, "Hz": self.frequency_unit}.get(units, units)
+        hz = self.frequency_unit
+        rates = {"dB/Hz": f"dB/({hz})", "Hz/s": f"{hz}/k{self.unit}"}
+        return ({"ms": self.unit, "Hz": hz} | rates).get(units, units) if self.is_depth else units
 
 
 TIME = Vertical("time", "ms", "Hz")

@@ -15,13 +15,15 @@ from tfvol.machine import free_memory
 from tfvol.settings import Settings
 from tfvol.survey.arrays import Traces
 from tfvol.survey.vertical import with_own_axis
+from tfvol.transforms.bands import settle_band, some_live
 from tfvol.transforms.grids import Grid
 from tfvol.transforms.methods import METHODS
-from tfvol.transforms.planes import DOMINANT, RECIPE, recipe
+from tfvol.transforms.planes import DOMINANT, MISFIT, RECIPE, recipe
 from tfvol.transforms.settings import WINDOWS, TransformSettings
 from tfvol.transforms.sharpening.cascade import WindowChooser
 from tfvol.transforms.transformer import Transformer
-from tfvol.transforms.windows.dominant import adaptive_frequency, unit_scaled
+from tfvol.transforms.windows import dominant
+from tfvol.transforms.windows.dominant import unit_scaled
 from tfvol.transforms.windows.laws import AdaptiveLaw, window_law
 
 _DEFAULT_STEP_HZ = 0.5
@@ -44,7 +46,8 @@ def transform(
     """The time-frequency transform of traces (..., time), as complex (..., frequency, time).
 
     A unit cosine reads 1 at its own frequency, whatever the method. A sample that is not finite
-    counts as 0, and is NaN in the result. No trace affects another.
+    counts as 0, and is NaN in the result. No trace affects another, but that sparse and mp measure one
+    `band_hz` for all unless it is given. Their result has each trace's `misfit` as a coordinate.
 
     Parameters
     ----------
@@ -60,11 +63,15 @@ def transform(
         Chosen frequencies in Hz, as a list or "first:last:step". They give the values of a volume.
     step_hz
         Without `frequencies` the result is the full plane: a row every `step_hz` from 0 to Nyquist.
-        The default is 0.5; for tsst, a fraction of that if its inverse needs one.
+        The default is 0.5; for tsst, sparse and mp, a fraction of that if the inverse needs one.
     """
     chosen = TransformSettings.parse(settings)
     data = Traces.of(traces, dt_ms, start_ms, domain)
     chosen.check_sampling(data.dt_ms, data.vertical)
+    if chosen.fits_atoms or chosen.band_hz:
+        chosen = chosen.model_copy(
+            update=settle_band(chosen, some_live(data.values), data.dt_ms, data.vertical)
+        )
     if chosen.frequencies is None:
         chosen = chosen.model_copy(update={"step_hz": _plane_step(chosen, data)})
     rows = Grid.of(chosen, data.dt_ms, data.values.shape[1], chosen.step_hz).frequencies.size
@@ -93,8 +100,7 @@ def local_frequency(
     """
     smoothing = _Smoothing.parse({"smooth_ms": smooth_ms}).smooth_ms / 1000
     data = Traces.of(traces, dt_ms, start_ms)
-    dt = data.dt_ms / 1000
-    frequency = np.clip(adaptive_frequency(unit_scaled(data.values), dt, smoothing), 0, 0.5 / dt)
+    frequency = dominant.local_frequency(data.values, data.dt_ms / 1000, smoothing)
     return data.label(frequency).assign_attrs(units="Hz")
 
 
@@ -109,7 +115,7 @@ def _too_large(rows: int, data: Traces) -> InputError:
 
 def _plane_step(settings: TransformSettings, data: Traces) -> float:
     step, nyquist = settings.step_hz or _DEFAULT_STEP_HZ, 500 / data.dt_ms
-    if settings.step_hz is None and METHODS[settings.method].sharpening == "time":
+    if settings.step_hz is None and (METHODS[settings.method].sharpening == "time" or settings.fits_atoms):
         step /= math.ceil(step * data.values.shape[1] * data.dt_ms / 1000 - 1e-9)
     if not 2 <= nyquist / step <= 100_000:
         raise InputError(
@@ -140,6 +146,14 @@ def _labelled(
 def _transformed(settings: TransformSettings, data: Traces) -> xr.DataArray:
     transformer = _transformer(settings, data.dt_ms, data.values.shape[1])
     result = _labelled(transformer(data.values), transformer.frequencies, settings, data)
+    if settings.fits_atoms:
+        misfits = transformer.misfits
+        result.coords[MISFIT] = (
+            tuple(data.leading),
+            misfits.reshape(tuple(data.leading.values())),
+            {"units": "1"},
+        )
+        result.attrs[MISFIT] = float(np.nan_to_num(misfits).sum() / max(np.isfinite(misfits).sum(), 1))
     law = window_law(settings)
     if isinstance(law, AdaptiveLaw) and settings.step_hz and METHODS[settings.method].sharpening == "none":
         f0 = law.dominant(unit_scaled(data.values), data.dt_ms / 1000)  # the inverse needs the same windows

@@ -2,30 +2,36 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from tfvol.simd.lanes import LANES
 from tfvol.simd.scratch import Scratch
-from tfvol.transforms.kernels.attributes import SUMMARIES, amplitude, summarise
-from tfvol.transforms.settings import DecompositionSettings, MethodSettings
+from tfvol.survey.vertical import TIME, Vertical
+from tfvol.transforms import balancing
+from tfvol.transforms.bands import band_passed, settle_band
+from tfvol.transforms.kernels.attributes import SUMMARIES, amplitude, slope, summarise
+from tfvol.transforms.settings import OF_THE_TRACE, DecompositionSettings, MethodSettings
 from tfvol.transforms.sharpening.cascade import WindowChooser
 from tfvol.transforms.sharpening.squeezing import Piece
-from tfvol.transforms.transformer import Transformer
-
-_WHITE_NOISE = 0.01  # share of the peak power added before balancing: the gain stays near or under 20 dB
-_PROBES = 48  # frequencies at which the peak of the average spectrum is sought
+from tfvol.transforms.transformer import BATCH, Transformer
+from tfvol.transforms.windows import dominant
 
 
 def needs_choosing(settings: MethodSettings) -> bool:
     """Whether some settings are still to be chosen from the data."""
-    return bool(settings.open_windows)
+    return bool(settings.open_windows) or (settings.fits_atoms and not settings.band_hz)
 
 
-def choose_windows(settings: MethodSettings, traces: np.ndarray, dt_ms: float) -> dict[str, float]:
+def choose_windows(
+    settings: MethodSettings, traces: np.ndarray, dt_ms: float, vertical: Vertical = TIME
+) -> dict[str, Any]:
     """The settings that `needs_choosing` finds open, chosen once for all of `traces` (trace, time)."""
+    has_band = settings.fits_atoms or settings.band_hz
+    band = settle_band(settings, traces, dt_ms, vertical) if has_band else {}
     if not settings.open_windows:
-        return {}
+        return band
     chosen = WindowChooser(settings, dt_ms, traces.shape[1])(np.require(traces, np.float32))
     return {name: chosen[name] for name in settings.open_windows}
 
@@ -41,47 +47,52 @@ class Decomposer:
         self._widths = (np.gradient(rows) if rows.size > 1 else np.ones(1)).astype(np.float32)
 
     def measure(self, traces: np.ndarray) -> np.ndarray:
-        """Statistics for `balancing`. Those of several sets of traces add up; dead traces add nothing.
-
-        They are the power at each chosen frequency and then at each probe, with every trace scaled
-        to the same energy, so that a few wild ones do not decide.
-        """
-        total = np.zeros(self._rows.size + _PROBES)
-        chosen, probed = total[: self._rows.size], total[self._rows.size :]
-        for transformer, sums in ((self._transformer, chosen), (self._probe, probed)):
-            for members, start, values, scales in transformer.pieces(traces):
-                inside = values[..., : self._samples - start].astype(float)
-                samples = traces[members].astype(float)
-                energy = (np.where(np.isfinite(samples), samples, 0) ** 2).sum(axis=1)
-                weights = np.divide(
-                    scales.astype(float) ** 2, energy, out=np.zeros_like(energy), where=energy > 0
-                )
-                sums += weights @ np.einsum("nhft,nhft->nf", inside, inside)
-        return total
+        """Statistics for `balancing`. Those of several sets of traces add up; dead traces add nothing."""
+        return balancing.power(
+            (self._transformer, self._probe), traces, in_time=self._settings.balance == "time"
+        )
 
     def balancing(self, statistics: np.ndarray) -> np.ndarray:
-        """The gain at each frequency that lifts the average spectrum to the level of its peak.
-
-        The probes find that peak, so a gain does not depend on which other frequencies were chosen.
-        """
-        power, peak = np.asarray(statistics[: self._rows.size]), np.max(statistics[self._rows.size :])
-        if peak == 0:
-            return np.ones(self._rows.size)
-        return np.sqrt((1 + _WHITE_NOISE) / (power / peak + _WHITE_NOISE))
+        return balancing.gains(np.asarray(statistics), self._dt_ms)
 
     def fill(
         self, traces: np.ndarray, span: slice, out: dict[str, np.ndarray], gains: np.ndarray | None = None
-    ) -> None:
-        """Write the samples in `span` to each of `out`: (frequency, trace, time) or (trace, time)."""
+    ) -> np.ndarray:
+        """Write the samples in `span` to each of `out`: (frequency, trace, time) or (trace, time).
+
+        Returns each trace's misfit, which is NaN unless the method fits atoms.
+        """
+        if out.keys() & OF_THE_TRACE:
+            self._fill_from_traces(traces, span, out)
+        if out.keys() <= set(OF_THE_TRACE):
+            return np.full(len(traces), np.nan, np.float32)
         low, high, _ = span.indices(self._samples)
-        gains = np.ones_like(self._rows) if gains is None else np.array(gains, np.float32)
+        steady = np.array(np.ones_like(self._rows) if gains is None or gains.ndim > 1 else gains, np.float32)
+        varying = None if gains is None or gains.ndim == 1 else balancing.at_samples(gains, np.arange(high))
         for piece in self._transformer.pieces(traces, span):
             first, stop = max(piece.start, low), min(piece.start + piece.values.shape[3], high)
-            for name, result in self._outputs(piece, gains):
+            inside = slice(first - piece.start, stop - piece.start)
+            if varying is not None:
+                values = self._scratch.zeros("balanced", piece.values.shape)
+                np.multiply(piece.values[..., inside], varying[:, first:stop], out=values[..., inside])
+                piece = piece._replace(values=values)
+            for name, result in self._outputs(piece, steady):
                 if name in out:
-                    out[name][..., piece.traces, first - low : stop - low] = result[
-                        ..., first - piece.start : stop - piece.start
-                    ]
+                    out[name][..., piece.traces, first - low : stop - low] = result[..., inside]
+        return self._transformer.misfits
+
+    def _fill_from_traces(self, traces: np.ndarray, span: slice, out: dict[str, np.ndarray]) -> None:
+        settings, dt = self._settings, self._dt_ms / 1000
+        smoothing = (settings.smooth_ms or dominant.LOCAL_SMOOTH_MS) / 1000
+        for first in range(0, len(traces), BATCH):
+            batch = np.require(traces[first : first + BATCH], np.float32, ["C", "W"])
+            if settings.band_hz and not settings.fits_atoms:
+                batch = band_passed(dominant.unit_scaled(batch), settings.band_hz, dt)
+            frequency = dominant.local_frequency(batch, dt, smoothing)
+            for name in out.keys() & OF_THE_TRACE:
+                is_trend = name == "frequency_trend"
+                values = dominant.frequency_trend(frequency, dt, smoothing) if is_trend else frequency
+                out[name][first : first + BATCH] = values[:, span]
 
     def _outputs(self, piece: Piece, gains: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         """Each wanted output over the whole piece. It is valid until the next is drawn."""
@@ -105,10 +116,13 @@ class Decomposer:
             sizes = self._scratch.get("sizes", (rows, LANES))
             summarise(values, gains, scales, self._rows, self._widths, sizes, summaries)
             yield from zip(SUMMARIES, summaries, strict=True)
+        if "slope" in wanted:
+            offsets = self._transformer.frequencies - self._transformer.frequencies.mean()
+            weights = 20 * np.log10(2) * offsets / (offsets @ offsets)  # of a least-squares line, in dB
+            slope(values, gains, weights.astype(np.float32), result[0])
+            yield "slope", result[0]
 
     @cached_property
     def _probe(self) -> Transformer:
-        """The same method at frequencies that span the band, closer together at the low end."""
-        probes = 500 / self._dt_ms * np.geomspace(0.01, 0.8, _PROBES)
-        settings = self._settings.model_copy(update={"frequencies": tuple(probes)})
+        settings = self._settings.model_copy(update={"frequencies": tuple(balancing.probes(self._dt_ms))})
         return Transformer(settings, self._dt_ms, self._samples)

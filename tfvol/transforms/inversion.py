@@ -29,7 +29,8 @@ class Inverter:
 
     def __init__(self, plane: Plane) -> None:
         settings = plane.settings
-        self._kind = METHODS[settings.method].sharpening
+        # Atoms keep the sum over time, as squeezing in time does.
+        self._kind = "time" if settings.fits_atoms else METHODS[settings.method].sharpening
         if self._kind == "reassignment":
             raise InputError(
                 f"{settings.method} has no inverse: it moves energy and loses the phase. Use fsst or tsst."
@@ -120,7 +121,7 @@ class _Spectrum:
         duration = grid.samples * grid.dt
         if grid.step * duration > 1 + 1e-6:
             raise InputError(
-                f"The inverse of tsst needs a row every {1 / duration:.3g} Hz or less, one over the trace's "
+                f"This inverse needs a row every {1 / duration:.3g} Hz or less, one over the trace's "
                 f"length, and these are {grid.step:g} Hz apart. Transform again without step_hz."
             )
         time = np.arange(grid.samples)

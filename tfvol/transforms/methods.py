@@ -12,6 +12,7 @@ LAW_SETTINGS: dict[str, dict[str, float | None]] = {
     "tpwt": {"k1": 1.0, "k2": 1.0, "p": 2.0, "smooth_ms": 30.0},
     "alfmt": {"k": 1.0, "smooth_ms": 30.0},
     "two_windows": {"long_sigma_ms": None, "short_sigma_ms": None},
+    "atoms": {"sigma_ms": 10.0, "band_hz": None},
 }
 _BANDS: dict[str, float | None] = {"gamma": 1e-6, "bandwidth_hz": 5.0}
 SHARPENING_SETTINGS: dict[str, dict[str, float | None]] = {
@@ -21,7 +22,9 @@ SHARPENING_SETTINGS: dict[str, dict[str, float | None]] = {
     "extraction": {"order": 1, **_BANDS},
     "time": {"gamma": 1e-6},
     "reassignment": _BANDS,
-    "cascade": {"components": 2, "order": 4, **_BANDS},
+    "cascade": {"components": 2, "order": 4, "band_hz": None, **_BANDS},
+    "inversion": {},
+    "pursuit": {},
 }
 
 
@@ -55,5 +58,7 @@ METHODS = {
     "tsst": Method("stft", "time", "Sharp in time; places single reflections"),
     "rm": Method("stft", "reassignment", "Sharp in time and frequency; no phase and no inverse"),
     "cascaded": Method("two_windows", "cascade", "Follows close components that do not cross; slowest"),
+    "sparse": Method("atoms", "inversion", "Tells one bed from its neighbours; the choice for horizon maps"),
+    "mp": Method("atoms", "pursuit", "As sparse, by matching pursuit; a closer fit and rougher maps"),
 }
 DEFAULT_METHOD = "fsst"

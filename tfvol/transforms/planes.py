@@ -16,11 +16,13 @@ from tfvol.transforms.settings import WINDOWS, TransformSettings
 
 RECIPE = "transform"
 DOMINANT = "dominant_frequency"
+MISFIT = "misfit"
 
 
 def recipe(settings: TransformSettings, dt_ms: float) -> str:
     """The settings as one line, such as "stft sigma_ms=30.0 step_hz=0.5 dt_ms=4.0"."""
     values = settings.model_dump(exclude_none=True, exclude={"method", "frequencies"}) | {"dt_ms": dt_ms}
+    values |= {"band_hz": "{}:{}".format(*settings.band_hz)} if settings.band_hz else {}
     return " ".join([settings.method, *(f"{name}={value}" for name, value in values.items())])
 
 
@@ -110,7 +112,7 @@ class Plane:
         coords = {
             name: coordinate.variable
             for name, coordinate in self.array.coords.items()
-            if set(coordinate.dims) <= set(kept) and name not in (RECIPE, DOMINANT, *WINDOWS)
+            if set(coordinate.dims) <= set(kept) and name not in (RECIPE, DOMINANT, MISFIT, *WINDOWS)
         }
         shape = (*self.array.shape[:-2], *values.shape[1:])
         attrs = {"units": vertical_of(self.array).units_of(units)} if units else {}

@@ -1,14 +1,16 @@
 """The settings of a transform, for arrays and for volume jobs."""
 
 import math
+import re
 from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, model_validator
 
 from tfvol.errors import InputError, suggest
 from tfvol.settings import Settings
 from tfvol.survey.frequencies import Frequencies
+from tfvol.survey.selection import pair
 from tfvol.survey.vertical import TIME, Vertical
 from tfvol.transforms.methods import DEFAULT_METHOD, METHODS
 
@@ -31,7 +33,47 @@ OUTPUTS = {
     "peak_amplitude": Output(False, None),
     "mean_frequency": Output(False, "Hz"),
     "bandwidth": Output(False, "Hz"),
+    "slope": Output(False, "dB/Hz"),
+    "local_frequency": Output(False, "Hz"),
+    "frequency_trend": Output(False, "Hz/s"),
 }
+OF_THE_TRACE = ("local_frequency", "frequency_trend")  # which need no chosen frequency
+
+
+def _two_ends(value: Any) -> Any:
+    return pair(re.sub(r"(?<=\d)\s*[- ]\s*(?=\d)", ":", value) if isinstance(value, str) else value)
+
+
+def _rising(band: tuple[float, float]) -> tuple[float, float]:
+    if not 0 <= band[0] < band[1]:
+        raise ValueError("Give a low and a high frequency, such as 10,60.")
+    return band
+
+
+def _balance(value: Any) -> Any:
+    word = str(value).strip().lower()
+    if word not in (
+        "time",
+        "true",
+        "false",
+        "t",
+        "f",
+        "yes",
+        "no",
+        "y",
+        "n",
+        "on",
+        "off",
+        "1",
+        "0",
+        "1.0",
+        "0.0",
+    ):
+        raise ValueError(f"Give true, false or time, not {value!r:.40}.")
+    return word if isinstance(value, str) else value
+
+
+Band = Annotated[tuple[float, float], BeforeValidator(_two_ends), AfterValidator(_rising)]
 
 
 def _split_names(value: Any) -> Any:
@@ -74,6 +116,9 @@ class MethodSettings(Settings):
     short_sigma_ms: float | None = Field(
         None, gt=0, le=10_000, description="Window that follows each component; else chosen from the data"
     )
+    band_hz: Band | None = Field(
+        None, description="10,60: the band that cascaded works on, or that the wavelets of sparse and mp span"
+    )
     components: int | None = Field(None, ge=1, le=16, description="How many components to separate")
     order: int | None = Field(None, ge=1, le=4, description="Order of the frequency estimate, 1 to 4")
     reach_hz: PositiveFloat | None = Field(None, description="How far a cell looks for a maximum")
@@ -95,10 +140,14 @@ class MethodSettings(Settings):
             raise ValueError(f"Unknown method '{given['method']}'. {suggest(name, METHODS)}")
         defaults = METHODS[name].defaults
         for key in given:
-            if key in _METHOD_SETTINGS and key not in defaults:
+            if key in _METHOD_SETTINGS and key not in defaults and not cls._serves_outputs(key, given):
                 takes = ", ".join(defaults) or "none"
                 raise ValueError(f"'{key}' is not a setting of {name}, which takes {takes}.")
         return {**defaults, **given, "method": name}
+
+    @staticmethod
+    def _serves_outputs(key: str, given: Mapping[str, Any]) -> bool:
+        return key == "smooth_ms" and any(name in str(given.get("outputs")).lower() for name in OF_THE_TRACE)
 
     @model_validator(mode="after")
     def _windows_make_sense(self) -> Self:
@@ -117,7 +166,20 @@ class MethodSettings(Settings):
                 )
         if self.long_sigma_ms and self.short_sigma_ms and self.short_sigma_ms > self.long_sigma_ms:
             raise ValueError("short_sigma_ms is longer than long_sigma_ms. Swap them.")
+        if (
+            self.method == "cascaded"
+            and self.band_hz
+            and self.frequencies
+            and not any(self.band_hz[0] <= frequency <= self.band_hz[1] for frequency in self.frequencies)
+        ):
+            raise ValueError(
+                "None of the frequencies lies in band_hz, so all would be 0. Choose some within it."
+            )
         return self
+
+    @property
+    def fits_atoms(self) -> bool:
+        return METHODS[self.method].law == "atoms"
 
     @property
     def open_windows(self) -> list[str]:
@@ -135,6 +197,11 @@ class MethodSettings(Settings):
             raise InputError(
                 f"{self.frequencies[-1]:g} {hz} is at or above the Nyquist frequency, {nyquist:g} {hz} at "
                 f"{dt_ms:g} {ms} sampling. Choose frequencies below {nyquist:g} {hz}."
+            )
+        if self.band_hz and self.band_hz[1] > nyquist * (1 + 1e-9):
+            raise InputError(
+                f"band_hz reaches {self.band_hz[1]:g} {hz}, outside the data's band, which ends at the "
+                f"Nyquist frequency of {nyquist:g} {hz}. Choose a band below that."
             )
         for name in ("sigma_ms", *WINDOWS):
             width = getattr(self, name)
@@ -162,12 +229,14 @@ class DecompositionSettings(MethodSettings):
 
     frequencies: Frequencies = Field(description="In Hz: 15,25,35 or first:last:step")
     outputs: Outputs = Field(("amplitude",), description=f"What to write: {', '.join(OUTPUTS)}")
-    balance: bool = Field(False, description="Flatten the survey's average spectrum")
+    balance: Annotated[bool | Literal["time"], BeforeValidator(_balance)] = Field(
+        False, description="Flatten the survey's average spectrum; with the value time, at every time"
+    )
 
     @model_validator(mode="after")
     def _outputs_suit_the_rest(self) -> "DecompositionSettings":
         for name in self.outputs:
-            if not OUTPUTS[name].per_frequency and len(self.frequencies) < 2:
+            if not OUTPUTS[name].per_frequency and name not in OF_THE_TRACE and len(self.frequencies) < 2:
                 raise ValueError(
                     f"{name} compares the chosen frequencies, and there is only one. "
                     "Give a range that covers the data's band, such as 5:80:2.5."

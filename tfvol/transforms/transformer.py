@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tfvol.transforms.atoms.fitting import MatchingPursuit, SparseInversion
 from tfvol.transforms.grids import Grid
 from tfvol.transforms.kernels.attributes import interleave
 from tfvol.transforms.methods import METHODS
@@ -29,6 +30,8 @@ SHARPENINGS: dict[str, type[Sharpening]] = {
     "time": TimeSqueezing,
     "reassignment": Reassignment,
     "cascade": Cascade,
+    "inversion": SparseInversion,
+    "pursuit": MatchingPursuit,
 }
 
 
@@ -47,10 +50,13 @@ class Transformer:
 
     def pieces(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Piece]:
         """Pieces that cover the samples in `span` of `traces` (trace, time). NaN counts as 0."""
+        self.misfits = np.full(len(traces), np.nan, np.float32)  # and they stay so unless atoms are fitted
         for first in range(0, len(traces), BATCH):
             batch = np.require(traces[first : first + BATCH], np.float32, ["C", "W"])
             for members, start, values, scales in self._sharpening.pieces(batch, span):
                 yield Piece(slice(first + members.start, first + members.stop), start, values, scales)
+            if self._sharpening.misfits is not None:
+                self.misfits[first : first + BATCH] = self._sharpening.misfits
 
     def __call__(self, traces: np.ndarray, span: slice = slice(None)) -> np.ndarray:
         """complex64 (trace, frequency, time) over the samples in `span`."""

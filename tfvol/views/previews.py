@@ -16,8 +16,9 @@ from tfvol.survey.vertical import vertical_of
 from tfvol.transforms.analysis import renyi_entropy
 from tfvol.transforms.api import transform
 from tfvol.transforms.decomposer import Decomposer, choose_windows
-from tfvol.transforms.methods import METHODS
+from tfvol.transforms.methods import DEFAULT_METHOD, METHODS
 from tfvol.transforms.settings import DecompositionSettings, MethodSettings
+from tfvol.transforms.windows.laws import window_law
 from tfvol.views import panels
 from tfvol.views.cuts import chosen_line, line_index
 from tfvol.views.pictures import Picture
@@ -39,6 +40,7 @@ class Trial(NamedTuple):
     shown: xr.DataArray  # a trace's plane (time, frequency), or a line's (frequency, time, across)
     entropy: float
     ms_per_trace: float
+    misfit: float | None
 
 
 def preview(source: Readable, **settings: Any) -> Picture:
@@ -98,12 +100,13 @@ def preview(source: Readable, **settings: Any) -> Picture:
         "frequencies": list(frequencies),
         "frequency_unit": grid.vertical.frequency_unit,
         "traces": grid.whole.traces,
-        "notes": _notes(scaled, band, grid),
+        "notes": _notes(scaled, band, grid) + _beds_note(trials, band, grid),
         "methods": [
             {
                 "label": trial.label,
                 "settings": trial.settings.model_dump(exclude_none=True, include={"method", *METHOD_KEYS}),
                 "entropy": None if math.isnan(trial.entropy) else round(trial.entropy, 3),
+                **({} if trial.misfit is None else {"misfit": round(trial.misfit, 4)}),
                 "ms_per_trace": trial.ms_per_trace,
                 "core_hours": trial.ms_per_trace * grid.whole.traces / 3.6e6,
             }
@@ -167,6 +170,19 @@ def _notes(scaled: dict[str, dict[str, float]], band: tuple[float, ...], grid: G
     ] * bool(flags)
 
 
+def _beds_note(trials: list[Trial], band: tuple[float, ...], grid: Geometry) -> list[str]:
+    """Entropy rewards a narrow band, and says nothing of whether a map shows one bed."""
+    middle, unit = np.array(band[len(band) // 2]), grid.vertical.unit
+    widths = {trial.label: 1000 * float(window_law(trial.settings).sigma(middle, middle)) for trial in trials}
+    label = next((trial.label for trial in trials if trial.settings.method == DEFAULT_METHOD), None)
+    if label is None or widths[label] * middle < 400:  # under 0.4 periods, it is a short window already
+        return []
+    return [
+        f"On a horizon, {label} mixes in beds up to {2 * widths[label]:.2g} {unit} away. To map one bed "
+        "among close neighbours, use sparse."
+    ]
+
+
 def _read(volumes: Volumes, settings: PreviewSettings) -> tuple[str, xr.DataArray]:
     """A trace, or a line as (across, time). They keep their whole length, as they do in a run."""
     lines = {axis: slice(*volumes.dataset[axis].values[[0, -1]]) for axis in LINES}
@@ -223,12 +239,15 @@ def _try(
     values = np.atleast_2d(traces.values).astype(np.float32)
     live = values[_is_live(values[:, span])]
     few = live[np.unique(np.linspace(0, len(live) - 1, _MEASURED_TRACES + 2)[1:-1].round().astype(int))]
-    settings = settings.model_copy(update=choose_windows(settings, few, grid.dt_ms))
+    settings = settings.model_copy(
+        update=choose_windows(settings, live if settings.fits_atoms else few, grid.dt_ms)
+    )
     own = settings.model_dump(exclude_none=True, include={"method", *METHOD_KEYS})
-    entropies, times = [], ("time", grid.times, {"units": grid.vertical.unit})
+    misfit, entropies, times = None, [], ("time", grid.times, {"units": grid.vertical.unit})
     for trace in np.where(np.isfinite(few), few, 0):
         plane = transform(trace, dt_ms=grid.dt_ms, step_hz=step_hz, **own)[:, span]
         entropies.append(float(renyi_entropy(plane)))
+        misfit = plane.attrs.get("misfit")
     decomposer = Decomposer(settings, grid.dt_ms, values.shape[1])
 
     def amplitudes(batch: np.ndarray) -> np.ndarray:
@@ -260,6 +279,7 @@ def _try(
         shown,
         float(np.mean([e for e in entropies if not math.isnan(e)] or math.nan)),
         1000 * min(seconds) / _TIMED_TRACES,
+        misfit,
     )
 
 

@@ -6,10 +6,11 @@
 import numpy as np
 
 from tfvol.simd.compile import inlined, kernel
-from tfvol.simd.functions import maximum, minimum, norm
+from tfvol.simd.functions import log2, maximum, minimum, norm
 from tfvol.simd.lanes import LANES, Lanes, full, load, sqrt, store, where, zipped
 
 SUMMARIES = ("peak_frequency", "peak_amplitude", "mean_frequency", "bandwidth")
+_DEEPEST = 1e-4  # of the highest amplitude at that time; squeezing leaves zeros
 
 
 @kernel
@@ -86,3 +87,19 @@ def summarise(
             store(out, (1, trace, t), peak * scales[trace])
             store(out, (2, trace, t), mean)
             store(out, (3, trace, t), sqrt(spread * per_total))
+
+
+@kernel
+def slope(values: np.ndarray, gains: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` (trace, time) with Σ weights · log₂ amplitude. The weights add up to 0."""
+    for trace in range(values.shape[0]):
+        for t in range(0, values.shape[3], LANES):
+            peak = total = full(0.0)
+            for row in range(weights.size):
+                peak = maximum(_size(values, gains, trace, row, t), peak)
+            per_peak = 1.0 / maximum(peak, 1e-30)
+            for row in range(weights.size):
+                total += (
+                    log2(maximum(_size(values, gains, trace, row, t) * per_peak, _DEEPEST)) * weights[row]
+                )
+            store(out, (trace, t), where(peak > 0.0, total, 0.0))

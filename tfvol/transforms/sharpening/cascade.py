@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from tfvol.simd.lanes import LANES
+from tfvol.transforms.bands import band_passed
 from tfvol.transforms.grids import Grid
 from tfvol.transforms.measures import sparsity_of
 from tfvol.transforms.settings import WINDOWS, MethodSettings
@@ -24,19 +25,20 @@ _TRIAL_TRACES = 16
 
 
 class Splitter:
-    """Splits traces between the ridges of their squeezed plane. The parts add up to the trace."""
+    """Splits traces between the ridges of their squeezed plane. The parts add up to it, or to its band."""
 
     def __init__(self, settings: MethodSettings, sigma: float, dt: float, samples: int) -> None:
         nyquist, self._count = 0.5 / dt, int(settings.number("components"))
         self._grid = Grid.plane(nyquist / max(math.ceil(nyquist * sigma / _SPLIT_SPACING), 8), dt, samples)
         self._squeezing = FrequencySqueezing(settings, FixedLaw(sigma), self._grid)
         self._sigma = np.full(self._grid.frequencies.size, sigma)
+        self._inside = _shares(self._grid, settings.band_hz) if settings.band_hz else None
 
     def __call__(self, trace: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The parts (component, time) of one trace (1, time), over its peak; and that peak."""
         grid, rows = self._grid, self._grid.frequencies
         plane, scale = summed_plane(self._squeezing, trace, grid, restore_scale=False)
-        real, imag = plane[:, :, : grid.samples]
+        real, imag = plane[:, :, : grid.samples] * (np.float32(1) if self._inside is None else self._inside)
         size = np.sqrt(real * real + imag * imag)
         ridges = track(size, rows, grid.dt, self._sigma, self._count, smoothing=0.5, apart=_APART * grid.step)
         # A border shares the row that it cuts, or the parts would jump whenever it passes one.
@@ -46,6 +48,12 @@ class Splitter:
             (np.clip((border - places) / grid.step + 0.5, 0, 1) * real).sum(axis=0) for border in borders
         ]
         return np.diff([np.zeros_like(real[0]), *below, real.sum(axis=0)], axis=0), scale
+
+
+def _shares(grid: Grid, band: tuple[float, float]) -> np.ndarray:
+    """(frequency, 1): how much of each row lies in the band."""
+    below = np.clip((np.array(band)[:, None] - grid.frequencies) / grid.step + 0.5, 0, 1)
+    return (below[1] - below[0])[:, None].astype(np.float32)
 
 
 class Cascade(Sharpening):
@@ -92,8 +100,14 @@ class WindowChooser:
         live = np.flatnonzero((np.isfinite(traces) & (traces != 0)).any(axis=1))
         picks = live[np.linspace(0, live.size - 1, min(live.size, _TRIAL_TRACES)).astype(int)]
         trials = [traces[[index]] for index in picks]
+        band = self._settings.band_hz
+        seen = (
+            band_passed(unit_scaled(traces[picks]), band, self._grid.dt)
+            if band and picks.size
+            else traces[picks]
+        )
         # Under half a period a window no longer measures frequency, however sparse its plane.
-        period = float(f"{min(_mean_period(traces[picks]), _LONGEST_SAMPLES) * self._dt_ms:.3g}")
+        period = float(f"{min(_mean_period(seen), _LONGEST_SAMPLES) * self._dt_ms:.3g}")
         long, short = self._settings.long_sigma_ms, self._settings.short_sigma_ms
         if long is None:
             long = self._sparsest(

@@ -34,6 +34,8 @@ class Piece(NamedTuple):
 class Sharpening:
     """No sharpening, and the base of the others."""
 
+    misfits: np.ndarray | None = None  # of the last traces, once their pieces are drawn, if it fits a model
+
     def __init__(self, settings: MethodSettings, law: Law, grid: Grid) -> None:
         self._settings, self._law, self._grid, self._scratch = settings, law, grid, Scratch()
         self._centres = grid.frequencies.astype(np.float32)

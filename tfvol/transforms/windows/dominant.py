@@ -12,6 +12,8 @@ from tfvol.simd.traces import scale_to_unit, smooth, solve_shaping
 
 _QUIET = 1e-8  # share of the mean energy below which a zone takes the trace's mean frequency
 _FFT_LANES = 16
+_TREND_SMOOTHINGS = 4
+LOCAL_SMOOTH_MS = 10.0
 
 
 def unit_scaled(traces: np.ndarray) -> np.ndarray:
@@ -39,6 +41,19 @@ def adaptive_frequency(traces: np.ndarray, dt: float, smoothing: float) -> np.nd
     frequency = np.empty_like(energy)
     solve_shaping(energy, turning, np.float32(length**2) / local_mean, frequency)
     return frequency
+
+
+def local_frequency(traces: np.ndarray, dt: float, smoothing: float) -> np.ndarray:
+    """Of traces of any size, in Hz."""
+    return np.clip(adaptive_frequency(unit_scaled(traces), dt, smoothing), 0, 0.5 / dt)
+
+
+def frequency_trend(frequency: np.ndarray, dt: float, smoothing: float) -> np.ndarray:
+    """In Hz/s. A rate is rougher than what it is the rate of, so it is smoothed over longer."""
+    if frequency.shape[1] < 2:
+        return np.zeros_like(frequency)
+    width, rate = _TREND_SMOOTHINGS * smoothing / dt, np.gradient(frequency, np.float32(dt), axis=1)
+    return _smoothed(rate, width) / _smoothed(np.ones_like(rate[:1]), width)
 
 
 def _energy_and_turning(traces: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:

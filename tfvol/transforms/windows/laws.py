@@ -67,6 +67,7 @@ def _adaptive(k1: float, k2: float, p: float, smooth_ms: float, estimate: Estima
 
 _LAWS: dict[str, Callable[[Callable[[str], float]], Law]] = {
     "stft": lambda get: FixedLaw(get("sigma_ms") / 1000),
+    "atoms": lambda get: FixedLaw(get("sigma_ms") / 1000),
     "cwt": lambda get: ScaleLaw(get("omega0") / (2 * np.pi)),
     "st": lambda get: ScaleLaw(1.0),
     "gst": lambda get: ScaleLaw(
