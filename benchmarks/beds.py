@@ -80,4 +80,4 @@ def channel_leak(amplitudes: Amplitudes, noise: float) -> float:
         bright[inside & (other < 0.1)].mean()
         for inside, other in ((upper > 10, lower), (lower > 10, upper), (upper < 0.1, lower))
     )
-    return float((only_upper - neither) / (only_lower - neither))
+    return float(max(only_upper - neither, 0) / (only_lower - neither))

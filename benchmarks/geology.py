@@ -58,9 +58,9 @@ def field_lines() -> str:
     for name in ("penobscot_xl1155", "volve_twt_arbitrary", "muted_land_line", "noisy_line"):
         for method in ("fsst", "sparse", "mp") if (path := survey_path(f"{name}.sgy")) else ():
             bands = tfvol.transform(read_traces(path), dt_ms=4, method=method, frequencies=[15, 25, 35])
-            size = np.abs(bands.values)
+            size, misfit = np.abs(bands.values), bands.attrs.get("misfit")
             scores = beds.correlation(size[1:], size[:-1]), beds.correlation(size[:, 0], size[:, 2])
-            rows.append((name, method, *(f"{s:.2f}" for s in scores), f"{bands.attrs.get('misfit', 0):.1%}"))
+            rows.append((name, method, *(f"{s:.2f}" for s in scores), f"{misfit:.1%}" if misfit else ""))
     return table(["Line", "Method", "With the next trace", "15 Hz with 35 Hz", "Misfit"], rows)
 
 

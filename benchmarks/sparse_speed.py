@@ -43,7 +43,9 @@ class Peer:
         padded = np.pad(x, (0, self._length - x.size)).astype(np.complex64)
         solver = FISTA(self._operator)
         start = solver.setup(padded, niter=steps, alpha=self._step, tol=-1)
-        solver.thresh = (self._step * thresholds * self._scale).astype(np.float32).ravel()  # eps is one number
+        solver.thresh = (
+            (self._step * thresholds * self._scale).astype(np.float32).ravel()
+        )  # eps is one number
         return solver.run(start, steps).reshape(self._scale.shape) * self._scale
 
 

@@ -20,6 +20,7 @@ options = dict(workers=0, overwrite=True, progress=False, block=[2, 4], select=d
 for name in METHODS:
     tfvol.decompose("in.zarr", "out.zarr", method=name, frequencies="10:60:10", **options)
 tfvol.decompose("in.zarr", "out.zarr", frequencies=[20, 40], outputs=["phase", "bandwidth"], **options)
+tfvol.decompose("in.zarr", "out.zarr", frequencies=[20, 40], outputs=["slope", "frequency_trend"], **options)
 tfvol.compensate("in.zarr", "out.zarr", **options)
 tfvol.compensate("in.zarr", "out.zarr", pool=3, wavelet="ricker:30", **options)
 from tfvol.synthetic import channel_survey

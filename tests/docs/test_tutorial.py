@@ -75,7 +75,9 @@ def test_the_tutorial_leads_from_segy_to_segy(tutorial):
     assert len(named) > 8
     assert [name for name in named if not (tutorial / name).exists()] == []
     expected = abs(
-        tfvol.transform(segyio.tools.cube(str(tutorial / "survey.sgy")), dt_ms=4, frequencies=[35])
+        tfvol.transform(
+            segyio.tools.cube(str(tutorial / "survey.sgy")), dt_ms=4, method="sparse", frequencies=[35]
+        )
     )
     exported = segyio.tools.cube(str(tutorial / "bands_35Hz.sgy"))
     np.testing.assert_allclose(exported, expected[:, :, 0], atol=1e-4 * exported.max())

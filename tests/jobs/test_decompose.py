@@ -24,7 +24,7 @@ def test_a_volume_holds_the_transform_of_its_traces_whatever_the_blocks(tmp_path
     source = write_zarr(tmp_path / "a.zarr", cube)
     volume = decomposed(source, store, method=method)
     chosen = volume.tfvol["job"]["decompose"]
-    windows = {key: chosen[key] for key in ("long_sigma_ms", "short_sigma_ms") if key in chosen}
+    windows = {key: chosen[key] for key in ("long_sigma_ms", "short_sigma_ms", "band_hz") if key in chosen}
     expected = abs(tfvol.transform(cube, method=method, frequencies=FREQUENCIES, **windows))
     np.testing.assert_allclose(volume.amplitude, expected.transpose("frequency", ...), rtol=1e-5, atol=1e-7)
     xr.testing.assert_equal(decomposed(source, store, method=method, block=(2, 3)), volume)

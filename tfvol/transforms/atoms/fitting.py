@@ -13,7 +13,7 @@ from tfvol.transforms.sharpening.squeezing import Piece, Sharpening
 THRESHOLD = 0.05  # of the local rms of the best atom's correlation
 LOCAL_PERIODS = 0.75  # σ of that rms, in periods of the middle atom: 30 ms at 25 Hz
 QUIETEST = 1e-6  # threshold, beside the trace's peak
-STEPS, DAMPING, RELAXATION = 12, 0.035, 1.7  # which come as near to the minimum as about 100 of FISTA
+STEPS, DAMPING, RELAXATION = 12, 0.035, 1.7  # which come as near to the minimum as about 60 of FISTA
 PASSES, TIE, MEMORY = 14, 0.8, 0.5
 PEAK_REACH, OVERLAP = 0.35, 0.3  # in periods of an atom
 _PIECE_CELLS = 4096  # of one trace
