@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from tfvol.views.plots import plot
     from tfvol.views.previews import preview
     from tfvol.views.slices import horizon_slice
+    from tfvol.views.viewing import view
 
 __all__ = [
     "Job",
@@ -50,6 +51,7 @@ __all__ = [
     "submit",
     "transform",
     "verify",
+    "view",
 ]
 
 # Loaded on first use, so that `tfvol --help` and the workers import only what they need.
@@ -61,6 +63,7 @@ _HOMES = {
     "plot": "views.plots",
     "preview": "views.previews",
     "verify": "api.verifying",
+    "view": "views.viewing",
     "status": "stores.status",
     **dict.fromkeys(["compensate", "decompose", "ingest", "run"], "api.running"),
     **dict.fromkeys(["attach", "submit"], "cluster.submitting"),

@@ -1,6 +1,9 @@
 """The errors that tfvol raises on purpose."""
 
 import difflib
+import os
+import sys
+import warnings
 from collections.abc import Iterable
 
 
@@ -18,6 +21,14 @@ class InputError(TfvolError):
 
 class RunError(TfvolError):
     """A run that started and could not finish."""
+
+
+def warn(message: str) -> None:
+    """As from the first caller outside tfvol."""
+    frame, level, home = sys._getframe(), 1, os.path.dirname(__file__) + os.sep
+    while frame.f_back and frame.f_code.co_filename.startswith(home):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def missing_extra(needed_by: str, extra: str) -> InputError:

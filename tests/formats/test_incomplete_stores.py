@@ -69,7 +69,7 @@ def test_an_array_of_an_unfinished_store_is_neither_exported_nor_a_source(
 def test_a_slice_is_not_exported_as_a_volume(source, survey, tmp_path, capsys):
     cut = tfvol.horizon_slice(survey, on_grid(survey, 600.0))
     for given in (cut, cut.amplitude):
-        with pytest.raises(tfvol.TfvolError, match="is a slice.*tfvol slice -o"):
+        with pytest.raises(tfvol.TfvolError, match="is a slice.*export it as .csv"):
             tfvol.export(given, tmp_path / "a.sgy")
     assert main(["export", str(write_zarr(tmp_path / "cut.zarr", cut)), str(tmp_path / "a.sgy")]) == 2
     assert "is a slice" in capsys.readouterr().err

@@ -71,7 +71,7 @@ def test_a_stray_sample_counts_as_zero_and_is_nan_there_alone(method):
     clean[0, [7, 60]] = 0
     spoilt = clean.copy()
     spoilt[0, [7, 60]], spoilt[1] = [np.nan, -np.inf], np.nan
-    actual, expected = (tfvol.transform(x, dt_ms=4, method=method, **BANDS) for x in (spoilt, clean))
+    actual, expected = (tfvol.transform(x, dt_ms=4, **fixed(method), **BANDS) for x in (spoilt, clean))
     assert_array_equal(actual, np.where(np.isfinite(spoilt)[:, None], expected, np.nan))
 
 

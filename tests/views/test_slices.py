@@ -76,7 +76,7 @@ def test_picks_on_the_end_samples_count_and_those_beyond_are_told():
         ({"slices": 3}, "Give the second as base"),
         ({"base": on_grid(SURVEY, 500.0)}, "Swap the two"),
         ({"shift": 4}, "Did you mean 'shift_ms'"),
-        ({"frequency": 25}, "has no frequency axis"),
+        ({"method": "stft"}, "frequencies: This setting is required"),
         ({"variable": "amplitud"}, "Did you mean 'amplitude'"),
         ({"select": {"inline": [1, 5]}}, "Select within 100 to 110"),
         ({"columns": "inline,time"}, "either inline and crossline or x and y"),

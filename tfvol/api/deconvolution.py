@@ -11,17 +11,19 @@ from tfvol.compensation.frame import NEEDS_TIME
 from tfvol.errors import InputError
 from tfvol.formats.compensation_files import CompensationWithFiles
 from tfvol.formats.horizons.datums import datum_on_traces
+from tfvol.public import given, public
 from tfvol.survey.arrays import Traces
 from tfvol.survey.geometry import LINES
 
 
+@public
 def deconvolve(
-    traces: ArrayLike | xr.DataArray,
-    *,
-    dt_ms: float | None = None,
-    start_ms: float | None = None,
-    **settings: Any,
-) -> xr.Dataset:
+    traces: ArrayLike | xr.DataArray, *, dt_ms: float | None = None, start_ms: float | None = None,
+    domain: str | None = None,
+    method: str | None = None, model: str | None = None, q: Any = None, pool: int | str | None = None,
+    phase: str | None = None, level: str | None = None, wavelet: Any = None, wavelet_phase: str | None = None,
+    datum: Any = None, max_gain_db: float | None = None,
+) -> xr.Dataset:  # fmt: skip
     """Undo the attenuation in traces (..., time), by dynamic deconvolution.
 
     The spectrum at time τ is taken as G(τ)·W(f)·exp(−πf·t*), with t* = ∫dτ/Q from the datum. Signal
@@ -59,18 +61,24 @@ def deconvolve(
     The `datum` of each trace in ms, the `signal_share` against time and frequency, and the `source_wavelet`.
     The attribute `verdict` says in words what was found.
     """
+    return _deconvolve(traces, dt_ms, start_ms, given(locals(), "traces", "dt_ms", "start_ms"))
+
+
+def _deconvolve(
+    traces: ArrayLike | xr.DataArray, dt_ms: float | None, start_ms: float | None, settings: dict[str, Any]
+) -> xr.Dataset:
     # An array with no line numbers has a time for each trace, and is no setting that a job could hold.
-    given: Any = settings.get("datum")
-    is_plain = (isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0) and not set(LINES) <= set(
-        getattr(given, "coords", ())
+    times: Any = settings.get("datum")
+    is_plain = (isinstance(times, list | tuple) or getattr(times, "ndim", 0) > 0) and not set(LINES) <= set(
+        getattr(times, "coords", ())
     )
-    if settings.get("domain") == "depth" or ("depth" in getattr(traces, "dims", ()) and dt_ms is None):
+    if settings.pop("domain", None) == "depth" or ("depth" in getattr(traces, "dims", ()) and dt_ms is None):
         raise InputError(f"The traces are in depth. {NEEDS_TIME}")
     chosen = CompensationWithFiles.parse(settings | {"datum": "auto"} if is_plain else settings)
     data = Traces.of(traces, dt_ms, start_ms)
     datum_ms: float | np.ndarray | None = None
     if is_plain:
-        datum_ms = _for_each_trace(given, data)
+        datum_ms = _for_each_trace(times, data)
     elif chosen.datum != "auto":
         datum_ms = chosen.datum if isinstance(chosen.datum, float) else datum_on_traces(chosen.datum, data)
     result = compensate_traces(data, chosen, datum_ms)

@@ -1,6 +1,5 @@
 """The public functions that run jobs."""
 
-import os
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -11,11 +10,11 @@ from tfvol.engine import dry_run as planning
 from tfvol.jobs import chain
 from tfvol.jobs.job import Job, as_job, job_of_one_section
 from tfvol.jobs.plan import make_plan
+from tfvol.public import Names, Numbers, Path, given, public
 from tfvol.stores.lease import Lease, lease_name
 
-Path = str | os.PathLike[str]
 
-
+@public
 def run(
     job: Job | Mapping[str, Any] | Path,
     *,
@@ -45,25 +44,75 @@ def run(
     return driver_for(job, plan, overwrite=overwrite, progress=progress).run()
 
 
-def ingest(source: Path, store: Path, **settings: Any) -> dict[str, Any]:
-    """Copy a survey into a Zarr store. `settings` are a job's top-level keys, and the options of `run`."""
-    return _run_section("ingest", source, store, settings)
+@public
+def ingest(
+    source: Path, store: Path, *, overwrite: bool = False, dry_run: bool = False, progress: bool = True,
+    select: Mapping[str, Any] | None = None, workers: Any = None, block: Numbers | None = None,
+    memory_mb: int | None = None, block_timeout_s: float | None = None,
+    dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,
+    domain: str | None = None, depth_unit: str | None = None, variable: str | None = None,
+    axes: Names | None = None, inline_byte: int | None = None, crossline_byte: int | None = None,
+    line_format: str | None = None, x_byte: int | None = None, y_byte: int | None = None,
+    coordinate_format: str | None = None, coordinate_units: str | None = None,
+    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
+    weight_byte: int | None = None, storage_options: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:  # fmt: skip
+    """Copy a survey into a Zarr store. Keywords are a job's top-level keys, and the options of `run`."""
+    return _run_section("ingest", source, store, given(locals(), "source", "store"))
 
 
-def decompose(source: Path, store: Path, **settings: Any) -> dict[str, Any]:
+@public
+def decompose(
+    source: Path, store: Path, *, overwrite: bool = False, dry_run: bool = False, progress: bool = True,
+    method: str | None = None, frequencies: Numbers | None = None, sigma_ms: float | None = None,
+    omega0: float | None = None, alpha: float | None = None, beta: float | None = None,
+    carrier: float | None = None, k: float | None = None, k1: float | None = None, k2: float | None = None,
+    p: float | None = None, smooth_ms: float | None = None, long_sigma_ms: float | None = None,
+    short_sigma_ms: float | None = None, band_hz: Numbers | None = None, components: int | None = None,
+    order: int | None = None, reach_hz: float | None = None, gamma: float | None = None,
+    bandwidth_hz: float | None = None, outputs: Names | None = None, balance: bool | str | None = None,
+    horizon: Any = None, horizon_name: str | None = None, columns: Names | None = None,
+    null: float | None = None, fill_gaps: int | None = None, shift_ms: float | None = None,
+    shifts_ms: Numbers | None = None, window_ms: float | None = None, statistic: str | None = None,
+    base: Any = None, base_name: str | None = None, slices: int | None = None,
+    select: Mapping[str, Any] | None = None, workers: Any = None, block: Numbers | None = None,
+    memory_mb: int | None = None, block_timeout_s: float | None = None,
+    dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,
+    domain: str | None = None, depth_unit: str | None = None, variable: str | None = None,
+    axes: Names | None = None, inline_byte: int | None = None, crossline_byte: int | None = None,
+    line_format: str | None = None, x_byte: int | None = None, y_byte: int | None = None,
+    coordinate_format: str | None = None, coordinate_units: str | None = None,
+    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
+    weight_byte: int | None = None, storage_options: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:  # fmt: skip
     """Make a frequency volume: `decompose(source, store, method="fsst", frequencies=[15, 25, 35])`.
 
-    `settings` are the keys of a job's decompose section, its top-level keys, and the options of `run`.
+    Keywords are the keys of a job's decompose section, its top-level keys, and the options of `run`.
     """
-    return _run_section("decompose", source, store, settings)
+    return _run_section("decompose", source, store, given(locals(), "source", "store"))
 
 
-def compensate(source: Path, store: Path, **settings: Any) -> dict[str, Any]:
+@public
+def compensate(
+    source: Path, store: Path, *, overwrite: bool = False, dry_run: bool = False, progress: bool = True,
+    method: str | None = None, model: str | None = None, q: Any = None, pool: int | str | None = None,
+    phase: str | None = None, level: str | None = None, wavelet: Any = None, wavelet_phase: str | None = None,
+    datum: Any = None, max_gain_db: float | None = None, select: Mapping[str, Any] | None = None,
+    workers: Any = None, block: Numbers | None = None, memory_mb: int | None = None,
+    block_timeout_s: float | None = None,
+    dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,
+    domain: str | None = None, depth_unit: str | None = None, variable: str | None = None,
+    axes: Names | None = None, inline_byte: int | None = None, crossline_byte: int | None = None,
+    line_format: str | None = None, x_byte: int | None = None, y_byte: int | None = None,
+    coordinate_format: str | None = None, coordinate_units: str | None = None,
+    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
+    weight_byte: int | None = None, storage_options: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:  # fmt: skip
     """Make an attenuation-compensated volume. The defaults move no event and keep the level.
 
-    `settings` are the keys of a job's compensate section, its top-level keys, and the options of `run`.
+    Keywords are the keys of a job's compensate section, its top-level keys, and the options of `run`.
     """
-    return _run_section("compensate", source, store, settings)
+    return _run_section("compensate", source, store, given(locals(), "source", "store"))
 
 
 def _run_chained(job: Job, overwrite: bool, dry_run: bool, progress: bool) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The public function that checks a store, and mends it."""
 
 import os
+from collections.abc import Mapping
 from typing import Any
 
 from tfvol.api.running import run
@@ -8,6 +9,7 @@ from tfvol.cluster.launching import driver_for
 from tfvol.engine.verification import check_records
 from tfvol.jobs.job import Job
 from tfvol.jobs.plan import make_plan
+from tfvol.public import Names, Numbers, Path, given, public
 from tfvol.storage.locating import locate
 from tfvol.storage.location import Location
 from tfvol.stores.lease import Lease, lease_name
@@ -16,15 +18,31 @@ from tfvol.stores.manifest import Manifest, require_manifest
 from tfvol.stores.output import mark
 
 
+@public
 def verify(
-    store: str | os.PathLike[str], *, repair: bool = False, progress: bool = True, **settings: Any
-) -> dict[str, Any]:
+    store: str | os.PathLike[str], *, repair: bool = False, progress: bool = True, source: Path | None = None,
+    select: Mapping[str, Any] | None = None, workers: Any = None, block: Numbers | None = None,
+    memory_mb: int | None = None, block_timeout_s: float | None = None, dt_ms: float | None = None,
+    start_ms: float | None = None, sample_null: float | str | None = None, domain: str | None = None,
+    depth_unit: str | None = None, variable: str | None = None, axes: Names | None = None,
+    inline_byte: int | None = None, crossline_byte: int | None = None, line_format: str | None = None,
+    x_byte: int | None = None, y_byte: int | None = None, coordinate_format: str | None = None,
+    coordinate_units: str | None = None, coordinate_scalar: float | None = None,
+    byte_order: str | None = None, sample_format: str | None = None, weight_byte: int | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:  # fmt: skip
     """Read every recorded object of a store, and compare it with its checksum.
 
     With `repair`, run the job that the store records for the damaged blocks, and any still to do.
-    `settings` replace that job's top-level keys: storage_options, workers, or a source that has moved.
+    The other keywords replace that job's top-level keys: storage_options, workers, or a source that has moved.
     Returns `ok`, `blocks_checked`, `blocks_damaged`, `blocks_repaired`, and the `damage` that was found.
     """
+    return _verify(store, repair, progress, given(locals(), "store", "repair", "progress"))
+
+
+def _verify(
+    store: str | os.PathLike[str], repair: bool, progress: bool, settings: dict[str, Any]
+) -> dict[str, Any]:
     location = locate(store, settings.get("storage_options"))
     manifest = require_manifest(location)
     section = manifest.job[manifest.operation] | {"store": location.url}

@@ -3,7 +3,6 @@
 import argparse
 import json
 import sys
-import warnings
 from pathlib import Path
 
 import yaml
@@ -12,7 +11,7 @@ import tfvol
 from tfvol.cli import reports
 from tfvol.cli.command import Answer, Commands
 from tfvol.cli.flags import add_settings, settings_of
-from tfvol.errors import InputError
+from tfvol.errors import InputError, warn
 from tfvol.jobs.job import Job
 
 _MARK = ".tfvol-demo"  # says that the files of these names are the demo's own
@@ -100,6 +99,4 @@ def _write_inputs(paths: dict[str, str], job_text: str) -> None:
         if not path.exists() or not path.stat().st_size:
             path.write_bytes(text.encode())
         elif path.read_bytes() != text.encode():
-            warnings.warn(
-                f"{path} has been changed, and is kept. Remove it to get the demo's own.", stacklevel=1
-            )
+            warn(f"{path} has been changed, and is kept. Remove it to get the demo's own.")

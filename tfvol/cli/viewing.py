@@ -1,17 +1,30 @@
-"""The commands that take a result further: preview, plot, slice and export."""
+"""The commands that take a result further: preview, plot, view, slice and export."""
 
 import argparse
+import json
+import sys
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import tfvol
 from tfvol.cli.command import Answer, Commands
 from tfvol.cli.flags import add_settings, settings_of
 from tfvol.formats.choice import Choice, ExportSettings, Part
+from tfvol.formats.horizons.settings import HorizonSettings
 from tfvol.formats.settings import SourceSettings
 from tfvol.survey.vertical import vertical_of
-from tfvol.transforms.settings import MethodSettings
-from tfvol.views.settings import METHOD_KEYS, HorizonSettings, PlotSettings, PreviewSettings, SliceSettings
+from tfvol.transforms.settings import DecompositionSettings, MethodSettings
+from tfvol.views.settings import (
+    DECOMPOSITION_KEYS,
+    METHOD_KEYS,
+    VIEW_KEYS,
+    PlotSettings,
+    PreviewSettings,
+    SliceSettings,
+    ViewSettings,
+)
 
 if TYPE_CHECKING:
     from tfvol.storage.location import Location
@@ -35,21 +48,32 @@ def register(commands: Commands) -> None:
     own = [key for key in PlotSettings.model_fields if key not in SliceSettings.model_fields]
     add_settings(parser, "the view", PlotSettings, own)
     add_settings(parser, "on a horizon", HorizonSettings, HorizonSettings.model_fields)
+    add_settings(parser, "to decompose a survey on demand", DecompositionSettings, DECOMPOSITION_KEYS)
     _add_choice(parser)
 
-    parser = commands.add("slice", "Take the values along a horizon, to CSV or Zarr", _slice)
+    parser = commands.add("view", "Explore a survey or a store in a browser", _view)
     parser.add_argument("source", help=_SOURCE)
-    parser.add_argument("-o", "--output", default="slice.csv", help="A .csv or a .zarr (default: slice.csv)")
+    add_settings(
+        parser, "how the page starts", ViewSettings, [key for key in VIEW_KEYS if key not in _READING]
+    )
+    add_settings(parser, "reading the source", SourceSettings, _READING)
+
+    parser = commands.add("slice", "Take the values along a horizon, to a table, grids or a blend", _slice)
+    parser.add_argument("source", help=_SOURCE)
+    parser.add_argument(
+        "-o", "--output", default="slice.csv", help="A .csv, .zarr, .zmap, .irap or .tif (default: slice.csv)"
+    )
     parser.add_argument("--overwrite", action="store_true", help="Replace the output")
     add_settings(parser, "the horizon", HorizonSettings, HorizonSettings.model_fields)
+    add_settings(parser, "to decompose a survey on demand", DecompositionSettings, DECOMPOSITION_KEYS)
     _add_choice(parser)
 
-    parser = commands.add("export", "Write a volume as SEG-Y or ZGY, one file for each frequency", _export)
+    parser = commands.add("export", "Write a volume as SEG-Y or ZGY, or a slice as a table or grids", _export)
     parser.add_argument("source", help=_SOURCE)
     parser.add_argument("output", help="OUT.sgy or OUT.zgy. Several frequencies give OUT_15Hz.sgy and so on")
     parser.add_argument("--overwrite", action="store_true", help="Replace files that tfvol wrote")
     parser.add_argument("--quiet", action="store_true", help="Show no progress")
-    add_settings(parser, "the file", ExportSettings, ["bits"])
+    add_settings(parser, "the file", ExportSettings, ["bits", "rgb"])
     _add_choice(parser)
 
 
@@ -104,29 +128,41 @@ def _plot(arguments: argparse.Namespace) -> Answer:
     return Answer(summary, f"{summary['view']}: {summary['output']}")
 
 
+def _view(arguments: argparse.Namespace) -> Answer:
+    viewer = tfvol.view(arguments.source, **settings_of(arguments))
+    print(json.dumps({"url": viewer.url}) if arguments.json else viewer.url, file=sys.__stdout__, flush=True)
+    print("Open that address in a browser. Ctrl-C stops the viewer.", file=sys.stderr, flush=True)
+    with suppress(KeyboardInterrupt):
+        while True:
+            time.sleep(3600)
+    viewer.stop()
+    raise SystemExit(0)
+
+
 def _slice(arguments: argparse.Namespace) -> Answer:
+    from tfvol.formats.export import slices
     from tfvol.formats.source import SLICE
-    from tfvol.views import slice_files
 
     settings = settings_of(arguments)
     location = _output(arguments, settings)
-    slice_files.check_free(location, arguments.overwrite)
+    slices.check_free(location, arguments.overwrite)
     result = tfvol.horizon_slice(arguments.source, settings.pop("horizon", None), **settings)
-    slice_files.write_slice(result, location)
+    written = slices.write_slice(result, location, overwrite=arguments.overwrite)
     axis, unit, _ = vertical_of(result)
     times, traces = result[axis], result.sizes["inline"] * result.sizes["crossline"]
     summary = {
         "output": str(location),
+        "files": written,
         "horizon": result.attrs[SLICE]["horizon"],
         "variables": list(result),
         "traces": traces,
-        "picks": int(times.count()) // result.sizes.get("proportion", 1),
+        "picks": int(times.count()) * traces // times.size,
         axis: [float(times.min()), float(times.max())],
     }
     return Answer(
         summary,
         f"{summary['horizon']} has picks at {summary['picks']:,} of {traces:,} traces, "
-        f"from {times.min():.1f} to {times.max():.1f} {unit}: {location}",
+        f"from {times.min():.1f} to {times.max():.1f} {unit}: {', '.join(written)}",
     )
 
 
@@ -138,6 +174,8 @@ def _export(arguments: argparse.Namespace) -> Answer:
         progress=not arguments.quiet,
         **settings_of(arguments),
     )
+    if "variables" in summary:
+        return Answer(summary, "\n".join(file["output"] for file in summary["files"]))
     resumed = summary["blocks_resumed"]
     lines = [f"Resumed after {resumed} of {summary['blocks_total']} blocks."] if resumed else []
     for file in summary["files"]:

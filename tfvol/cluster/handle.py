@@ -3,14 +3,13 @@
 import html
 import re
 import time
-import warnings
 from typing import Any
 from urllib.parse import quote
 
 from tfvol.cluster import envelope
 from tfvol.cluster.dashboard import Dashboard, UnreachableError
 from tfvol.engine.progress import LINE, Display
-from tfvol.errors import InputError, RunError, TfvolError
+from tfvol.errors import InputError, RunError, TfvolError, warn
 
 ACTIVE = ("pending", "running")
 _POLL_S, _PATIENCE_S = 1.0, 120.0
@@ -151,7 +150,7 @@ class RemoteJob:
             foreign = f"{self.id} succeeded, but left no summary. Read its logs."
             raise result or RunError(status["error"] or foreign)
         for warning in result.get("warnings", ()):
-            warnings.warn(warning, stacklevel=3)
+            warn(warning)
         return result
 
 

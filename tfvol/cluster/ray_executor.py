@@ -83,11 +83,11 @@ class _Member:
 class RayExecutor(Executor):
     def __init__(self, plan: Plan, limits: Workers) -> None:
         super().__init__()
-        self._limits, self._slots, self._plan = limits, plan.in_flight, pickle.dumps(plan)
+        self._limits, self._slots = limits, plan.in_flight
         self._stack = ExitStack()
         # A fixed count is taken at its word. An elastic one stops where this machine does.
         restored = self._stack.enter_context(ray_session(min(limits.max, max(limits.min, local_limit(plan)))))
-        self._is_private = bool(restored)
+        self._is_private, self._plan = bool(restored), ray.put(pickle.dumps(plan))  # it may hold a horizon
         self._environment = restored | {k: v for k, v in os.environ.items() if _ACCESS.fullmatch(k)}
         self._memory = plan.peak_bytes
         self._actor_class = ray.remote(BlockActor)

@@ -7,7 +7,6 @@ import signal
 import site
 import tempfile
 import threading
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
@@ -20,7 +19,7 @@ os.environ.setdefault(
 import ray
 
 from tfvol.cluster.scaling import cluster_address
-from tfvol.errors import RunError
+from tfvol.errors import RunError, warn
 
 _OBJECT_STORE_BYTES = 100 * 2**20  # near Ray's minimum: no samples pass through it
 _TOKEN = secrets.token_hex(32)  # one for the process, because Ray may remember the first
@@ -82,10 +81,9 @@ def _start_private(workers: int, stack: ExitStack) -> None:
             **_QUIET,  # type: ignore[arg-type]
         )
     if (address := ray.util.get_node_ip_address()) not in ("127.0.0.1", "::1"):
-        warnings.warn(
+        warn(
             f"Ray {ray.__version__} listens on {address}, behind its token, and not on 127.0.0.1 alone. To "
-            "keep it there, set RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 before Python starts.",
-            stacklevel=2,
+            "keep it there, set RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 before Python starts."
         )
 
 

@@ -3,15 +3,15 @@
 import hashlib
 import json
 import os
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from tfvol.cluster import envelope
 from tfvol.cluster.dashboard import Dashboard
 from tfvol.cluster.handle import ACTIVE, RemoteJob
-from tfvol.errors import InputError, RunError
+from tfvol.errors import InputError, RunError, warn
 from tfvol.jobs.job import Job, as_job
+from tfvol.public import public
 from tfvol.storage import urls
 from tfvol.version import __version__
 
@@ -19,6 +19,7 @@ _HOW_IT_RUNS = {"workers", "memory_mb", "block", "block_timeout_s"}  # these do 
 _TIME_TO_STOP_S = 30  # for a cancelled driver to release its stores; Ray's own limit is 3 s
 
 
+@public
 def submit(
     job: Job | Mapping[str, Any] | str | os.PathLike[str],
     *,
@@ -42,10 +43,9 @@ def submit(
     number = max(earlier, default=0)
     if earlier and earlier[number]["status"].lower() in ACTIVE:
         if earlier[number]["metadata"].get("settings") != metadata["settings"]:
-            warnings.warn(
+            warn(
                 f"This job is running already, as {name}-{number}, and keeps the workers, memory and "
-                "overwrite that it was given then. To change them, cancel it and submit it again.",
-                stacklevel=2,
+                "overwrite that it was given then. To change them, cancel it and submit it again."
             )
         return RemoteJob(f"{name}-{number}", dashboard)
 
@@ -60,6 +60,7 @@ def submit(
     return remote
 
 
+@public
 def attach(id: str, *, address: str | None = None, token: str | None = None) -> RemoteJob:
     """The handle of a job that was submitted earlier, from any machine."""
     if not isinstance(id, str) or not id.strip(" ."):
@@ -86,6 +87,7 @@ def _refuse_secrets(job: Job) -> None:
     paths = {
         "source": job.source,
         "compensate.datum": job.compensate and job.compensate.datum,
+        "decompose.horizon": job.decompose and [job.decompose.horizon, job.decompose.base],
         **{f"{name}.store": section.store for name, section in job.sections.items()},
     }
     for group in [*options, paths]:

@@ -57,7 +57,8 @@ class BlockWorker:
 
     def _write(self, outputs: list[Output], block: int, fits: list[Any]) -> Report:
         window = outputs[0].blocks[block]
-        cube, coordinates, seen = self._read(window, with_coordinates=True)
+        span = outputs[0].operation.span_for(window) if len(outputs) == 1 else slice(None)
+        cube, coordinates, seen = self._read(window, span, with_coordinates=True)
         gathered = [output.operation.gather(block, output.blocks, output.store.ledger) for output in outputs]
         bytes_read, written = cube.nbytes, []
         with self._computing:
@@ -92,7 +93,9 @@ class BlockWorker:
         if record is None or "window" not in record:  # damaged, which `verify` reports; or it read nothing
             return Report()
         window = Window(*(range(*ends) for ends in record["window"]))
-        cube, _, seen = self._read(window, with_coordinates=task.stage == BLOCKS)
+        cube, _, seen = self._read(
+            window, slice(*record.get("span", [None])), with_coordinates=task.stage == BLOCKS
+        )
         if seen["source_crc32"] == record["source_crc32"]:
             return Report(window.traces, cube.nbytes)
         source, made_by = self._plan.source, output.found.version if output.found else __version__
@@ -106,19 +109,20 @@ class BlockWorker:
         )
 
     def _read(
-        self, window: Window, *, with_coordinates: bool = False
+        self, window: Window, span: slice = slice(None), *, with_coordinates: bool = False
     ) -> tuple[np.ndarray, dict[str, np.ndarray], Record]:
         """The samples, the coordinates, and what a record keeps of them."""
         source = self._plan.source
         crowded = _CROWDED * self._plan.peak_bytes - 4 * window.traces * source.geometry.samples
         release_above(crowded)
-        cube, coordinates, nulls = source.read_block(window, placed=with_coordinates)
+        cube, coordinates, nulls = source.read_block(window, span, placed=with_coordinates)
         release_above(crowded)
         checksum = 0
         for values in (cube, *coordinates.values()):
             checksum = zlib.crc32(np.ascontiguousarray(values).data, checksum)
         ends = [[lines.start, lines.stop] for lines in window]
         seen = {"lines": source.geometry.name(window), "window": ends, "source_crc32": checksum}
+        seen |= {"span": [span.start, span.stop]} if span.stop else {}
         return cube, coordinates, seen | ({"nulls": nulls} if nulls else {})
 
     def _failure(self, error: Exception) -> Failure:

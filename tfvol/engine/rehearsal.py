@@ -120,11 +120,11 @@ class _Rehearsal:
         """Returns the bytes stored."""
         output, writer = self._output, BlockWriter()
         gathered = self.operation.gather(0, self._blocks, self)
-        fill = self.operation.compute(self._cube, self._window, self._fitted, gathered).fill
+        fill, _, maps = self.operation.compute(self._cube, self._window, self._fitted, gathered)
         with tempfile.TemporaryDirectory(prefix="tfvol-") as folder:
             try:
                 scratch = replace(output, store=replace(output.store, location=locate(folder)))
-                sent, _ = writer.write(scratch, self._window, self._cube, {}, fill)
+                sent, _ = writer.write(scratch, self._window, self._cube, dict(maps), fill)
                 sent.wait()
             finally:
                 writer.close()

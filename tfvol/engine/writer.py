@@ -62,7 +62,7 @@ class BlockWriter:
 
         encoder = TileEncoder(operation.volumes, layout, output.store.schema.geometry.samples)
         tiles = Tiling(operation.region, layout.tile)
-        for number in tiles.holding(*window):
+        for number in tiles.holding(*window) if operation.volumes else ():
             columns = Tiling(tiles[number].overlap(window), layout.chunk[:2])
             for place, column in enumerate(columns):
                 if self.stopping.is_set():

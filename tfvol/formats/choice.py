@@ -2,15 +2,25 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat
 
 from tfvol.formats.settings import SourceSettings
+from tfvol.settings import split_commas
 from tfvol.survey.frequencies import Frequencies
 from tfvol.survey.selection import Selection
 
 
 def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, str) and value.strip().isdecimal() else value
+
+
+def _three(frequencies: tuple[float, ...]) -> tuple[float, ...]:
+    if len(frequencies) != 3:
+        raise ValueError("Give three frequencies, for red, green and blue, such as 15,25,35.")
+    return frequencies
+
+
+Triple = Annotated[tuple[PositiveFloat, ...], BeforeValidator(split_commas), AfterValidator(_three)]
 
 
 class Part(SourceSettings):
@@ -26,3 +36,4 @@ class ExportSettings(Choice):
     bits: Annotated[Literal[8, 16, 32] | None, BeforeValidator(_whole)] = Field(
         None, description="ZGY: 32 for floats, or 16 or 8 for scaled integers (default: 32)"
     )
+    rgb: Triple | None = Field(None, description="For a slice as .tif: its red, green and blue frequencies")

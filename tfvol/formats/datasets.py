@@ -18,6 +18,7 @@ from tfvol.stores.reading import VolumeReader
 from tfvol.survey.geometry import COORDINATES, LINES, Tiling, Window
 
 _TRACES_AT_ONCE = 16_384
+_WORTH_SKIPPING = 32  # crosslines
 
 
 def store_dataset(location: Location, manifest: Manifest | None) -> xr.Dataset:
@@ -65,7 +66,9 @@ def _read_coordinate(source: Source, name: str, window: Window) -> np.ndarray:
     return source.read_coordinates(window)[name]
 
 
-class _Gathered(BackendArray, ABC):
+class Gathered(BackendArray, ABC):
+    """A lazy array that fills any crossing of indices along its axes."""
+
     shape: tuple[int, ...]
     dtype: np.dtype
 
@@ -85,7 +88,7 @@ class _Gathered(BackendArray, ABC):
     def _fill(self, out: np.ndarray, picks: list[np.ndarray]) -> None: ...
 
 
-class _Stored(_Gathered):
+class _Stored(Gathered):
     """A volume of a store that tfvol wrote."""
 
     def __init__(self, location: Location, reader: VolumeReader, shape: tuple[int, ...]) -> None:
@@ -99,7 +102,7 @@ class _Stored(_Gathered):
                 self._reader.read_into(out[place], layer, box)
 
 
-class _Lazy(_Gathered):
+class _Lazy(Gathered):
     """A source. It is read in pieces, so that a time slice of a large survey needs little memory."""
 
     def __init__(
@@ -111,7 +114,10 @@ class _Lazy(_Gathered):
         rows, columns, *times = picks
         whole, chunk = self._source.geometry.whole, self._source.chunk
         across = chunk[1] * max(128 // chunk[1], 1)
-        pieces = Tiling(whole, (chunk[0] * max(_TRACES_AT_ONCE // (across * chunk[0]), 1), across))
+        down = chunk[0] * max(_TRACES_AT_ONCE // (across * chunk[0]), 1)
+        gaps = [np.diff(pick).min(initial=whole.traces) for pick in (rows, columns)]  # which are not read
+        is_thin = gaps[0] > chunk[0], gaps[1] > max(chunk[1], _WORTH_SKIPPING)
+        pieces = Tiling(whole, (chunk[0] if is_thin[0] else down, chunk[1] if is_thin[1] else across))
         for number in pieces.holding(rows, columns):
             places = [
                 np.flatnonzero((pick >= lines.start) & (pick < lines.stop))

@@ -2,13 +2,14 @@
 
 import json
 import os
-import warnings
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from tfvol.errors import InputError, suggest
+from tfvol.errors import InputError, suggest, warn
 from tfvol.formats.detection import open_source
 from tfvol.formats.settings import SourceSettings
 from tfvol.formats.source import Source
+from tfvol.public import Names, Path, given, public
 from tfvol.storage.locating import locate
 from tfvol.storage.location import Location
 from tfvol.stores.manifest import ROOT, Manifest, read_manifest, refuse_unfinished
@@ -16,16 +17,27 @@ from tfvol.stores.manifest import ROOT, Manifest, read_manifest, refuse_unfinish
 if TYPE_CHECKING:
     import xarray as xr
 
-Path = str | os.PathLike[str]
 
-
-def open(source: Path, *, partial: bool = False, **settings: Any) -> "xr.Dataset":
+@public
+def open(
+    source: Path, *, partial: bool = False, dt_ms: float | None = None, start_ms: float | None = None,
+    sample_null: float | str | None = None, domain: str | None = None, depth_unit: str | None = None,
+    variable: str | None = None, axes: Names | None = None, inline_byte: int | None = None,
+    crossline_byte: int | None = None, line_format: str | None = None, x_byte: int | None = None,
+    y_byte: int | None = None, coordinate_format: str | None = None, coordinate_units: str | None = None,
+    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
+    weight_byte: int | None = None, storage_options: Mapping[str, Any] | None = None,
+) -> 'xr.Dataset':  # fmt: skip
     """A store or any source as a lazy Dataset: amplitude on ([frequency,] inline, crossline, time).
 
     For data in depth the last axis is `depth`.
     An unfinished store is refused unless `partial` is true; what is not yet written then reads as NaN.
-    `settings` are a job's keys for reading a source, such as dt_ms, variable and storage_options.
+    Keywords are a job's keys for reading a source, such as dt_ms, variable and storage_options.
     """
+    return _open(source, partial, given(locals(), "source", "partial"))
+
+
+def _open(source: Path, partial: bool, settings: dict[str, Any]) -> "xr.Dataset":
     from tfvol.formats.datasets import source_dataset, store_dataset
 
     location, reading = _locate(source, settings)
@@ -44,8 +56,22 @@ def open(source: Path, *, partial: bool = False, **settings: Any) -> "xr.Dataset
     return dataset[[variable]]
 
 
-def info(source: Path, **settings: Any) -> dict[str, Any]:
-    """What a source or a store holds, and how it was read. `settings` are those of `open`."""
+@public
+def info(
+    source: Path, *,
+    dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,
+    domain: str | None = None, depth_unit: str | None = None, variable: str | None = None,
+    axes: Names | None = None, inline_byte: int | None = None, crossline_byte: int | None = None,
+    line_format: str | None = None, x_byte: int | None = None, y_byte: int | None = None,
+    coordinate_format: str | None = None, coordinate_units: str | None = None,
+    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
+    weight_byte: int | None = None, storage_options: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:  # fmt: skip
+    """What a source or a store holds, and how it was read. Keywords are those of `open`."""
+    return _info(source, given(locals(), "source"))
+
+
+def _info(source: Path, settings: dict[str, Any]) -> dict[str, Any]:
     location, reading = _locate(source, settings)
     if isinstance(found := _find(location, reading), Source):
         return {
@@ -71,10 +97,10 @@ def info(source: Path, **settings: Any) -> dict[str, Any]:
     }
 
 
-def _locate(source: Path, given: dict[str, Any]) -> tuple[Location, SourceSettings]:
+def _locate(source: Path, keys: dict[str, Any]) -> tuple[Location, SourceSettings]:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Give the path or URL of a survey or a store, not {type(source).__name__}.")
-    settings = SourceSettings.parse(given)
+    settings = SourceSettings.parse(keys)
     return locate(source, settings.storage_options), settings
 
 
@@ -100,5 +126,5 @@ def _find(location: Location, settings: SourceSettings) -> Manifest | Source:
             return manifest
     opened = open_source(location, settings)
     for warning in opened.warnings:
-        warnings.warn(warning, stacklevel=3)
+        warn(warning)
     return opened

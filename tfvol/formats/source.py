@@ -18,7 +18,7 @@ SLICE = "tfvol_slice"  # the attribute that says how a slice was made
 def refuse_slice(name: str) -> InputError:
     return InputError(
         f"{name} is a slice, with one value at each trace, and whole traces are needed here. Give the volume "
-        "that it came from. To take a slice elsewhere, write it with `tfvol slice -o NAME.csv`."
+        "that it came from. To take a slice elsewhere, export it as .csv, .zmap, .irap or .tif."
     )
 
 

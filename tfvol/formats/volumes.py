@@ -1,7 +1,6 @@
 """The chosen part of a store, a source or a Dataset, still unread."""
 
 import os
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tfvol.errors import InputError, suggest
+from tfvol.errors import InputError, suggest, warn
 from tfvol.formats import opening
 from tfvol.formats.choice import Part
 from tfvol.formats.settings import SourceSettings
@@ -65,7 +64,7 @@ class Volumes:
         """Only these frequencies, in this order, and only this variable. None keeps them all."""
         both = [data if variable is None else data[[variable]] for data in (self.dataset, self.uncropped)]
         if frequencies is not None:
-            rows = [_row(both[0], wanted, str(self)) for wanted in frequencies]
+            rows = [row_of(both[0], wanted, str(self)) for wanted in frequencies]
             both = [data.isel(frequency=rows) for data in both]
         return replace(self, dataset=both[0], uncropped=both[1])
 
@@ -116,7 +115,7 @@ def open_volumes(source: Readable, part: Part, frequencies: Iterable[float] | No
         if unused := [key for key in reading if key not in _FOR_DATASETS]:
             raise InputError(f"{unused[0]} applies to a file or a store, not to a Dataset. Leave it out.")
         if is_unfinished(source):
-            warnings.warn("The Dataset is of an unfinished store, so some traces are blank.", stacklevel=3)
+            warn("The Dataset is of an unfinished store, so some traces are blank.")
     else:
         manifest = None
         if isinstance(source, str | os.PathLike):  # `open` refuses anything else
@@ -125,7 +124,7 @@ def open_volumes(source: Readable, part: Part, frequencies: Iterable[float] | No
                 manifest = read_manifest(location) if location.file_size() is None else None
         variable = reading.pop("variable", None) if manifest else None
         whole, job = opening.open(source, **reading), manifest.job if manifest else {}
-        whole = _with_depth_as_time(whole)
+        whole = with_depth_as_time(whole)
 
     name = str(location or "the Dataset")
     uncropped = whole[_variables(whole, variable, name)]
@@ -147,7 +146,7 @@ def is_unfinished(source: Readable) -> bool:
     return is_marked or (isinstance(manifest, Mapping) and not manifest.get("complete", True))
 
 
-def _with_depth_as_time(dataset: xr.Dataset) -> xr.Dataset:
+def with_depth_as_time(dataset: xr.Dataset) -> xr.Dataset:
     if "depth" not in dataset.coords or "time" in dataset.dims:
         return dataset
     renamed = dataset.drop_vars("time", errors="ignore").rename(depth="time").copy()
@@ -188,7 +187,7 @@ def _in_layout(dataset: xr.Dataset) -> xr.Dataset:
 def _in_own_units(data: xr.Dataset | xr.DataArray, part: Part) -> xr.Dataset:
     """In ms, or in depth in m or ft."""
     given = data.to_dataset(name=data.name or "amplitude") if isinstance(data, xr.DataArray) else data
-    name = "time" if (dataset := _with_depth_as_time(given)) is given else "depth"
+    name = "time" if (dataset := with_depth_as_time(given)) is given else "depth"
     dataset = _in_layout(dataset)
     time = dataset["time"]
     if time.size == 1 and part.dt_ms is None:
@@ -219,7 +218,7 @@ def _cropped(dataset: xr.Dataset, selection: Selection, name: str) -> xr.Dataset
     return dataset.isel({axis: slice(lines.start, lines.stop) for axis, lines in inside.items()})
 
 
-def _row(dataset: xr.Dataset, wanted: float, name: str) -> int:
+def row_of(dataset: xr.Dataset, wanted: float, name: str) -> int:
     if "frequency" not in dataset.dims:
         raise InputError(
             f"In {name}, {' and '.join(map(str, dataset))} has no frequency axis. Leave the frequencies out, "

@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Generator, Iterator
 from copy import copy
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from tfvol.jobs.compensation_stages import CELLS, FIT, SAMPLE, Preparation, only
 from tfvol.jobs.job import CompensateSection
 from tfvol.jobs.operation import Computed, Operation, Records, Stage, copier
 from tfvol.stores.ledger import Record
-from tfvol.stores.schema import Label
+from tfvol.stores.schema import Label, Map
 from tfvol.survey.geometry import LINES, Tiling, Window
 
 _BYTES_PER_CELL = 250_000  # its filters and those of the blocks around, as text and as numbers
@@ -31,7 +31,6 @@ class Compensate(Operation):
     """The selected traces are compensated over their whole length, and then cropped in time."""
 
     revision = 2
-    maps: ClassVar = {"datum": "ms"}
     extras = (
         *("q", "q_time", "q_inline", "q_crossline", "source_wavelet", "wavelet_time"),
         *("spectrum_before", "spectrum_after", "signal_share", "spectrum_time", "spectrum_frequency"),
@@ -58,6 +57,7 @@ class Compensate(Operation):
             datum = datum_on_source(datum, source, storage_options)
         given = None if datum is None else given_datum(datum, region, recording)
         self._preparation = Preparation(section, recording, region, given)
+        self.maps = {"datum": Map("ms")}
         self._size = size = self._preparation.size
         self.stage_bytes = self._preparation.working_bytes()
         if size:

@@ -1,15 +1,14 @@
 """Frequency volumes."""
 
 import math
-import warnings
-from collections.abc import Generator
+from collections.abc import Generator, Iterable, Iterator
 from functools import cached_property
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from tfvol.errors import InputError
+from tfvol.errors import InputError, warn
 from tfvol.formats.source import Source
 from tfvol.jobs.job import DecomposeSection
 from tfvol.jobs.operation import Computed, Operation, Records, Stage
@@ -31,6 +30,14 @@ _MISFIT_UNIT = 1e-6  # whole numbers of it add up alike in any blocks
 _SPARSE = ("local_maximum", "time")  # sharpenings that leave runs of zeros between peaks
 
 
+class _Remembered(dict[tuple[str, int], Record]):
+    def done(self, stage: str) -> set[int]:
+        return {block for name, block in self if name == stage}
+
+    def read_all(self, stage: str, blocks: Iterable[int]) -> Iterator[Record]:
+        return (self[stage, block] for block in blocks)
+
+
 class Decompose(Operation):
     """Whatever is pooled or chosen comes from the whole survey, so that a selection only crops."""
 
@@ -46,10 +53,9 @@ class Decompose(Operation):
         vertical = source.geometry.vertical
         section.check_sampling(source.geometry.dt_ms, vertical)
         if (periods := (section.sigma_ms or 0) * section.frequencies[0] / 1000) > _MOST_PERIODS:
-            warnings.warn(
+            warn(
                 f"A window of sigma_ms {section.sigma_ms:g} is {periods:.0f} periods of the lowest frequency "
-                "wide, and will blur every bed. `tfvol preview` gives settings that suit the data's band.",
-                stacklevel=5,
+                "wide, and will blur every bed. `tfvol preview` gives settings that suit the data's band."
             )
         count, sparse = len(section.frequencies), METHODS[section.method].sharpening in _SPARSE
         self.volumes = [
@@ -65,10 +71,7 @@ class Decompose(Operation):
             "frequency": Label(("frequency",), np.array(section.frequencies), vertical.frequency_unit)
         }
         if "slope" in section.outputs and METHODS[section.method].sharpening in (*_SPARSE, "extraction"):
-            warnings.warn(
-                f"{section.method} is 0 between its peaks, so its slope says little. Use sparse or stft.",
-                stacklevel=5,
-            )
+            warn(f"{section.method} is 0 between its peaks, so its slope says little. Use sparse or stft.")
         self.measured = source.geometry.whole
         self.extras = (_GAINS,) if section.balance == "time" else ()
 
@@ -85,10 +88,9 @@ class Decompose(Operation):
         if section.fits_atoms or section.band_hz:
             traces = traces_for_band(source)
             if not len(traces) and section.fits_atoms and not section.band_hz:
-                warnings.warn(
+                warn(
                     f"No live trace was found in {source.location} to measure its band on. If it has some, "
-                    "give band_hz.",
-                    stacklevel=5,
+                    "give band_hz."
                 )
             section = section.model_copy(
                 update=settle_band(section, traces, geometry.dt_ms, geometry.vertical)
@@ -108,7 +110,7 @@ class Decompose(Operation):
         return Decomposer(self.section, self.geometry.dt_ms, self.geometry.samples)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_decomposer"}
+        return {name: value for name, value in vars(self).items() if name not in ("_decomposer", "_focus")}
 
     def measured_traces(self) -> int:
         return math.prod(map(len, next(lattices(*self.measured.shape)))) if self.section.balance else 0
@@ -135,6 +137,22 @@ class Decompose(Operation):
         traces = traces[is_live(traces)]
         return {stage: {"live_traces": len(traces), "statistics": self._decomposer.measure(traces)}}
 
+    def measure_here(self, source: Source) -> np.ndarray | None:
+        """What the stages give, without workers or a store."""
+        blocks, records = Tiling(self.measured, (64, 64)), _Remembered()
+        stages = self.stages(blocks, records)
+        try:
+            while True:
+                stage = next(stages)
+                for block in stage.blocks:
+                    with source.location.explaining("read"):
+                        cube = source.read(self.window_for(stage.name, blocks[block]))
+                    records[stage.name, block] = self.measure(stage.name, block, cube, blocks, records)[
+                        stage.name
+                    ]
+        except StopIteration as end:
+            return end.value
+
     def is_scratch(self, stage: str) -> bool:
         return self.section.balance == "time" and stage.startswith("pool-")
 
@@ -148,13 +166,16 @@ class Decompose(Operation):
             views = {
                 name: values if OUTPUTS[name].per_frequency else values[0] for name, values in out.items()
             }
-            misfits = self._decomposer.fill(cube[part].reshape(-1, cube.shape[2]), self.span, views, fitted)
-            if (known := misfits[np.isfinite(misfits)]).size:
-                findings["fitted_traces"] += known.size
-                findings["misfits"] += int(np.rint(known / _MISFIT_UNIT).astype(np.int64).sum())
+            traces = cube[part].reshape(-1, cube.shape[2])
+            self._count_misfits(self._decomposer.fill(traces, self.span, views, fitted), findings)
 
-        findings = {"fitted_traces": 0, "misfits": 0} if self.section.fits_atoms else {}
+        findings: Record = {}
         return Computed(fill, findings)
+
+    def _count_misfits(self, misfits: np.ndarray, findings: Record) -> None:
+        if (known := misfits[np.isfinite(misfits)]).size:
+            total = int(np.rint(known / _MISFIT_UNIT).astype(np.int64).sum())
+            findings["misfits"] = np.add(findings.get("misfits", 0), [known.size, total]).tolist()
 
     def conclude(
         self, fitted: Any, written: Any, records: Records
@@ -162,9 +183,7 @@ class Decompose(Operation):
         extras: dict[str, Label] = {}
         summary: dict[str, Any] = {}
         if self.section.fits_atoms:
-            count, total = np.sum(
-                [(record["fitted_traces"], record["misfits"]) for record in written], axis=0
-            )
+            count, total = np.sum([record.get("misfits", (0, 0)) for record in written], axis=0)
             summary = {
                 "band_hz": list(self.section.band_hz),
                 "misfit": round(float(total * _MISFIT_UNIT / max(count, 1)), 4),

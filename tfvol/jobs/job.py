@@ -4,10 +4,19 @@ import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from tfvol.errors import InputError, suggest
-from tfvol.formats.compensation_files import CompensationWithFiles
+from tfvol.formats.compensation_files import CompensationWithFiles, PackedHorizon
+from tfvol.formats.horizons.settings import HorizonSettings
 from tfvol.formats.settings import SourceSettings
 from tfvol.jobs.yaml_reader import SECTIONS, read_job_file
 from tfvol.settings import ANY_CASE, Settings, readable_errors
@@ -54,10 +63,30 @@ class Section(Settings):
         return {key: value for key, value in self.as_json().items() if key not in Section.model_fields}
 
 
-class DecomposeSection(DecompositionSettings, Section):
+def _horizon(value: Any) -> Any:
+    if isinstance(value, PackedHorizon | Mapping):
+        return PackedHorizon.model_validate(value)
+    return PackedHorizon.of(value) if hasattr(value, "dims") else _url(value)
+
+
+Horizon = Annotated[str | PackedHorizon, BeforeValidator(_horizon)]
+
+
+class DecomposeSection(HorizonSettings, DecompositionSettings, Section):
+    horizon: Horizon | None = Field(None, description="A horizon file. Only its surfaces are then stored")
+    base: Horizon | None = Field(None, description=HorizonSettings.model_fields["base"].description)
     input: Annotated[Literal["source", "compensated"] | None, ANY_CASE] = Field(
         None, description="In a job file: compensated takes the result of its compensate section"
     )
+
+    @model_serializer(mode="wrap")
+    def _without_defaults_of_horizons(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """They are no part of a volume's job."""
+        unset = HorizonSettings.model_fields.keys() - self.model_fields_set
+        return {key: value for key, value in serialize(self).items() if key not in unset}
+
+    def decomposition(self) -> DecompositionSettings:
+        return DecompositionSettings.parse(self.model_dump(include=set(DecompositionSettings.model_fields)))
 
     def values(self) -> dict[str, Any]:
         """A store records its input as its source."""

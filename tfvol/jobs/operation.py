@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from copy import copy
+from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from tfvol.formats.source import Source
 from tfvol.jobs.job import Section
 from tfvol.stores.ledger import Record
-from tfvol.stores.schema import Label, Volume
+from tfvol.stores.schema import Label, Map, Volume
 from tfvol.survey.geometry import Tiling, Window
 
 # Writes the results for a part of a block into arrays (layer, trace, time), one for each volume.
@@ -48,7 +49,8 @@ class Operation:
     # Raised when a release changes the values by more than their own error, so that no store mixes two.
     revision: ClassVar[int] = 1
     extras: tuple[str, ...] = ()  # the arrays that `conclude` adds
-    maps: ClassVar[Mapping[str, str]] = {}  # arrays with a value for each trace, and their units
+    maps: Mapping[str, Map] = MappingProxyType({})
+    attributes: Mapping[str, Any] = MappingProxyType({})  # of the store's root
 
     bytes_per_trace = 0  # working memory, for each trace of a block
     stage_bytes = 0  # working memory of a task that reads no block
@@ -98,6 +100,10 @@ class Operation:
     def is_scratch(self, stage: str) -> bool:
         """Whether a stage's records are of no use in a finished store."""
         return False
+
+    def span_for(self, window: Window) -> slice:
+        """The samples that `compute` needs of a block."""
+        return slice(None)
 
     def gather(self, block: int, blocks: Tiling, records: Records) -> Any:
         """What `compute` needs of the records. It runs beside another block's computing."""

@@ -2,13 +2,13 @@
 
 import hashlib
 import json
-import warnings
 import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from tfvol.errors import warn
 from tfvol.formats.detection import open_source
 from tfvol.formats.source import Source
 from tfvol.jobs.compensate import Compensate
@@ -16,6 +16,7 @@ from tfvol.jobs.decompose import Decompose
 from tfvol.jobs.job import SECTIONS, Job
 from tfvol.jobs.operation import Operation
 from tfvol.jobs.sizing import MIB, choose_sizes, chunk_reads
+from tfvol.jobs.surfaces import DecomposeSurfaces
 from tfvol.machine import memory_limit
 from tfvol.storage import urls
 from tfvol.storage.locating import locate
@@ -64,7 +65,7 @@ class Plan:
 def make_plan(job: Job, *, overwrite: bool, source: Source | None = None) -> Plan:
     source = source or open_source(locate(job.source, job.storage_options), job)
     for warning in source.warnings:
-        warnings.warn(warning, stacklevel=4)
+        warn(warning)
     region, span = _select(source.geometry, job.select or Selection())
     cropped = source.geometry.crop(region, span)
 
@@ -76,7 +77,7 @@ def make_plan(job: Job, *, overwrite: bool, source: Source | None = None) -> Pla
         old = old if old and old.fingerprint else None  # one that was emptied holds no job
         if old and old.coordinate_units is None and old.version != __version__:
             source.coordinate_units = None  # a later release may find some, and the job must still resume
-        kind = OPERATIONS[name]
+        kind = DecomposeSurfaces if getattr(section, "horizon", None) else OPERATIONS[name]
         operation = kind(
             kind.settle(section, source, old.job.get(name) if old else None),
             source,
@@ -96,7 +97,14 @@ def make_plan(job: Job, *, overwrite: bool, source: Source | None = None) -> Pla
     for number, (name, operation, layout) in enumerate(
         zip(job.sections, operations, sizing.layouts, strict=True)
     ):
-        schema = Schema(cropped, operation.volumes, operation.labels, source.coordinate_units, operation.maps)
+        schema = Schema(
+            cropped,
+            operation.volumes,
+            operation.labels,
+            source.coordinate_units,
+            operation.maps,
+            dict(operation.attributes),
+        )
         manifest = Manifest(
             version=__version__,
             operation=name,
@@ -112,10 +120,9 @@ def make_plan(job: Job, *, overwrite: bool, source: Source | None = None) -> Pla
         outputs.append(Output(operation, OutputStore(locations[number], schema, manifest), found[number]))
 
     if (reads := chunk_reads(source, operations[0], sizing.layouts[0].block)) > _MANY_READS and not job.block:
-        warnings.warn(
+        warn(
             f"Each chunk of {source.location} will be read about {reads:.0f} times, because whole traces of "
-            "it do not fit a worker. Raise memory_mb, or ingest the source once and work from that store.",
-            stacklevel=4,
+            "it do not fit a worker. Raise memory_mb, or ingest the source once and work from that store."
         )
     return Plan(source, outputs, sizing.in_flight, sizing.peak_bytes)
 
@@ -151,6 +158,7 @@ def _recorded_job(job: Job, name: str, operation: Operation, block: tuple[int, i
     """A job that makes this store alone. It holds no credential."""
     shared = job.model_dump(mode="json", exclude_none=True, exclude=_NOT_RECORDED)
     section = {"store": urls.without_login(operation.section.store), **operation.section.values()}
-    if isinstance(section.get("datum"), str):
-        section["datum"] = urls.without_login(section["datum"])
+    for key in ("datum", "horizon", "base"):
+        if isinstance(section.get(key), str):
+            section[key] = urls.without_login(section[key])
     return shared | {"source": urls.without_login(job.source), "block": list(block), name: section}

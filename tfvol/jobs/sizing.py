@@ -124,7 +124,8 @@ def _dividing(shape: Shape, most_traces: int) -> Shape:
 
 def output_bytes_per_trace(operation: Operation) -> int:
     samples = len(range(operation.geometry.samples)[operation.span])
-    return 4 * samples * sum(volume.layers for volume in operation.volumes)
+    volumes = 4 * samples * sum(volume.layers for volume in operation.volumes)
+    return volumes or sum(each.bytes_per_trace for each in operation.maps.values())
 
 
 def _peak_bytes(

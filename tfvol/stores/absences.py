@@ -11,7 +11,7 @@ from zarr.storage import WrapperStore
 from tfvol.errors import InputError
 from tfvol.storage.location import Location
 from tfvol.stores.ledger import BLOCKS, LABELS, Ledger
-from tfvol.stores.manifest import Manifest
+from tfvol.stores.manifest import SURFACES, Manifest
 from tfvol.survey.geometry import LINES
 
 
@@ -51,8 +51,8 @@ class Absences:
         """A map has an object for each block, and a volume for each tile."""
         if len(position) < 2:
             return None
-        layout = self._manifest.layout
-        sizes, places = (layout.block, position) if len(position) == 2 else (layout.tile, position[-3:-1])
+        layout, is_map = self._manifest.layout, len(position) == 2 or SURFACES in self._manifest.identity
+        sizes, places = (layout.block, position[-2:]) if is_map else (layout.tile, position[-3:-1])
         row, column = (
             place * size // block for place, size, block in zip(places, sizes, layout.block, strict=True)
         )

@@ -39,9 +39,10 @@ class TileEncoder:
 def encode_map(
     name: str, values: np.ndarray, layout: Layout, position: tuple[int, int]
 ) -> tuple[str, list[bytes]]:
-    """The key and parts of one block's map, such as a coordinate."""
-    chunk = shards.compress(_padded(values, np.empty(layout.block)))
-    return shard_key(name, *position), shards.pack({0: chunk}, 1)
+    """The key and parts of one block's map (..., inline, crossline), such as a coordinate."""
+    layers, chunk = values.reshape(-1, *values.shape[-2:]), np.empty(layout.block, values.dtype)
+    chunks = {slot: shards.compress(_padded(layer, chunk)) for slot, layer in enumerate(layers)}
+    return shard_key(name, *[0] * (values.ndim - 2), *position), shards.pack(chunks, len(layers))
 
 
 def _padded(values: np.ndarray, chunk: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from tfvol.survey.vertical import TIME, VERTICALS, Vertical
 FORMAT_VERSION = 1
 LEDGER = "_tfvol"  # a Zarr group with no arrays, so that readers pass over what is in it
 ROOT = "zarr.json"
+SURFACES = "surfaces"  # in the identity of a store that holds only those
 UNFINISHED = "tfvol_unfinished"  # an attribute of each volume, until the store is whole
 
 

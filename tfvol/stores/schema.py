@@ -1,5 +1,6 @@
 """The arrays of an output store, as Zarr metadata that xarray understands."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -26,6 +27,18 @@ class Volume(NamedTuple):
         return self.frequencies or 1
 
 
+class Map(NamedTuple):
+    """Values on (*leading, inline, crossline), of which workers write an object for each block."""
+
+    units: str
+    leading: Mapping[str, int] = {}
+    dtype: str = "float64"
+
+    @property
+    def bytes_per_trace(self) -> int:
+        return math.prod(self.leading.values()) * np.dtype(self.dtype).itemsize
+
+
 class Label(NamedTuple):
     """An axis or another small array, which the driver writes whole."""
 
@@ -40,19 +53,21 @@ class Schema:
     volumes: Sequence[Volume]
     labels: Mapping[str, Label]
     coordinate_units: str | None
-    maps: Mapping[str, str]  # other arrays on (inline, crossline), with their units
+    maps: Mapping[str, Map]
+    attributes: Mapping[str, Any]  # of the root, beside the manifest
 
     def objects(self, manifest: Manifest, extras: Mapping[str, Label]) -> dict[str, bytes]:
         """Every object of the store but the blocks' shards and the records."""
         memory: dict[str, Any] = {}
         store = zarr.storage.MemoryStore(memory)
-        root = zarr.create_group(store, zarr_format=3, attributes={"tfvol": manifest.model_dump(mode="json")})
+        root = zarr.create_group(
+            store, zarr_format=3, attributes={"tfvol": manifest.model_dump(mode="json"), **self.attributes}
+        )
         root.create_group(LEDGER)
         for volume in self.volumes:
             self._declare_volume(root, volume, manifest)
-        for name, units in self._all_maps().items():
-            block, shape = manifest.layout.block, self.geometry.whole.shape
-            _declare(root, name, LINES, shape, "float64", block, block, units=units)
+        for name, each in self._all_maps().items():
+            self._declare_map(root, name, each, manifest)
         for name, (dims, values, units) in (self._axes() | dict(self.labels) | dict(extras)).items():
             array = root.create_array(
                 name,
@@ -73,19 +88,31 @@ class Schema:
     def array_names(self) -> list[str]:
         return [*(volume.name for volume in self.volumes), *self._all_maps(), *self._axes(), *self.labels]
 
-    def _all_maps(self) -> dict[str, str]:
+    def _all_maps(self) -> dict[str, Map]:
         return {
-            **(dict.fromkeys(COORDINATES, self.coordinate_units) if self.coordinate_units else {}),
+            **(dict.fromkeys(COORDINATES, Map(self.coordinate_units)) if self.coordinate_units else {}),
             **self.maps,
         }
 
     def _axes(self) -> dict[str, Label]:
         vertical = self.geometry.vertical
-        return {
+        axes = {
             "inline": Label(("inline",), self.geometry.inlines, "1"),
             "crossline": Label(("crossline",), self.geometry.crosslines, "1"),
             vertical.axis: Label((vertical.axis,), self.geometry.times, vertical.unit),
         }
+        return {name: axis for name, axis in axes.items() if name not in self.maps}
+
+    def _declare_map(self, root: zarr.Group, name: str, each: Map, manifest: Manifest) -> None:
+        sizes, block, down = tuple(each.leading.values()), manifest.layout.block, self.geometry.vertical.axis
+        attributes: dict[str, Any] = {"units": each.units}
+        if down in self.maps and name not in (down, *COORDINATES):
+            attributes["coordinates"] = " ".join([down, *(COORDINATES if self.coordinate_units else ())])
+            attributes |= {} if manifest.complete else {UNFINISHED: True}
+        dims, shape = (*each.leading, *LINES), (*sizes, *self.geometry.whole.shape)
+        _declare(
+            root, name, dims, shape, each.dtype, (*sizes, *block), (*[1] * len(sizes), *block), **attributes
+        )
 
     def _declare_volume(self, root: zarr.Group, volume: Volume, manifest: Manifest) -> None:
         layout = manifest.layout

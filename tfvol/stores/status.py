@@ -4,12 +4,14 @@ import os
 import time
 from typing import Any
 
+from tfvol.public import public
 from tfvol.storage.locating import locate
 from tfvol.stores import lease
 from tfvol.stores.ledger import BLOCKS, Ledger
 from tfvol.stores.manifest import require_manifest
 
 
+@public
 def status(store: str | os.PathLike[str], *, storage_options: dict[str, Any] | None = None) -> dict[str, Any]:
     """How far a job is, from its store alone."""
     location = locate(store, storage_options)

@@ -1,4 +1,4 @@
-"""A list of frequencies in Hz, as users spell it."""
+"""A list of frequencies or of shifts, as users spell it."""
 
 import math
 import re
@@ -24,7 +24,8 @@ def _parts(text: str) -> list[str]:
     if ";" in text:
         return text.replace(",", ".").replace(";", " ").split()
     steps_down = any(
-        float(before) > int(digit) for before, digit in re.findall(r"(\d+)(?::\d+)?,(\d)(?![\d.:])", text)
+        float(before) > int(digit)
+        for before, digit in re.findall(r"(?<![-\d])(\d+)(?::\d+)?,(\d)(?![\d.:])", text)
     )
     if re.search(r"\d,\d", text) and (steps_down or re.search(r"\d,?\s+\d", text)):
         raise ValueError(
@@ -42,20 +43,19 @@ def _expand(text: str) -> list[float]:
     if len(numbers) == 1:
         return numbers
     if len(numbers) != 3 or not (0 < numbers[2] < math.inf and 0 <= numbers[1] - numbers[0] < math.inf):
-        raise ValueError(f"Cannot read '{text}'. Give Hz as a list (15,25,35) or first:last:step (10:60:5).")
+        raise ValueError(f"Cannot read '{text}'. Give a list (15,25,35) or first:last:step (10:60:5).")
     first, last, step = numbers
     count = math.floor((last - first) / step + 1e-9) + 1
     if count > _MOST_FREQUENCIES:
-        raise ValueError(
-            f"'{text}' gives {count} frequencies; the limit is {_MOST_FREQUENCIES}. Widen the step."
-        )
+        raise ValueError(f"'{text}' gives {count} values; the limit is {_MOST_FREQUENCIES}. Widen the step.")
     return [round(first + index * step, 9) for index in range(count)]
 
 
 def _ascending(values: tuple[float, ...]) -> tuple[float, ...]:
     if not values:
-        raise ValueError("The list is empty. Give at least one frequency in Hz.")
+        raise ValueError("The list is empty. Give at least one value.")
     return tuple(sorted(set(values)))
 
 
 Frequencies = Annotated[tuple[PositiveFloat, ...], BeforeValidator(_spell_out), AfterValidator(_ascending)]
+Shifts = Annotated[tuple[float, ...], BeforeValidator(_spell_out), AfterValidator(_ascending)]

@@ -1,4 +1,6 @@
-"""Values on a grid: between its nodes, and across its gaps."""
+"""Surfaces on a grid, and their values between its nodes and across its gaps."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -6,6 +8,30 @@ from tfvol.survey.places import Places
 
 _AT_ONCE = 250_000
 _ROUNDING, _MOST_ROUNDING = 0.75, 0.05  # of coordinates: in their unit, and in steps of the grid
+
+
+@dataclass(frozen=True)
+class Surfaces:
+    """One horizon, or a family along `axis`: the top plus each of `steps` times any thickness."""
+
+    name: str
+    top: np.ndarray  # ms on (inline, crossline)
+    axis: str | None = None
+    steps: tuple[float, ...] = (0.0,)
+    thickness: np.ndarray | None = None
+
+    def times(self, *window: slice) -> np.ndarray:
+        """(surface, inline, crossline)"""
+        scale = 1 if self.thickness is None else self.thickness[window]
+        return self.top[window] + np.array(self.steps)[:, None, None] * scale
+
+    def ends(self) -> np.ndarray:
+        """The times of the first and the last surface."""
+        return replace(self, steps=tuple(dict.fromkeys((self.steps[0], self.steps[-1])))).times()
+
+
+def outside(times: np.ndarray, axis: np.ndarray) -> np.ndarray:
+    return (times < axis[0] - 1e-6) | (times > axis[-1] + 1e-6)
 
 
 def sample(values: np.ndarray, places: Places, points: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, PositiveFloat
 
 from tfvol.errors import InputError
+from tfvol.public import public
 from tfvol.settings import Settings
 from tfvol.transforms.inversion import Inverter
 from tfvol.transforms.measures import entropy_of, sparsity_of
@@ -24,6 +25,7 @@ class _Options(Settings):
     power: PositiveFloat = 2.0
 
 
+@public
 def inverse(plane: xr.DataArray) -> xr.DataArray:
     """The traces (..., time) of a full plane (..., frequency, time).
 
@@ -38,6 +40,7 @@ def inverse(plane: xr.DataArray) -> xr.DataArray:
     return data.label(traces, plane.attrs.get("units"), "time")
 
 
+@public
 def ridges(plane: xr.DataArray, count: int = 1) -> xr.DataArray:
     """The frequencies (..., mode, time) of the `count` strongest components, in Hz.
 
@@ -47,6 +50,7 @@ def ridges(plane: xr.DataArray, count: int = 1) -> xr.DataArray:
     return _by_mode(data, _ridges(data, data.values(), _Options.parse({"count": count}).count), "Hz")
 
 
+@public
 def modes(plane: xr.DataArray, count: int = 1, *, bandwidth_hz: float | None = None) -> xr.DataArray:
     """The `count` strongest components (..., mode, time), in the order of `ridges`.
 
@@ -71,6 +75,7 @@ def modes(plane: xr.DataArray, count: int = 1, *, bandwidth_hz: float | None = N
     return _by_mode(data, parts, plane.attrs.get("units"))
 
 
+@public
 def renyi_entropy(plane: ArrayLike | xr.DataArray, *, power: float = 2) -> xr.DataArray:
     """The Rényi entropy of order 3 of each trace's plane, in bits. Lower is more concentrated.
 
@@ -81,6 +86,7 @@ def renyi_entropy(plane: ArrayLike | xr.DataArray, *, power: float = 2) -> xr.Da
     return labels.copy(data=entropy_of(size, _Options.parse({"power": power}).power).reshape(labels.shape))
 
 
+@public
 def sparsity(plane: ArrayLike | xr.DataArray) -> xr.DataArray:
     """The share of each trace's cells that holds 99 % of its energy. Lower is more concentrated.
 

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from tfvol.errors import InputError
 from tfvol.machine import free_memory
+from tfvol.public import Numbers, given, public
 from tfvol.settings import Settings
 from tfvol.survey.arrays import Traces
 from tfvol.survey.vertical import with_own_axis
@@ -35,14 +36,18 @@ class _Smoothing(Settings):
     smooth_ms: float = Field(gt=0, le=10_000)
 
 
+@public
 def transform(
-    traces: ArrayLike | xr.DataArray,
-    *,
-    dt_ms: float | None = None,
-    start_ms: float | None = None,
-    domain: Literal["time", "depth"] | None = None,
-    **settings: Any,
-) -> xr.DataArray:
+    traces: ArrayLike | xr.DataArray, *, dt_ms: float | None = None, start_ms: float | None = None,
+    domain: Literal['time', 'depth'] | None = None, method: str | None = None,
+    frequencies: Numbers | None = None, sigma_ms: float | None = None, omega0: float | None = None,
+    alpha: float | None = None, beta: float | None = None, carrier: float | None = None,
+    k: float | None = None, k1: float | None = None, k2: float | None = None, p: float | None = None,
+    smooth_ms: float | None = None, long_sigma_ms: float | None = None, short_sigma_ms: float | None = None,
+    band_hz: Numbers | None = None, components: int | None = None, order: int | None = None,
+    reach_hz: float | None = None, gamma: float | None = None, bandwidth_hz: float | None = None,
+    step_hz: float | None = None,
+) -> xr.DataArray:  # fmt: skip
     """The time-frequency transform of traces (..., time), as complex (..., frequency, time).
 
     A unit cosine reads 1 at its own frequency, whatever the method. A sample that is not finite
@@ -65,6 +70,18 @@ def transform(
         Without `frequencies` the result is the full plane: a row every `step_hz` from 0 to Nyquist.
         The default is 0.5; for tsst, sparse and mp, a fraction of that if the inverse needs one.
     """
+    return _transform(
+        traces, dt_ms, start_ms, domain, given(locals(), "traces", "dt_ms", "start_ms", "domain")
+    )
+
+
+def _transform(
+    traces: ArrayLike | xr.DataArray,
+    dt_ms: float | None,
+    start_ms: float | None,
+    domain: Literal["time", "depth"] | None,
+    settings: dict[str, Any],
+) -> xr.DataArray:
     chosen = TransformSettings.parse(settings)
     data = Traces.of(traces, dt_ms, start_ms, domain)
     chosen.check_sampling(data.dt_ms, data.vertical)
@@ -86,6 +103,7 @@ def transform(
     return with_own_axis(result)
 
 
+@public
 def local_frequency(
     traces: ArrayLike | xr.DataArray,
     *,

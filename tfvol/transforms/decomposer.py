@@ -39,9 +39,11 @@ def choose_windows(
 class Decomposer:
     """Turns traces `samples` long into the settings' outputs. For one thread at a time."""
 
-    def __init__(self, settings: DecompositionSettings, dt_ms: float, samples: int) -> None:
+    def __init__(
+        self, settings: DecompositionSettings, dt_ms: float, samples: int, focused: bool = False
+    ) -> None:
         self._settings, self._dt_ms, self._samples, self._scratch = settings, dt_ms, samples, Scratch()
-        self._transformer = Transformer(settings, dt_ms, samples)
+        self._transformer = Transformer(settings, dt_ms, samples, focused=focused)
         rows = self._transformer.frequencies
         self._rows = rows.astype(np.float32)
         self._widths = (np.gradient(rows) if rows.size > 1 else np.ones(1)).astype(np.float32)
@@ -56,11 +58,19 @@ class Decomposer:
         return balancing.gains(np.asarray(statistics), self._dt_ms)
 
     def fill(
-        self, traces: np.ndarray, span: slice, out: dict[str, np.ndarray], gains: np.ndarray | None = None
+        self,
+        traces: np.ndarray,
+        span: slice,
+        out: dict[str, np.ndarray],
+        gains: np.ndarray | None = None,
+        *,
+        origins: np.ndarray | None = None,
+        followed: np.ndarray | None = None,
     ) -> np.ndarray:
         """Write the samples in `span` to each of `out`: (frequency, trace, time) or (trace, time).
 
-        Returns each trace's misfit, which is NaN unless the method fits atoms.
+        Pieces of longer traces need the `origins` at which they begin in those, and the dominant frequency
+        that an adaptive window `followed` there. Returns each trace's misfit, or NaN if no atoms are fitted.
         """
         if out.keys() & OF_THE_TRACE:
             self._fill_from_traces(traces, span, out)
@@ -68,17 +78,23 @@ class Decomposer:
             return np.full(len(traces), np.nan, np.float32)
         low, high, _ = span.indices(self._samples)
         steady = np.array(np.ones_like(self._rows) if gains is None or gains.ndim > 1 else gains, np.float32)
-        varying = None if gains is None or gains.ndim == 1 else balancing.at_samples(gains, np.arange(high))
-        for piece in self._transformer.pieces(traces, span):
+        varying = None
+        if gains is not None and gains.ndim > 1:
+            times = np.arange(low, high) + (np.zeros(1, int) if origins is None else origins)[:, None]
+            varying = balancing.at_samples(gains, times).swapaxes(0, 1)[:, None]
+            varying = np.broadcast_to(varying, (len(traces), *varying.shape[1:]))
+        for piece in self._transformer.pieces(traces, span, followed):
             first, stop = max(piece.start, low), min(piece.start + piece.values.shape[3], high)
-            inside = slice(first - piece.start, stop - piece.start)
+            inside, target = slice(first - piece.start, stop - piece.start), slice(first - low, stop - low)
             if varying is not None:
                 values = self._scratch.zeros("balanced", piece.values.shape)
-                np.multiply(piece.values[..., inside], varying[:, first:stop], out=values[..., inside])
+                np.multiply(
+                    piece.values[..., inside], varying[piece.traces, ..., target], out=values[..., inside]
+                )
                 piece = piece._replace(values=values)
             for name, result in self._outputs(piece, steady):
                 if name in out:
-                    out[name][..., piece.traces, first - low : stop - low] = result[..., inside]
+                    out[name][..., piece.traces, target] = result[..., inside]
         return self._transformer.misfits
 
     def _fill_from_traces(self, traces: np.ndarray, span: slice, out: dict[str, np.ndarray]) -> None:

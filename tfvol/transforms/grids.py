@@ -22,16 +22,24 @@ class Grid:
     dt: float  # in seconds
     samples: int
     hop: int = 1  # only for methods that move nothing in time
+    focused: bool = False  # so few samples are wanted that shortcuts over whole traces do not pay
 
     @classmethod
     def plane(cls, step: float, dt: float, samples: int, hop: int = 1) -> "Grid":
         return cls(np.arange(int(0.5 / dt / step + 1e-9) + 1) * step, step, dt, samples, hop)
 
     @classmethod
-    def of(cls, settings: MethodSettings, dt_ms: float, samples: int, step_hz: float | None) -> "Grid":
+    def of(
+        cls,
+        settings: MethodSettings,
+        dt_ms: float,
+        samples: int,
+        step_hz: float | None,
+        focused: bool = False,
+    ) -> "Grid":
         if step_hz:
             return cls.plane(step_hz, dt_ms / 1000, samples)
-        return cls(np.array(settings.frequencies), 0.0, dt_ms / 1000, samples)
+        return cls(np.array(settings.frequencies), 0.0, dt_ms / 1000, samples, focused=focused)
 
     @property
     def nyquist(self) -> float:

@@ -39,24 +39,41 @@ class Transformer:
     """Gives the settings' chosen frequencies or, with `step_hz`, the full plane. For one thread at a time."""
 
     def __init__(
-        self, settings: MethodSettings, dt_ms: float, samples: int, step_hz: float | None = None
+        self,
+        settings: MethodSettings,
+        dt_ms: float,
+        samples: int,
+        step_hz: float | None = None,
+        focused: bool = False,
     ) -> None:
         settings.check_sampling(dt_ms)
-        grid = Grid.of(settings, dt_ms, samples, step_hz)
-        self.frequencies = grid.frequencies
+        grid = Grid.of(settings, dt_ms, samples, step_hz, focused)
+        self.frequencies, self._batch = grid.frequencies, BATCH * (8 if focused else 1)
         self._sharpening = SHARPENINGS[METHODS[settings.method].sharpening](
             settings, window_law(settings), grid
         )
 
-    def pieces(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Piece]:
+    @property
+    def reach(self) -> int:
+        return self._sharpening.reach
+
+    def pieces(
+        self, traces: np.ndarray, span: slice = slice(None), dominant: np.ndarray | None = None
+    ) -> Iterator[Piece]:
         """Pieces that cover the samples in `span` of `traces` (trace, time). NaN counts as 0."""
         self.misfits = np.full(len(traces), np.nan, np.float32)  # and they stay so unless atoms are fitted
-        for first in range(0, len(traces), BATCH):
-            batch = np.require(traces[first : first + BATCH], np.float32, ["C", "W"])
-            for members, start, values, scales in self._sharpening.pieces(batch, span):
+        for first in range(0, len(traces), self._batch):
+            part, sharpening = slice(first, first + self._batch), self._sharpening
+            batch = np.require(traces[part], np.float32, ["C", "W"])
+            found = (
+                sharpening.pieces(batch, span)
+                if dominant is None
+                else sharpening.following(batch, span, dominant[part])
+            )
+            for members, start, values, scales in found:
                 yield Piece(slice(first + members.start, first + members.stop), start, values, scales)
-            if self._sharpening.misfits is not None:
-                self.misfits[first : first + BATCH] = self._sharpening.misfits
+            if sharpening.misfits is not None:
+                self.misfits[part] = sharpening.misfits
 
     def __call__(self, traces: np.ndarray, span: slice = slice(None)) -> np.ndarray:
         """complex64 (trace, frequency, time) over the samples in `span`."""

@@ -6,12 +6,16 @@ import numpy as np
 import xarray as xr
 
 from tfvol.errors import InputError
+from tfvol.formats import slices
+from tfvol.formats.horizons.surfaces import find_surfaces
+from tfvol.formats.source import SLICE
 from tfvol.formats.volumes import Volumes
-from tfvol.survey.geometry import LINES, extent
+from tfvol.survey.geometry import COORDINATES, LINES, Geometry, extent
 from tfvol.survey.placing import Grid
 from tfvol.views.settings import PlotSettings
-from tfvol.views.slices import find_surfaces, slice_along
+from tfvol.views.slices import slice_along
 
+_FOR_SLICES = {"variable", "frequency", "rgb", "select", "percentile", "cmap", "storage_options"}
 _MOST_ELONGATED = 6  # a map that is longer than this is stretched to be readable
 
 
@@ -25,7 +29,9 @@ class Cut:
 
 def cut_through(volumes: Volumes, settings: PlotSettings) -> Cut:
     cube, grid = volumes.main.reset_coords(drop=True), volumes.grid
-    surfaces = None if settings.horizon is None else find_surfaces(volumes, settings)
+    surfaces = (
+        None if settings.horizon is None else find_surfaces(volumes, settings, settings.storage_options)
+    )
     down, unit, _ = volumes.geometry.vertical
     if settings.depth is not None and down != "depth":
         raise InputError(f"{volumes} is read in time. Give time in place of depth, or domain: depth.")
@@ -33,18 +39,48 @@ def cut_through(volumes: Volumes, settings: PlotSettings) -> Cut:
         sample = _sample_at(volumes, settings.level)
         with volumes.reading():
             values = cube.isel(time=sample).load()
-        return Cut(f"{down.capitalize()} {float(values['time']):g} {unit}", values, _aspect(grid, values))
+        return Cut(f"{down.capitalize()} {float(values['time']):g} {unit}", values, aspect_of(grid, values))
     if surfaces and settings.inline is None and settings.crossline is None:
         values = _picked(slice_along(volumes, [str(cube.name)], surfaces, settings)[cube.name])
         shift = f", shifted {settings.shift_ms:g} {unit}" if settings.shift_ms else ""
         window = f", {settings.statistic} over {settings.window_ms:g} {unit}" if settings.window_ms else ""
-        return Cut(f"{surfaces.name}{shift}{window}", values, _aspect(grid, values))
+        return Cut(f"{surfaces.name}{shift}{window}", values, aspect_of(grid, values))
 
     axis, index = chosen_line(volumes, settings.inline, settings.crossline)
     with volumes.reading():
         values = cube.isel({axis: index}).load().transpose(..., "time", LINES[axis == "inline"])
-    horizons = surfaces.times.take(index, 1 + LINES.index(axis)) if surfaces else None
+    horizons = surfaces.times().take(index, 1 + LINES.index(axis)) if surfaces else None
     return Cut(f"{axis.capitalize()} {values[axis].item():.10g}", values, horizons=horizons)
+
+
+def stored_cut(surfaces: xr.Dataset, settings: PlotSettings) -> tuple[Cut, bool]:
+    """What a slice holds, and whether to blend its frequencies."""
+    if views := settings.model_fields_set - _FOR_SLICES:
+        raise InputError(
+            f"This is a slice, and is drawn as it is, so {min(views)} does not apply. Leave it out, or give "
+            "the survey."
+        )
+    chosen = slices.choose(surfaces, settings.variable, settings.select, None)
+    cube = chosen["amplitude" if "amplitude" in chosen else next(iter(chosen))]
+    frequencies, blended = frequencies_to_draw(cube, settings)
+    cube = slices.choose(chosen, str(cube.name), None, frequencies)[cube.name].load()
+    geometry = Geometry(cube["inline"].values, cube["crossline"].values, 1, 0, 1)
+    values = _picked(cube.drop_vars(COORDINATES, errors="ignore"))
+    aspect = aspect_of(Grid("the slice", geometry, lambda: slices.points_of(chosen)), values)
+    return Cut(surfaces.attrs[SLICE]["horizon"], values, aspect), blended
+
+
+def frequencies_to_draw(cube: xr.DataArray, settings: PlotSettings) -> tuple[tuple[float, ...] | None, bool]:
+    """And whether to blend them."""
+    frequencies, blended = settings.rgb or settings.frequency, bool(settings.rgb)
+    if not frequencies and cube.sizes.get("frequency", 0) >= 3:
+        held = cube["frequency"].values
+        frequencies, blended = tuple(held[np.array([1, 3, 5]) * held.size // 6]), cube.name == "amplitude"
+    if blended and cube.name in ("phase", "voice"):
+        raise InputError(
+            f"A blend shows amplitudes, and {cube.name} has a sign. Use frequency in place of rgb."
+        )
+    return frequencies, blended
 
 
 def chosen_line(volumes: Volumes, inline: float | None, crossline: float | None) -> tuple[str, int]:
@@ -88,7 +124,7 @@ def _picked(values: xr.DataArray) -> xr.DataArray:
     return values
 
 
-def _aspect(grid: Grid, values: xr.DataArray) -> float | None:
+def aspect_of(grid: Grid, values: xr.DataArray) -> float | None:
     """True proportions where the survey has coordinates, and square bins where it has none."""
     lines, shape = (grid.geometry.inlines, grid.geometry.crosslines), values.shape[-2:]
     if min(shape) < 2:

@@ -3,27 +3,22 @@
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from tfvol.errors import InputError
+from tfvol.formats.horizons.settings import HorizonSettings
 from tfvol.formats.volumes import Volumes
-from tfvol.survey.geometry import LINES, Geometry
+from tfvol.survey.geometry import LINES
+from tfvol.survey.reach import Reach, check_window, sample
+from tfvol.views.computing import Computed
 
 _UNCHUNKED = {"inline": 16, "crossline": 256}  # traces read together from a source that stores them singly
 _MOST_TRACES = 16_384  # in one request, unless a chunk is larger
 _READERS = 4
-
-
-class Reach(NamedTuple):
-    """The samples that a surface needs at each trace."""
-
-    first: np.ndarray  # (surface, inline, crossline)
-    last: np.ndarray
-    position: np.ndarray  # in samples; NaN where there is no pick, or it lies outside the traces
 
 
 class Request(NamedTuple):
@@ -32,65 +27,82 @@ class Request(NamedTuple):
 
 
 def extract(
-    volumes: Volumes, cube: xr.DataArray, times: np.ndarray, window_ms: float | None, statistic: str
-) -> np.ndarray:
-    """float32 ([frequency,] surface, inline, crossline) for `times` in ms (surface, inline, crossline).
-
-    Between samples, values are interpolated linearly. A window takes the samples that lie in it.
-    """
-    geometry, is_angle = volumes.geometry, cube.attrs.get("units") == "degree"
-    if window_ms is not None and window_ms < geometry.dt_ms:
-        raise InputError(
-            f"A window of {window_ms:g} {geometry.vertical.unit} is shorter than the sample interval, "
-            f"{geometry.dt_ms:g}. Give a longer one, or leave it out."
-        )
-    if is_angle and window_ms is not None and statistic != "mean":
-        raise InputError(
-            f"{cube.name} is an angle, and has no {statistic}. Use mean, or choose another variable."
-        )
-    out = np.full((*cube.shape[:-3], *times.shape), np.nan, np.float32)
+    volumes: Volumes, names: list[str], times: np.ndarray, settings: HorizonSettings
+) -> dict[str, np.ndarray]:
+    """float32 ([frequency,] surface, inline, crossline) for `times` in ms (surface, inline, crossline)."""
+    geometry, cubes = volumes.geometry, {name: volumes.dataset[name] for name in names}
+    angles = [name for name, cube in cubes.items() if cube.attrs.get("units") == "degree"]
+    check_window(settings.window_ms, settings.statistic, geometry, next(iter(angles), None))
+    statistic = settings.statistic if settings.window_ms else None
+    out = {
+        name: np.full((*cube.shape[:-3], *times.shape), np.nan, np.float32) for name, cube in cubes.items()
+    }
 
     def reach(*window: slice) -> Reach:
-        return _reach(times[(slice(None), *window)], geometry, window_ms)
+        return Reach.of(times[(slice(None), *window)], geometry, settings.window_ms)
 
-    def serve(request: Request) -> None:
-        window = (slice(None), *request.window)
-        first, last, position = reach(*request.window)
+    if isinstance(volumes, Computed):
+        _compute(volumes, reach, statistic, out)
+        return out
+
+    def serve(name: str, request: Request) -> None:
+        wanted, cube = reach(*request.window), cubes[name]
         for span in request.spans:
-            picks = np.nonzero(np.isfinite(position) & (first >= span.start) & (last < span.stop))
-            wanted = Reach(first[picks] - span.start, last[picks] - span.start, position[picks] - span.start)
+            picks = _within(wanted, span)
             for layer in np.ndindex(cube.shape[:-3]):
                 block = cube.variable[(*layer, *request.window, span)].values
-                values = np.exp(1j * np.radians(block)) if is_angle else block
-                found = _sample(values, picks[1:], wanted, statistic if window_ms else None)
-                out[layer][window][picks] = np.angle(found, deg=True) if is_angle else found
+                found = sample(
+                    block, picks[1:], wanted.at(picks, span.start), statistic, is_angle=name in angles
+                )
+                out[name][layer][(slice(None), *request.window)][picks] = found
 
     with volumes.reading(), ThreadPoolExecutor(_READERS) as threads:
-        list(threads.map(serve, _requests(volumes, cube, reach)))
+        for name, cube in cubes.items():
+            list(threads.map(partial(serve, name), _requests(volumes, cube, reach, _MOST_TRACES)))
     return out
 
 
-def _reach(times: np.ndarray, geometry: Geometry, window_ms: float | None) -> Reach:
-    position = np.round((times - geometry.start_ms) / geometry.dt_ms, 6)
-    position[(position < 0) | (position > geometry.samples - 1)] = np.nan
-    centre, half = np.nan_to_num(position), (window_ms or 0) / 2 / geometry.dt_ms + 1e-6
-    ends = (
-        (np.ceil(centre - half), np.floor(centre + half))
-        if window_ms
-        else (np.floor(centre), np.ceil(centre))
+def _compute(
+    volumes: Computed, reach: Callable[..., Reach], statistic: str | None, out: dict[str, np.ndarray]
+) -> None:
+    count = max(reach(rows).longest for rows in volumes.pieces("inline", 256))
+    focus, traces = (
+        volumes.recipe.focus(count, list(out), volumes.dataset.coords.get("frequency")),
+        volumes.traces,
     )
-    first, last = (np.clip(end, 0, geometry.samples - 1).astype(np.int32) for end in ends)
-    return Reach(first, last, position)
+
+    def needed(*window: slice) -> Reach:
+        first, _, position = reach(*window).union()
+        return Reach(*focus().to_read(first), position)
+
+    def serve(request: Request) -> None:
+        wanted, read = reach(*request.window), needed(*request.window)
+        for span in request.spans:
+            _, rows, columns = _within(read, span)
+            block = traces.variable[(*request.window, span)].values
+            block = block.reshape(rows.size, -1) if rows.size == block[..., 0].size else block[rows, columns]
+            found = focus().on_surfaces(block, span.start, wanted.at((slice(None), rows, columns)), statistic)
+            for name, values in found.items():
+                out[name][(..., *request.window)][..., rows, columns] = values
+
+    with volumes.reading():
+        volumes.recipe.each(serve, _requests(volumes, traces, needed, _MOST_TRACES // 4))
 
 
-def _requests(volumes: Volumes, cube: xr.DataArray, reach: Callable[[slice], Reach]) -> Iterator[Request]:
+def _within(reach: Reach, span: slice) -> tuple[np.ndarray, ...]:
+    return np.nonzero(np.isfinite(reach.position) & (reach.first >= span.start) & (reach.last < span.stop))
+
+
+def _requests(
+    volumes: Volumes, cube: xr.DataArray, reach: Callable[[slice], Reach], most_traces: int
+) -> Iterator[Request]:
     """Neighbouring columns of chunks share a request where the surfaces touch the same chunks in them."""
     chunk = volumes.chunk(cube)
     if math.prod(chunk.get(axis, 1) for axis in LINES) == 1:
         chunk |= _UNCHUNKED
     depths = list(volumes.pieces("time", chunk.get("time", 2**31)))
     starts, columns = [depth.start for depth in depths], list(volumes.pieces("crossline", chunk["crossline"]))
-    together = max(_MOST_TRACES // (chunk["inline"] * chunk["crossline"]), 1)
+    together = max(most_traces // (chunk["inline"] * chunk["crossline"]), 1)
 
     for rows in volumes.pieces("inline", chunk["inline"]):
         band = reach(rows)
@@ -114,28 +126,3 @@ def _requests(volumes: Volumes, cube: xr.DataArray, reach: Callable[[slice], Rea
             yield Request(
                 window, [slice(int(max(a, first.min())), int(min(b, last.max() + 1))) for a, b in ends]
             )
-
-
-def _sample(
-    block: np.ndarray, traces: tuple[np.ndarray, ...], reach: Reach, statistic: str | None
-) -> np.ndarray:
-    """One value for each pick. A window passes over NaN."""
-    if statistic is None:
-        share = reach.position - reach.first
-        return (1 - share) * block[(*traces, reach.first)] + share * block[(*traces, reach.last)]
-    total = np.full(
-        reach.first.size, np.nan if statistic in ("max", "min") else 0, np.result_type(block, float)
-    )
-    count = np.zeros(reach.first.size)
-    for step in range(int((reach.last - reach.first).max()) + 1):
-        values = block[(*traces, np.minimum(reach.first + step, reach.last))].astype(total.dtype)
-        counted = (reach.first + step <= reach.last) & np.isfinite(values)
-        count += counted
-        if statistic in ("max", "min"):
-            total = (np.fmax if statistic == "max" else np.fmin)(total, values)
-        else:
-            total += np.where(counted, values**2 if statistic == "rms" else values, 0)
-    if statistic in ("max", "min"):
-        return total
-    with np.errstate(invalid="ignore"):
-        return np.sqrt(total / count) if statistic == "rms" else total / count

@@ -10,6 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.ticker import MaxNLocator
 
+from tfvol.survey.maps import blend, clipped_range
 from tfvol.survey.vertical import FREQUENCY_UNITS, vertical_of
 
 LABELS = {"inline": "Inline", "crossline": "Crossline", "time": "Time (ms)", "frequency": "Frequency (Hz)"}
@@ -27,20 +28,23 @@ def label_of(values: xr.DataArray, axis: str) -> str:
     return (LABELS | labels)[axis]
 
 
-def scale_for(panels: Sequence[xr.DataArray], percentile: float) -> Scale:
+def scale_for(panels: Sequence[xr.DataArray], percentile: float, cmap: Any = None) -> Scale:
     """One scale for panels of the same variable: by its unit, and by whether it has a sign."""
     units, name = panels[0].attrs.get("units", "1"), str(panels[0].name).replace("_", " ").capitalize()
     values = np.concatenate([_known(panel) for panel in panels])
     if units == "degree":
         colours, low, high = "twilight", -180.0, 180.0
     elif (values < 0).any():
-        high = _limits(np.abs(values), percentile)[1]
+        high = clipped_range(np.abs(values), percentile)[1]
         colours, low = "RdBu_r", -high
     elif units in FREQUENCY_UNITS:
-        colours, (low, high) = "viridis", _limits(values, percentile)
+        colours, (low, high) = "viridis", clipped_range(values, percentile)
     else:
-        colours, low, high = "magma", 0.0, _limits(values, percentile)[1]
-    return Scale(ScalarMappable(Normalize(low, high), colours), name if units == "1" else f"{name} ({units})")
+        colours, low, high = "magma", 0.0, clipped_range(values, percentile)[1]
+    return Scale(
+        ScalarMappable(Normalize(low, high), colours if cmap is None else cmap),
+        name if units == "1" else f"{name} ({units})",
+    )
 
 
 def decibels(depth: float) -> Scale:
@@ -56,7 +60,7 @@ def draw_values(axes: Axes, panel: xr.DataArray, scale: Scale, aspect: float | N
 def blend_limits(panels: Sequence[xr.DataArray], percentile: float) -> list[tuple[float, float]]:
     """For each of three frequencies, the values that are black and that are full colour."""
     return [
-        _limits(np.concatenate([_known(panel.isel(frequency=row)) for panel in panels]), percentile)
+        clipped_range(np.concatenate([_known(panel.isel(frequency=row)) for panel in panels]), percentile)
         for row in range(3)
     ]
 
@@ -65,10 +69,8 @@ def draw_blend(
     axes: Axes, panel: xr.DataArray, limits: Sequence[tuple[float, float]], aspect: float | None = None
 ) -> None:
     """`panel` is (frequency, down or up, across), with the frequencies for red, green and blue."""
-    panel, (low, high) = with_gaps(panel), np.array(limits).T
-    colours = (np.moveaxis(panel.values, 0, -1) - low) / (high - low)
-    known = np.isfinite(colours).all(axis=-1, keepdims=True)
-    _draw(axes, panel, np.concatenate([np.clip(np.nan_to_num(colours), 0, 1), known], axis=-1), aspect)
+    panel = with_gaps(panel)
+    _draw(axes, panel, blend(panel.values, limits), aspect)
 
 
 def draw_blend_legend(axes: Axes, panel: xr.DataArray, limits: Sequence[tuple[float, float]]) -> None:
@@ -140,13 +142,6 @@ def _edges(centres: np.ndarray) -> np.ndarray:
 
 def _known(panel: xr.DataArray) -> np.ndarray:
     return panel.values[np.isfinite(panel.values)]
-
-
-def _limits(values: np.ndarray, percentile: float) -> tuple[float, float]:
-    """Zeros are left out, so that a mute or a sparse method does not set the scale."""
-    values = values[values != 0]
-    low, high = np.percentile(values, [100 - percentile, percentile]) if values.size else (0.0, 1.0)
-    return (float(low), float(high)) if high > low else (0.0, abs(float(high)))
 
 
 def _short(value: float) -> str:

@@ -1,7 +1,9 @@
 """A figure that knows what it shows, and saving it."""
 
+import base64
 import io
 import os
+import threading
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -9,6 +11,7 @@ from matplotlib.figure import Figure
 from tfvol.errors import InputError
 from tfvol.storage import files
 from tfvol.storage.location import Location
+from tfvol.terminal import notebook
 
 _MAKER = "drawn by tfvol"
 _MAKER_KEYS = {".png": "Software", ".pdf": "Creator", ".svg": "Creator"}
@@ -19,6 +22,7 @@ class Picture(Figure):
     """Needs no display, and leaves pyplot's state alone. `summary` is what `--json` prints."""
 
     summary: dict[str, Any]
+    _was_shown = False
 
     @classmethod
     def of(cls, width: float, height: float, dpi: int = 110) -> "Picture":
@@ -26,9 +30,28 @@ class Picture(Figure):
         picture.summary = {}
         return picture
 
+    def for_notebook(self) -> "Picture":
+        """There it is shown when the cell ends, with any later changes, unless it has been by then."""
+        if (shell := notebook()) and threading.current_thread() is threading.main_thread():
+
+            def show(*_: Any) -> None:
+                shell.events.unregister("post_run_cell", show)
+                if not self._was_shown:
+                    self._ipython_display_()
+
+            shell.events.register("post_run_cell", show)
+        return self
+
     def _repr_png_(self) -> bytes:
-        """How a notebook shows it."""
-        return _rendered(self, ".png")
+        return rendered(self, ".png")
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        self._was_shown = True
+        display(
+            {"image/png": base64.b64encode(self._repr_png_()).decode(), "text/plain": repr(self)}, raw=True
+        )
 
 
 def check_free(location: Location, overwrite: bool) -> None:
@@ -43,12 +66,12 @@ def check_free(location: Location, overwrite: bool) -> None:
 
 
 def save(picture: Figure, location: Location) -> None:
-    data = _rendered(picture, _suffix(location))
+    data = rendered(picture, _suffix(location))
     with files.writing(location) as file:
         file.write(data)
 
 
-def _rendered(picture: Figure, suffix: str) -> bytes:
+def rendered(picture: Figure, suffix: str) -> bytes:
     buffer = io.BytesIO()
     picture.savefig(buffer, format=suffix[1:], metadata={_MAKER_KEYS[suffix]: _MAKER})
     return buffer.getvalue()

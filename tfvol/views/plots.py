@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.patheffects import withStroke
 
-from tfvol.errors import InputError
+from tfvol.errors import InputError, warn
 from tfvol.formats.choice import Part
 from tfvol.formats.settings import SourceSettings
+from tfvol.formats.slices import open_slice
 from tfvol.formats.volumes import Readable, Volumes, open_volumes
+from tfvol.public import Names, Numbers, given, public
+from tfvol.storage import urls
 from tfvol.survey.geometry import AXES, LINES
 from tfvol.survey.vertical import FREQUENCY_UNITS, vertical_of
 from tfvol.views import panels, quality
-from tfvol.views.cuts import Cut, cut_through
+from tfvol.views.computing import Computed, Recipe, computed, open_chosen
+from tfvol.views.cuts import Cut, cut_through, frequencies_to_draw, stored_cut
 from tfvol.views.pictures import Picture
 from tfvol.views.settings import PlotSettings
 
@@ -29,7 +33,31 @@ _MOST_PANELS = 24
 _EVIDENCE_SIZE = (2.7, 3.9)  # inches, of each panel
 
 
-def plot(source: Readable, **settings: Any) -> Picture:
+@public
+def plot(
+    source: Readable, *, inline: float | None = None, crossline: float | None = None,
+    time: float | None = None, depth: float | None = None, rgb: Numbers | None = None,
+    percentile: float | None = None, cmap: Any = None, before: Any = None,
+    select: Mapping[str, Any] | None = None, frequency: Numbers | None = None, horizon: Any = None,
+    horizon_name: str | None = None, columns: Names | None = None, null: float | None = None,
+    fill_gaps: int | None = None, shift_ms: float | None = None, shifts_ms: Numbers | None = None,
+    window_ms: float | None = None, statistic: str | None = None, base: Any = None,
+    base_name: str | None = None, slices: int | None = None, method: str | None = None,
+    frequencies: Numbers | None = None, sigma_ms: float | None = None, omega0: float | None = None,
+    alpha: float | None = None, beta: float | None = None, carrier: float | None = None,
+    k: float | None = None, k1: float | None = None, k2: float | None = None, p: float | None = None,
+    smooth_ms: float | None = None, long_sigma_ms: float | None = None, short_sigma_ms: float | None = None,
+    band_hz: Numbers | None = None, components: int | None = None, order: int | None = None,
+    reach_hz: float | None = None, gamma: float | None = None, bandwidth_hz: float | None = None,
+    outputs: Names | None = None, balance: bool | str | None = None,
+    dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,
+    domain: str | None = None, depth_unit: str | None = None, variable: str | None = None,
+    axes: Names | None = None, inline_byte: int | None = None, crossline_byte: int | None = None,
+    line_format: str | None = None, x_byte: int | None = None, y_byte: int | None = None,
+    coordinate_format: str | None = None, coordinate_units: str | None = None,
+    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
+    weight_byte: int | None = None, storage_options: Mapping[str, Any] | None = None,
+) -> Picture:  # fmt: skip
     """A Matplotlib figure of a line, a time slice or a horizon. Missing traces are blank.
 
     A frequency volume is drawn as an RGB blend, and a compensated volume beside its source and their
@@ -38,7 +66,7 @@ def plot(source: Readable, **settings: Any) -> Picture:
     Parameters
     ----------
     source
-        A finished store, any other source, or a Dataset in their layout.
+        A finished store, any other source, a Dataset in their layout, or a slice.
     inline, crossline, time, depth, horizon
         The view; by default the middle inline. A horizon with a line is drawn on that section.
         The settings of `horizon_slice` apply.
@@ -46,22 +74,39 @@ def plot(source: Readable, **settings: Any) -> Picture:
         The frequencies for red, green and blue; by default a low, a middle and a high one.
     frequency
         One or more frequencies, each in a panel of its own.
-    percentile
-        Colours saturate at this percentile (99) of the values shown.
+    method, frequencies, outputs, balance
+        These and the method's settings decompose a survey in this view alone. So do `rgb` and `frequency`.
+    percentile, cmap
+        Colours saturate at this percentile (99) of the values shown, in this Matplotlib colour map.
     before
         A volume to draw beside this one. "none" draws a compensated volume alone.
     variable, select
         Another variable than the amplitude, and a part of the survey.
     """
+    return _plot(source, given(locals(), "source"))
+
+
+def _plot(source: Readable, settings: dict[str, Any]) -> Picture:
     chosen = PlotSettings.parse(settings)
-    volumes, blended = _open(source, chosen)
-    cut = cut_through(volumes, chosen)
+    if (surfaces := open_slice(source, chosen.storage_options)) is not None:
+        cut, blended = stored_cut(surfaces, chosen)
+        name = "" if isinstance(source, xr.Dataset | xr.DataArray) else urls.without_login(os.fspath(source))
+        return draw_cut(cut, blended, chosen, name, None)
+    volumes = open_chosen(source, chosen, chosen.rgb or chosen.frequency)
+    frequencies, blended = frequencies_to_draw(volumes.main, chosen)
+    volumes = volumes.at(frequencies, str(volumes.main.name))
+    return draw_cut(cut_through(volumes, chosen), blended, chosen, str(volumes.location or ""), volumes)
+
+
+def draw_cut(cut: Cut, blended: bool, chosen: PlotSettings, name: str, volumes: Volumes | None) -> Picture:
+    if blended and chosen.cmap is not None:
+        raise InputError("A blend has no colour map. Leave cmap out, or choose a frequency.")
     if not np.isfinite(cut.values).any():
-        warnings.warn(f"{cut.title} has no data: every trace there is missing.", stacklevel=2)
+        warn(f"{cut.title} has no data: every trace there is missing.")
     shown = _panels(cut.values, blended)
-    evidence = [] if _is_none(chosen.before) else quality.panels_for(volumes.whole)
+    evidence = [] if volumes is None or _is_none(chosen.before) else quality.panels_for(volumes.whole)
     compared = []
-    if earlier := _before(volumes, cut, chosen):
+    if volumes and (earlier := _before(volumes, cut, chosen)):
         compared = [("Before", earlier.values), ("After", cut.values)]
         if evidence and all(earlier.values[axis].equals(cut.values[axis]) for axis in cut.values.dims):
             compared.append(("Difference", cut.values.copy(data=cut.values.values - earlier.values.values)))
@@ -81,17 +126,17 @@ def plot(source: Readable, **settings: Any) -> Picture:
     sizes = [rows * height + 0.7, _EVIDENCE_SIZE[1] * bool(evidence)]
     picture = Picture.of(max(columns * width + 1.4, _EVIDENCE_SIZE[0] * len(evidence)), sum(sizes))
     area: FigureBase = picture
-    if evidence:
+    if evidence and volumes:
         halves = picture.add_gridspec(2, 1, height_ratios=sizes)
         area, below = (picture.add_subfigure(halves[row, 0]) for row in range(2))
         with volumes.reading():
             for draw, axes in zip(evidence, below.subplots(1, len(evidence), squeeze=False)[0], strict=True):
                 draw(axes, volumes.whole, volumes.geometry.times)
-    all_axes = _draw_panels(area, shown, (rows, columns), width, cut, chosen.percentile)
-    if quality.draw_datum in evidence and "time" in cut.values.dims:
+    all_axes = _draw_panels(area, shown, (rows, columns), width, cut, chosen)
+    if volumes and quality.draw_datum in evidence and "time" in cut.values.dims:
         _draw_datum_on(all_axes[0], volumes, cut)
-    name = f"{os.path.basename(str(volumes))}: " if volumes.location else ""
-    picture.suptitle(f"{name}{cut.title}", parse_math=False)
+    method = f", {volumes.recipe.settings.method}" if isinstance(volumes, Computed) else ""
+    picture.suptitle(f"{os.path.basename(name)}{': ' * bool(name)}{cut.title}{method}", parse_math=False)
     frequencies = cut.values["frequency"].values.tolist() if "frequency" in cut.values.dims else []
     picture.summary = {
         "view": cut.title,
@@ -99,22 +144,7 @@ def plot(source: Readable, **settings: Any) -> Picture:
         "frequencies": frequencies,
         "rgb": blended,
     }
-    return picture
-
-
-def _open(source: Readable, settings: PlotSettings) -> tuple[Volumes, bool]:
-    """The volume at the frequencies to draw, and whether to blend them."""
-    volumes = open_volumes(source, settings)
-    cube, frequencies = volumes.main, settings.rgb or settings.frequency
-    blended = bool(settings.rgb)
-    if not frequencies and cube.sizes.get("frequency", 0) >= 3:
-        held = cube["frequency"].values
-        frequencies, blended = tuple(held[np.array([1, 3, 5]) * held.size // 6]), cube.name == "amplitude"
-    if blended and cube.name in ("phase", "voice"):
-        raise InputError(
-            f"A blend shows amplitudes, and {cube.name} has a sign. Use frequency in place of rgb."
-        )
-    return volumes.at(frequencies, str(cube.name)), blended
+    return picture.for_notebook()
 
 
 def _is_none(before: Any) -> bool:
@@ -138,6 +168,8 @@ def _before(volumes: Volumes, cut: Cut, settings: PlotSettings) -> Cut | None:
     same_line = {axis: cut.values[axis].item() for axis in LINES if axis not in cut.values.dims}
     try:
         other = open_volumes(job["source"] if settings.before is None else settings.before, Part.parse(part))
+        if isinstance(volumes, Computed):
+            other = computed(other, Recipe(other, volumes.recipe.settings.as_json()))
         name = str(cut.values.name) if cut.values.name in other.dataset else str(other.main.name)
         other = other.at(cut.values["frequency"].values if "frequency" in cut.values.dims else None, name)
         if _kind(other.main) != _kind(volumes.main):
@@ -151,9 +183,7 @@ def _before(volumes: Volumes, cut: Cut, settings: PlotSettings) -> Cut | None:
     except InputError as error:
         if settings.before is not None:
             raise
-        warnings.warn(
-            f"The source is not drawn. {error} If it has moved, give it as before (--before).", stacklevel=3
-        )
+        warn(f"The source is not drawn. {error} If it has moved, give it as before (--before).")
         return None
 
 
@@ -169,6 +199,7 @@ def _panels(values: xr.DataArray, blended: bool) -> Panels:
     split = [axis for axis in values.dims[:-2] if not (blended and axis == "frequency")]
     titles = {
         "frequency": "{:g} " + vertical_of(values).frequency_unit,
+        "shift": "Shifted {:g} " + vertical_of(values).unit,
         "proportion": "{:.0%} of the way down",
     }
     found = []
@@ -189,10 +220,10 @@ def _panel_size(cut: Cut, count: int) -> tuple[float, float]:
 
 
 def _draw_panels(
-    area: FigureBase, shown: Panels, shape: tuple[int, int], width: float, cut: Cut, percentile: float
+    area: FigureBase, shown: Panels, shape: tuple[int, int], width: float, cut: Cut, settings: PlotSettings
 ) -> list[Axes]:
     """All panels share one scale, so that they can be compared."""
-    arrays = [values for _, values in shown]
+    arrays, percentile = [values for _, values in shown], settings.percentile
     blended = "frequency" in arrays[0].dims
     grid = area.add_gridspec(shape[0], shape[1] + blended, width_ratios=[width] * shape[1] + [1.2] * blended)
     all_axes = [area.add_subplot(grid[divmod(number, shape[1])]) for number in range(len(shown))]
@@ -204,7 +235,7 @@ def _draw_panels(
     elif "time" not in arrays[0].dims and min(arrays[0].shape) == 1:
         _draw_profiles(all_axes, arrays, panels.scale_for(arrays, percentile).label)
     else:
-        scale = panels.scale_for(arrays, percentile)
+        scale = panels.scale_for(arrays, percentile, settings.cmap)
         for axes, values in zip(all_axes, arrays, strict=True):
             panels.draw_values(axes, values, scale, cut.aspect)
         area.colorbar(scale.colours, ax=all_axes, label=scale.label, shrink=0.8, aspect=30, pad=0.02)

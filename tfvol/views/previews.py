@@ -3,15 +3,20 @@
 import math
 import os
 import time
+import warnings
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from tfvol.errors import InputError, suggest
+from tfvol.errors import InputError
+from tfvol.formats.horizons.settings import HorizonSettings
 from tfvol.formats.volumes import Readable, Volumes, open_volumes
+from tfvol.public import Names, Numbers, given, public
 from tfvol.survey.geometry import LINES, Geometry
+from tfvol.survey.lattice import is_live
 from tfvol.survey.vertical import vertical_of
 from tfvol.transforms.analysis import renyi_entropy
 from tfvol.transforms.api import transform
@@ -20,12 +25,13 @@ from tfvol.transforms.methods import DEFAULT_METHOD, METHODS
 from tfvol.transforms.settings import DecompositionSettings, MethodSettings
 from tfvol.transforms.windows.laws import window_law
 from tfvol.views import panels
-from tfvol.views.cuts import chosen_line, line_index
+from tfvol.views.computing import Recipe, computed
+from tfvol.views.cuts import Cut, chosen_line, cut_through, line_index
 from tfvol.views.pictures import Picture
-from tfvol.views.settings import METHOD_KEYS, PreviewSettings
+from tfvol.views.settings import METHOD_KEYS, PlotSettings, PreviewSettings
+from tfvol.views.suiting import band_of, scaled_defaults, stretch_of
 
 _STEP_HZ = 0.5  # of the planes at seismic frequencies; entropies compare only on one grid
-_USUAL_HZ, _USUAL_BAND = 30.0, (5.0, 100.0)  # the middle of a band that the methods' defaults suit
 _MOST_CELLS = 4_000_000  # of a plane
 _MEASURED_TRACES = 5  # of a line, for the entropy and for windows that are chosen from the data
 _TIMED_TRACES, _TIMING_S = 32, 0.2
@@ -41,9 +47,31 @@ class Trial(NamedTuple):
     entropy: float
     ms_per_trace: float
     misfit: float | None
+    measured_band: bool  # on the trace or the line alone
 
 
-def preview(source: Readable, **settings: Any) -> Picture:
+@public
+def preview(
+    source: Readable, *, select: Mapping[str, Any] | None = None, horizon: Any = None,
+    horizon_name: str | None = None, columns: Names | None = None, null: float | None = None,
+    fill_gaps: int | None = None, shift_ms: float | None = None, shifts_ms: Numbers | None = None,
+    window_ms: float | None = None, statistic: str | None = None, base: Any = None,
+    base_name: str | None = None, slices: int | None = None, methods: Names | None = None,
+    inline: float | None = None, crossline: float | None = None, frequencies: Numbers | None = None,
+    time: float | None = None, sigma_ms: float | None = None, omega0: float | None = None,
+    alpha: float | None = None, beta: float | None = None, carrier: float | None = None,
+    k: float | None = None, k1: float | None = None, k2: float | None = None, p: float | None = None,
+    smooth_ms: float | None = None, long_sigma_ms: float | None = None, short_sigma_ms: float | None = None,
+    band_hz: Numbers | None = None, components: int | None = None, order: int | None = None,
+    reach_hz: float | None = None, gamma: float | None = None, bandwidth_hz: float | None = None,
+    dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,
+    domain: str | None = None, depth_unit: str | None = None, variable: str | None = None,
+    axes: Names | None = None, inline_byte: int | None = None, crossline_byte: int | None = None,
+    line_format: str | None = None, x_byte: int | None = None, y_byte: int | None = None,
+    coordinate_format: str | None = None, coordinate_units: str | None = None,
+    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
+    weight_byte: int | None = None, storage_options: Mapping[str, Any] | None = None,
+) -> Picture:  # fmt: skip
     """A Matplotlib figure of methods side by side on one trace or line. It needs no Ray and writes nothing.
 
     The figure's `summary` holds each method's settings, its Rényi entropy (lower is sharper), and its
@@ -58,15 +86,18 @@ def preview(source: Readable, **settings: Any) -> Picture:
         A setting given beside them, such as `order=2`, goes to every method that has it.
     inline, crossline
         One of them gives a line, and both a trace. By default, a live trace in the middle of the survey.
+    time, horizon
+        Compare on that map, with the settings of `horizon_slice`. Entropy and cost stay those of one trace.
     frequencies
         Those of the planned volume; by default three from the data's band.
     select
         A part of the survey, such as {"time": [800, 1800]}.
     """
+    return _preview(source, given(locals(), "source"))
+
+
+def _preview(source: Readable, settings: dict[str, Any]) -> Picture:
     shared = {key: settings.pop(key) for key in list(settings) if key in METHOD_KEYS}
-    if unknown := [key for key in settings if key not in PreviewSettings.model_fields]:
-        choices = [*PreviewSettings.model_fields, *METHOD_KEYS]
-        raise InputError(f"Unknown setting '{unknown[0]}'. {suggest(unknown[0], choices)}")
     chosen = PreviewSettings.parse(settings)
     recipes = _recipes(chosen.methods, shared)
     volumes = open_volumes(source, chosen)
@@ -77,9 +108,9 @@ def preview(source: Readable, **settings: Any) -> Picture:
     grid, (title, traces) = volumes.geometry, _read(volumes, chosen)
     first = int(np.searchsorted(traces["time"].values, grid.start_ms - 1e-6))
     span = slice(first, first + grid.samples)
-    band, highest = _band(traces.values[..., span], grid.dt_ms)
-    frequencies, stretch = chosen.frequencies or band, _stretch(band)
-    scaled = {label: _scaled_defaults(recipe, stretch, grid.dt_ms) for label, recipe in recipes.items()}
+    band, highest = band_of(traces.values[..., span], grid.dt_ms)
+    frequencies, stretch = chosen.frequencies or band, stretch_of(band)
+    scaled = {label: scaled_defaults(recipe, stretch, grid.dt_ms) for label, recipe in recipes.items()}
     planned = {
         label: DecompositionSettings.parse(recipe | scaled[label] | {"frequencies": frequencies})
         for label, recipe in recipes.items()
@@ -92,7 +123,13 @@ def preview(source: Readable, **settings: Any) -> Picture:
         trials = [_try(label, each, traces, span, grid, step_hz) for label, each in planned.items()]
 
     seismic = traces.isel(time=span)
-    picture = _draw_line(seismic, trials) if traces.ndim > 1 else _draw_trace(seismic, trials, highest)
+    if chosen.horizon is not None or chosen.time is not None:
+        cut, trials = _on_a_map(volumes, chosen, trials)
+        title, picture = cut.title, _draw_planes(cut.values, trials, cut.aspect)
+    else:
+        picture = (
+            _draw_planes(seismic.T, trials) if traces.ndim > 1 else _draw_trace(seismic, trials, highest)
+        )
     name = f"{os.path.basename(str(volumes))}: " if volumes.location else ""
     picture.suptitle(f"{name}{title}", parse_math=False)
     picture.summary = {
@@ -113,7 +150,25 @@ def preview(source: Readable, **settings: Any) -> Picture:
             for trial in trials
         ],
     }
-    return picture
+    return picture.for_notebook()
+
+
+def _on_a_map(volumes: Volumes, settings: PreviewSettings, trials: list[Trial]) -> tuple[Cut, list[Trial]]:
+    """The seismic there, and the trials with their maps."""
+    own = settings.model_fields_set & {*HorizonSettings.model_fields, "time", "storage_options"}
+    view = PlotSettings.parse({key: getattr(settings, key) for key in own})
+    cut, mapped = cut_through(volumes, view), []
+    with warnings.catch_warnings(action="ignore"):  # the horizon's, which were given once
+        for trial in trials:
+            given = trial.settings.as_json() | ({"band_hz": None} if trial.measured_band else {})
+            frequencies = np.array(trial.settings.frequencies)[_shown_rows(trial.settings)]
+            bands = computed(volumes, Recipe(volumes, given)).at(frequencies)
+            mapped.append(trial._replace(shown=cut_through(bands, view).values))
+    return cut, mapped
+
+
+def _shown_rows(settings: DecompositionSettings) -> np.ndarray:
+    return np.unique(np.linspace(0, len(settings.frequencies) - 1, _MOST_ROWS).round().astype(int))
 
 
 def _recipes(methods: tuple[str, ...], shared: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -137,24 +192,6 @@ def _recipes(methods: tuple[str, ...], shared: dict[str, Any]) -> dict[str, dict
             f"None of {', '.join(methods)} has the setting {unused[0]}. `tfvol methods` lists theirs."
         )
     return recipes
-
-
-def _stretch(band: tuple[float, ...]) -> float:
-    """How many times higher than a seismic survey's the band is, as a round number. 1 if it is like one."""
-    middle = band[len(band) // 2]
-    return 1.0 if _USUAL_BAND[0] <= middle <= _USUAL_BAND[1] else float(f"{middle / _USUAL_HZ:.1g}")
-
-
-def _scaled_defaults(recipe: dict[str, Any], stretch: float, dt_ms: float) -> dict[str, float]:
-    """The method's windows and bandwidths that were not given, for a band that is `stretch` times higher."""
-    defaults = METHODS[recipe["method"]].defaults if stretch != 1 else {}
-    return {
-        name: float(
-            f"{value * stretch if name.endswith('_hz') else min(max(value / stretch, dt_ms), 10_000):.2g}"
-        )
-        for name, value in defaults.items()
-        if value is not None and name not in recipe and name.endswith(("_ms", "_hz"))
-    }
 
 
 def _notes(scaled: dict[str, dict[str, float]], band: tuple[float, ...], grid: Geometry) -> list[str]:
@@ -199,7 +236,7 @@ def _read(volumes: Volumes, settings: PreviewSettings) -> tuple[str, xr.DataArra
     for place in [given] if given else [{axis: index} for index in dict.fromkeys([middle, *outwards])]:
         with volumes.reading():
             traces = cube.isel(place).load()
-        live = np.flatnonzero(_is_live(traces.sel(time=volumes.dataset["time"]).values))
+        live = np.flatnonzero(is_live(traces.sel(time=volumes.dataset["time"]).values))
         if live.size:
             traces = traces if given else traces[live[live.size // 2]]
             title = ", ".join(
@@ -212,22 +249,6 @@ def _read(volumes: Volumes, settings: PreviewSettings) -> tuple[str, xr.DataArra
     )
 
 
-def _is_live(traces: np.ndarray) -> np.ndarray:
-    return (np.isfinite(traces) & (traces != 0)).any(axis=-1)
-
-
-def _band(traces: np.ndarray, dt_ms: float) -> tuple[tuple[float, ...], float]:
-    """Round frequencies at the low end, the middle and the high end of the spectrum, and where it ends."""
-    samples = np.where(np.isfinite(traces), traces, 0).astype(float).reshape(-1, traces.shape[-1])
-    length, nyquist = max(samples.shape[1], 512), 500 / dt_ms
-    power = (np.abs(np.fft.rfft(samples, length)) ** 2).sum(axis=0)[1:]
-    *band, end = np.interp(
-        [0.15, 0.5, 0.85, 0.995], np.cumsum(power) / power.sum(), np.fft.rfftfreq(length, dt_ms / 1000)[1:]
-    )
-    rounded = {min(float(f"{frequency:.2g}"), round(0.9 * nyquist, 3)) for frequency in band}
-    return tuple(sorted(rounded)), min(1.25 * end, nyquist)
-
-
 def _try(
     label: str,
     settings: DecompositionSettings,
@@ -237,8 +258,9 @@ def _try(
     step_hz: float,
 ) -> Trial:
     values = np.atleast_2d(traces.values).astype(np.float32)
-    live = values[_is_live(values[:, span])]
+    live = values[is_live(values[:, span])]
     few = live[np.unique(np.linspace(0, len(live) - 1, _MEASURED_TRACES + 2)[1:-1].round().astype(int))]
+    measured_band = settings.fits_atoms and not settings.band_hz
     settings = settings.model_copy(
         update=choose_windows(settings, live if settings.fits_atoms else few, grid.dt_ms)
     )
@@ -256,7 +278,7 @@ def _try(
         return out
 
     if traces.ndim > 1:
-        rows = np.unique(np.linspace(0, len(settings.frequencies) - 1, _MOST_ROWS).round().astype(int))
+        rows = _shown_rows(settings)
         bands = np.where(np.isfinite(values[:, span]), amplitudes(values)[rows], np.nan)
         across = str(traces.dims[0])
         coords = {
@@ -280,6 +302,7 @@ def _try(
         float(np.mean([e for e in entropies if not math.isnan(e)] or math.nan)),
         1000 * min(seconds) / _TIMED_TRACES,
         misfit,
+        measured_band,
     )
 
 
@@ -314,21 +337,21 @@ def _draw_trace(trace: xr.DataArray, trials: list[Trial], highest: float) -> Pic
     return picture
 
 
-def _draw_line(line: xr.DataArray, trials: list[Trial]) -> Picture:
+def _draw_planes(seismic: xr.DataArray, trials: list[Trial], aspect: float | None = None) -> Picture:
     """A row for each frequency. A tone reads the same in every method, so a row shares one scale."""
     frequencies = trials[0].shown["frequency"].values
     picture = Picture.of(3.1 * len(trials) + 4.4, 2.9 * frequencies.size + 1.2)
     grid = picture.subplots(frequencies.size, len(trials) + 1, squeeze=False, sharex=True, sharey=True)
     for row, (first, *others) in enumerate(grid):
-        panels.draw_values(first, line.T, panels.scale_for([line], 99))
+        panels.draw_values(first, seismic, panels.scale_for([seismic], 99), aspect)
         bands = [trial.shown[row] for trial in trials]
         scale = panels.scale_for(bands, 99)
         for axes, band in zip(others, bands, strict=True):
-            panels.draw_values(axes, band, scale)
+            panels.draw_values(axes, band, scale, aspect)
         picture.colorbar(
             scale.colours,
             ax=others,
-            label=f"Amplitude at {frequencies[row]:g} {vertical_of(line).frequency_unit}",
+            label=f"Amplitude at {frequencies[row]:g} {vertical_of(seismic).frequency_unit}",
             pad=0.02,
         )
     for axes, title in zip(grid[0], ["Seismic", *map(_title, trials)], strict=True):

@@ -1,68 +1,46 @@
 """The settings of slices, plots and previews."""
 
-from typing import Annotated, Any, Literal, Self
+import difflib
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
-from tfvol.formats.choice import Choice, Part
-from tfvol.formats.horizons.settings import ColumnNames
+from tfvol.formats.choice import Choice, Part, Triple
+from tfvol.formats.horizons.settings import HorizonSettings
 from tfvol.settings import Settings, split_commas
 from tfvol.survey.frequencies import Frequencies
-from tfvol.transforms.settings import MethodSettings
+from tfvol.transforms.settings import DecompositionSettings, MethodSettings
 
 METHOD_KEYS = [key for key in MethodSettings.model_fields if key not in ("method", "frequencies")]
 
 
-def _three(frequencies: tuple[float, ...]) -> tuple[float, ...]:
-    if len(frequencies) != 3:
-        raise ValueError("Give three frequencies, for red, green and blue, such as 15,25,35.")
-    return frequencies
+def _colour_map(given: Any) -> Any:
+    from matplotlib import colormaps, colors  # slow to import
+
+    if not (
+        given is None or isinstance(given, colors.Colormap) or (isinstance(given, str) and given in colormaps)
+    ):
+        nearest = difflib.get_close_matches(str(given), list(colormaps), 1) or ["viridis"]
+        raise ValueError(f"Matplotlib has no colour map {given!r:.40}. Give one such as '{nearest[0]}'.")
+    return given
 
 
-Triple = Annotated[tuple[PositiveFloat, ...], BeforeValidator(split_commas), AfterValidator(_three)]
-Name = Annotated[str, BeforeValidator(str)]
+DECOMPOSITION_KEYS = list(DecompositionSettings.model_fields)
+# Any of them may be left out here. `DecompositionSettings` checks them together.
+_OnDemand: Any = create_model(
+    "OnDemand",
+    __base__=Settings,
+    **{  # type: ignore[call-overload]
+        key: (Any, Field(None, description=field.description))
+        for key, field in DecompositionSettings.model_fields.items()
+    },
+)
 
 
-class HorizonSettings(Settings):
-    horizon: Any = Field(None, description="A horizon file: a path or a URL")
-    horizon_name: Name | None = Field(None, description="Which horizon, if the file holds several")
-    columns: ColumnNames | None = Field(
-        None, description="What the file's columns of numbers hold, such as crossline,inline,skip,time"
-    )
-    null: float | None = Field(None, description="The number that marks a missing pick")
-    fill_gaps: int | None = Field(
-        None, ge=0, le=1000, description="Interpolate across gaps of up to this many traces between picks"
-    )
-    shift_ms: float = Field(0.0, description="Move the horizon down by this much; up if it is negative")
-    window_ms: PositiveFloat | None = Field(None, description="The length of a window centred on the horizon")
-    statistic: Literal["mean", "rms", "max", "min"] = Field(
-        "mean", description="What stands for the window: mean, rms, max or min"
-    )
-    base: Any = Field(None, description="A second horizon file, for proportional slices down to it")
-    base_name: Name | None = Field(None, description="Which horizon is the base, if its file holds several")
-    slices: int = Field(5, ge=2, le=1000, description="How many proportional slices, both horizons included")
-
-    @property
-    def is_proportional(self) -> bool:
-        return self.base is not None or self.base_name is not None
-
-    @model_validator(mode="after")
-    def _nothing_is_ignored(self) -> Self:
-        given = [key for key in HorizonSettings.model_fields if key in self.model_fields_set]
-        given = [key for key in given if getattr(self, key) is not None]
-        if given and self.horizon is None:
-            raise ValueError(f"{given[0]} needs a horizon. Give one (--horizon FILE).")
-        if "statistic" in given and self.window_ms is None:
-            raise ValueError("statistic sums up a window. Give its length as window_ms (--window-ms).")
-        if "slices" in given and not self.is_proportional:
-            raise ValueError(
-                "Proportional slices lie between two horizons. Give the second as base (--base)."
-            )
-        return self
-
-
-class SliceSettings(HorizonSettings, Choice):
-    pass
+class SliceSettings(_OnDemand, HorizonSettings, Choice):
+    def decomposition(self) -> dict[str, Any]:
+        """The settings that ask for a survey to be decomposed on demand."""
+        return {key: value for key in DECOMPOSITION_KEYS if (value := getattr(self, key)) is not None}
 
 
 class PlotSettings(SliceSettings):
@@ -72,6 +50,9 @@ class PlotSettings(SliceSettings):
     depth: float | None = Field(None, description="The same, for data in depth")
     rgb: Triple | None = Field(None, description="Blend three frequencies as red, green and blue: 15,25,35")
     percentile: float = Field(99.0, gt=50, le=100, description="Where the colours saturate")
+    cmap: Annotated[Any, AfterValidator(_colour_map)] = Field(
+        None, description="A Matplotlib colour map, such as gray"
+    )
     before: Any = Field(
         None, description="A volume to compare with; for a compensated store its source, unless this is none"
     )
@@ -92,7 +73,7 @@ class PlotSettings(SliceSettings):
         return self
 
 
-class PreviewSettings(Part):
+class PreviewSettings(HorizonSettings, Part):
     methods: Annotated[tuple[str, ...], BeforeValidator(split_commas)] = Field(
         ("stft", "fsst", "lmsswt"),
         min_length=1,
@@ -104,3 +85,25 @@ class PreviewSettings(Part):
     frequencies: Frequencies | None = Field(
         None, description="Those of the planned volume; by default three from the data's band"
     )
+    time: float | None = Field(None, description="Compare on the time slice nearest to this many ms")
+
+    @model_validator(mode="after")
+    def _one_view(self) -> Self:
+        is_line, maps = (self.inline, self.crossline) != (None, None), (self.time, self.horizon)
+        if is_line + sum(view is not None for view in maps) > 1 or self.shifts_ms or self.is_proportional:
+            raise ValueError("A preview shows one view: a trace, a line, a time slice or one horizon.")
+        return self
+
+
+class ViewSettings(PlotSettings):
+    port: int = Field(0, ge=0, le=65_535, description="On 127.0.0.1; 0 takes a free one")
+
+    @model_validator(mode="after")
+    def _one_view(self) -> Self:
+        """The page shows a map and both lines at once."""
+        return self
+
+
+# The others would give several maps, or are the page's own to choose.
+_NOT_VIEWED = ("shifts_ms", "base", "base_name", "slices", "outputs")
+VIEW_KEYS = [key for key in ViewSettings.model_fields if key not in _NOT_VIEWED]

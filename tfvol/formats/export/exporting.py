@@ -3,41 +3,52 @@
 import os
 import sys
 import time
-import warnings
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import xarray as xr
 from tqdm import tqdm
 
-from tfvol.errors import InputError, RunError
+from tfvol.errors import InputError, RunError, warn
 from tfvol.formats.choice import ExportSettings
+from tfvol.formats.export import maps
 from tfvol.formats.export.journal import Journal
 from tfvol.formats.export.segy import SegyWriter
+from tfvol.formats.export.slices import check_free, write_slice
 from tfvol.formats.export.writers import Writer
 from tfvol.formats.export.zgy import ZgyWriter
 from tfvol.formats.kinds import HEAD_BYTES
+from tfvol.formats.slices import choose, open_slice
+from tfvol.formats.source import refuse_slice
 from tfvol.formats.volumes import Readable, Volumes, is_unfinished, open_volumes
+from tfvol.public import Names, Numbers, given, public
 from tfvol.storage import files
+from tfvol.storage.locating import locate
 from tfvol.storage.location import Location
 from tfvol.storage.staging import stage
+from tfvol.survey.vertical import with_own_axis
 from tfvol.terminal import is_interactive
 
 _LINE_EVERY_S = 5.0
 _NOT_WRITTEN = {".vds": "VDS", ".nc": "NetCDF", ".zarr": "Zarr", ".mdio": "MDIO", ".su": "Seismic Unix"}
 
 
+@public
 def export(
-    source: Readable,
-    output: str | os.PathLike[str],
-    *,
-    overwrite: bool = False,
-    progress: bool = True,
-    **settings: Any,
-) -> dict[str, Any]:
+    source: Readable, output: str | os.PathLike[str], *, overwrite: bool = False, progress: bool = True,
+    select: Mapping[str, Any] | None = None, frequency: Numbers | None = None, bits: int | None = None,
+    rgb: Numbers | None = None, dt_ms: float | None = None, start_ms: float | None = None,
+    sample_null: float | str | None = None, domain: str | None = None, depth_unit: str | None = None,
+    variable: str | None = None, axes: Names | None = None, inline_byte: int | None = None,
+    crossline_byte: int | None = None, line_format: str | None = None, x_byte: int | None = None,
+    y_byte: int | None = None, coordinate_format: str | None = None, coordinate_units: str | None = None,
+    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
+    weight_byte: int | None = None, storage_options: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:  # fmt: skip
     """Write a volume as ZGY if the output ends in .zgy, and else as SEG-Y: see docs/export.md.
 
+    A slice is written as .csv or .zarr, as .zmap or .irap grids, or as a .tif blend of the `rgb` frequencies.
     Returns the summary that `--json` prints. A file gets its name only when it is whole, and the same
     call resumes an export that was cut off.
 
@@ -54,7 +65,26 @@ def export(
     bits
         For ZGY: 32 for floats, or 16 or 8 for scaled integers.
     """
+    return _export(
+        source, output, overwrite, progress, given(locals(), "source", "output", "overwrite", "progress")
+    )
+
+
+def _export(
+    source: Readable,
+    output: str | os.PathLike[str],
+    overwrite: bool,
+    progress: bool,
+    settings: dict[str, Any],
+) -> dict[str, Any]:
     choice = ExportSettings.parse(settings)
+    if (surfaces := open_slice(source, choice.storage_options)) is not None:
+        return _export_slice(source, surfaces, output, choice, overwrite)
+    if choice.rgb or os.path.splitext(str(output))[1].lower() in (".csv", *maps.SUFFIXES):
+        raise InputError(
+            "Tables, grids and blends are written from a slice, and this is a volume. Use `tfvol slice` with "
+            "a horizon, or end the output with .sgy or .zgy."
+        )
     if is_unfinished(source):
         raise InputError(
             "The Dataset is of a store that is unfinished, so some of its traces are still blank. Repeat "
@@ -86,6 +116,20 @@ def export(
     return {"variable": str(volumes.main.name), "files": journal.files, **blocks}
 
 
+def _export_slice(
+    source: Readable, surfaces: xr.Dataset, output: Any, choice: ExportSettings, overwrite: bool
+) -> dict[str, Any]:
+    own = locate(source, choice.storage_options) if isinstance(source, str | os.PathLike) else None
+    location = files.output_location(output, choice.storage_options, own)
+    if location.url.lower().endswith((".sgy", ".segy", ".zgy")):
+        raise refuse_slice(str(own or "The Dataset"))
+    check_free(location, overwrite)
+    with own.explaining("read") if own else nullcontext():
+        chosen = with_own_axis(choose(surfaces, choice.variable, choice.select, choice.frequency).load())
+    written = write_slice(chosen, location, overwrite=overwrite, rgb=choice.rgb)
+    return {"variables": list(chosen), "files": [{"output": name} for name in written]}
+
+
 def _writer(volumes: Volumes, output: Location, bits: int | None) -> Writer:
     suffix = os.path.splitext(output.url)[1].lower()
     if suffix == ".zgy":
@@ -93,7 +137,7 @@ def _writer(volumes: Volumes, output: Location, bits: int | None) -> Writer:
     if bits not in (None, 32):
         raise InputError("SEG-Y is written with 32 bits. Leave bits out, or end the output with .zgy.")
     if suffix in _NOT_WRITTEN:
-        warnings.warn(f"{output} will be SEG-Y: tfvol does not export {_NOT_WRITTEN[suffix]}.", stacklevel=3)
+        warn(f"{output} will be SEG-Y: tfvol does not export {_NOT_WRITTEN[suffix]}.")
     return SegyWriter(volumes)
 
 

@@ -4,14 +4,13 @@ import json
 import re
 import struct
 import textwrap
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from tfvol.errors import InputError
+from tfvol.errors import InputError, warn
 from tfvol.formats.segy import fields as at
 from tfvol.formats.segy.layout import FILE_HEADER_BYTES, TEXT_BYTES, TRACE_HEADER_BYTES
 from tfvol.survey.geometry import Geometry, extent
@@ -158,10 +157,9 @@ def _interval(geometry: Geometry) -> int:
             f"not {geometry.dt_ms:g} ms. Resample the data."
         )
     if (drift := abs(exact - round(exact)) * geometry.samples / 1000) > 1e-3:
-        warnings.warn(
+        warn(
             f"SEG-Y holds the interval in whole microseconds, so {exact:.6g} is written as {round(exact)}. "
-            f"That moves the last sample by {drift:.2g} ms.",
-            stacklevel=4,
+            f"That moves the last sample by {drift:.2g} ms."
         )
     return round(exact)
 

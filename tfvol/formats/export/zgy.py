@@ -5,14 +5,13 @@ import math
 import os
 import shutil
 import tempfile
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from tfvol.errors import InputError
+from tfvol.errors import InputError, warn
 from tfvol.formats.export import writers
 from tfvol.formats.export.writers import Slab, Tally, Writer
 from tfvol.formats.volumes import Volumes
@@ -79,10 +78,9 @@ class ZgyWriter(Writer):
         if fit is None:
             return [[0.0, 0.0]] * 4
         if fit.worst > 0.5 * np.linalg.norm(fit.steps, axis=1).max() > 0:
-            warnings.warn(
+            warn(
                 f"ZGY places traces by their corners alone, which moves some by {fit.worst:.3g}. "
-                "Export SEG-Y to keep each trace's X and Y.",
-                stacklevel=4,
+                "Export SEG-Y to keep each trace's X and Y."
             )
         steps = fit.steps.copy()
         for axis in np.flatnonzero([rows == 1, columns == 1]):  # square bins, at right angles to the line

@@ -12,6 +12,7 @@ from tfvol.formats.compensation_files import PackedHorizon
 from tfvol.formats.datasets import source_dataset
 from tfvol.formats.horizons.reader import read_horizon
 from tfvol.formats.horizons.settings import HorizonHints
+from tfvol.formats.horizons.surfaces import unpacked
 from tfvol.formats.source import Source
 from tfvol.formats.volumes import Volumes
 from tfvol.survey.arrays import Traces
@@ -52,15 +53,11 @@ def _placed(horizon: str | PackedHorizon, volumes: Volumes, storage_options: Any
     from_zero = replace(
         geometry, start_ms=geometry.start_ms - above * geometry.dt_ms, samples=geometry.samples + above
     )
-    if isinstance(horizon, PackedHorizon):
-        given: Any = xr.DataArray(
-            horizon.times(), [("inline", list(horizon.inline)), ("crossline", list(horizon.crossline))]
-        )
-    else:
-        given = horizon
     try:
         return read_horizon(
-            given, replace(volumes, geometry=from_zero).grid, HorizonHints(storage_options=storage_options)
+            unpacked(horizon),
+            replace(volumes, geometry=from_zero).grid,
+            HorizonHints(storage_options=storage_options),
         ).times
     except InputError as error:
         remedy = (

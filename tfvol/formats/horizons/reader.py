@@ -1,14 +1,13 @@
 """A horizon on a survey's traces, from a table of picks or a grid in any of the usual layouts."""
 
 import os
-import warnings
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from tfvol.errors import InputError
+from tfvol.errors import InputError, warn
 from tfvol.formats import kinds
 from tfvol.formats.horizons import picks
 from tfvol.formats.horizons.columns import Columns, check_guess, given_columns, named_columns, stated_unit
@@ -55,7 +54,7 @@ def read_horizon(horizon: Any, grid: Grid, hints: HorizonHints) -> Horizon:
     else:
         raise InputError(f"A horizon is a file's path or a DataArray of times, not {type(horizon).__name__}.")
     for remark in found.remarks:
-        warnings.warn(f"The {name} {remark}.", stacklevel=4)
+        warn(f"The {name} {remark}.")
     times = surfaces.filled(found.times, hints.fill_gaps) if hints.fill_gaps else found.times
     return found._replace(name=found.name or fallback, times=times)
 

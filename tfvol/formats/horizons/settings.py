@@ -1,11 +1,12 @@
-"""How a horizon file is to be read, where the file does not make it clear."""
+"""The settings of a horizon: how its file is read, and which surfaces are taken from it."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, model_validator
 
 from tfvol.errors import suggest
-from tfvol.settings import split_commas
+from tfvol.settings import Settings, split_commas
+from tfvol.survey.frequencies import Shifts
 
 COLUMNS = ("inline", "crossline", "x", "y", "time", "time_ms", "time_s", "depth", "skip")
 
@@ -23,6 +24,52 @@ def _known_columns(names: tuple[str, ...]) -> tuple[str, ...]:
 
 
 ColumnNames = Annotated[tuple[str, ...], BeforeValidator(split_commas), AfterValidator(_known_columns)]
+
+
+Name = Annotated[str, BeforeValidator(str)]
+
+
+class HorizonSettings(Settings):
+    horizon: Any = Field(None, description="A horizon file: a path or a URL")
+    horizon_name: Name | None = Field(None, description="Which horizon, if the file holds several")
+    columns: ColumnNames | None = Field(
+        None, description="What the file's columns of numbers hold, such as crossline,inline,skip,time"
+    )
+    null: float | None = Field(None, description="The number that marks a missing pick")
+    fill_gaps: int | None = Field(
+        None, ge=0, le=1000, description="Interpolate across gaps of up to this many traces between picks"
+    )
+    shift_ms: float = Field(0.0, description="Move the horizon down by this much; up if it is negative")
+    shifts_ms: Shifts | None = Field(
+        None, description="A surface for each of these shifts: -8,0,8 or -20:20:4"
+    )
+    window_ms: PositiveFloat | None = Field(None, description="The length of a window centred on the horizon")
+    statistic: Literal["mean", "rms", "max", "min"] = Field(
+        "mean", description="What stands for the window: mean, rms, max or min"
+    )
+    base: Any = Field(None, description="A second horizon file, for proportional slices down to it")
+    base_name: Name | None = Field(None, description="Which horizon is the base, if its file holds several")
+    slices: int = Field(5, ge=2, le=1000, description="How many proportional slices, both horizons included")
+
+    @property
+    def is_proportional(self) -> bool:
+        return self.base is not None or self.base_name is not None
+
+    @model_validator(mode="after")
+    def _nothing_is_ignored(self) -> Self:
+        given = [key for key in HorizonSettings.model_fields if key in self.model_fields_set]
+        given = [key for key in given if getattr(self, key) is not None]
+        if given and self.horizon is None:
+            raise ValueError(f"{given[0]} needs a horizon. Give one (--horizon FILE).")
+        if self.shifts_ms and self.is_proportional:
+            raise ValueError("Give shifts_ms for parallel surfaces or base for proportional ones, not both.")
+        if "statistic" in given and self.window_ms is None:
+            raise ValueError("statistic sums up a window. Give its length as window_ms (--window-ms).")
+        if "slices" in given and not self.is_proportional:
+            raise ValueError(
+                "Proportional slices lie between two horizons. Give the second as base (--base)."
+            )
+        return self
 
 
 class HorizonHints(NamedTuple):

@@ -46,6 +46,17 @@ class Sharpening:
         for tile in self._moments.tiles(traces, span):
             yield Piece(tile.traces, tile.start, self._gather(tile), tile.scales)
 
+    def following(self, traces: np.ndarray, span: slice, dominant: np.ndarray) -> Iterator[Piece]:
+        """As `pieces`, with the dominant frequency (trace, time) that an adaptive window follows."""
+        assert isinstance(self._moments, Moments)
+        for tile in self._moments.tiles(traces, span, dominant):
+            yield Piece(tile.traces, tile.start, self._gather(tile), tile.scales)
+
+    @property
+    def reach(self) -> int:
+        """The samples on either side that a cell depends on, if the method is local in time."""
+        return self._moments.reach
+
     def _prepare(self) -> None:
         self._analyse(self._grid.frequencies, 1, one_sided=False)
 
@@ -56,7 +67,15 @@ class Sharpening:
         grid = self._grid
         self._rows = rows.astype(np.float32)
         self._moments: Moments | MultirateMoments = Moments(
-            self._law, rows, powers, grid.dt, grid.samples, grid.hop, one_sided, **options
+            self._law,
+            rows,
+            powers,
+            grid.dt,
+            grid.samples,
+            grid.hop,
+            one_sided,
+            narrow=grid.focused,
+            **options,
         )
 
     def _analyse_in_place(self, powers: int) -> None:
@@ -152,6 +171,7 @@ class FrequencySqueezing(Sharpening):
         law, grid = self._law, self._grid
         if (
             self._keeps_times
+            and not grid.focused
             and isinstance(law, FixedLaw)
             and (split := split_for(law.width / grid.dt, self._powers))
         ):
@@ -160,7 +180,7 @@ class FrequencySqueezing(Sharpening):
         else:
             cut = cut_for(self._powers, summed=self._tolerant)
             strided = isinstance(law, ScaleLaw) and self._order == 1  # higher orders magnify its ripple
-            self._analyse(rows, self._powers, one_sided=True, cut=cut, strided=strided)
+            self._analyse(rows, self._powers, one_sided=True, cut=cut, strided=strided and not grid.focused)
 
     @property
     def _tolerant(self) -> bool:

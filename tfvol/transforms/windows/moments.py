@@ -17,7 +17,7 @@ from tfvol.simd.traces import scale_to_unit
 from tfvol.transforms.kernels.moments import LAGS_PER_PASS, adaptive_moments, adaptive_sigma, fixed_moments
 from tfvol.transforms.windows import weights
 from tfvol.transforms.windows.laws import AdaptiveLaw, Law
-from tfvol.transforms.windows.strides import comb_for, filtered_copies, strides_for
+from tfvol.transforms.windows.strides import comb_for, filter_reach, filtered_copies, strides_for
 
 _TILE_SAMPLES = 288
 TILE_BYTES = 700_000  # within the second-level cache
@@ -38,7 +38,7 @@ class Moments:
 
     Windows end at `cut` widths. Rows get the one-sided filter (weights.py) of windows `one_sided` times
     as wide; with 0, or under an adaptive law, they get none. `strided` sums long fixed windows over
-    fewer lags (strides.py), at a `hop` of 1.
+    fewer lags (strides.py), at a `hop` of 1. `narrow` tiles are one vector wide.
     """
 
     def __init__(
@@ -52,11 +52,12 @@ class Moments:
         one_sided: float = 0,
         cut: float | None = None,
         strided: bool = False,
+        narrow: bool = False,
     ) -> None:
         self._law, self._rows, self._dt, self._hop = law, rows.astype(np.float32), dt, hop
         self._powers, self._samples, self._cut = powers, samples, cut or weights.cut_for(powers)
         times, bytes_per_time = -(-samples // hop), 4 * rows.size * (2 * powers + 1)
-        self._width = _tile_width(times, TILE_BYTES // bytes_per_time)
+        self._width = LANES if narrow else _tile_width(times, TILE_BYTES // bytes_per_time)
         self._group = max(TILE_BYTES // (bytes_per_time * self._width), 1)
         self.length = _round_up(times, self._width)  # what the tiles cover
         if isinstance(law, AdaptiveLaw):
@@ -75,6 +76,7 @@ class Moments:
             self._sigma[:] = weights.widths(law, rows, rows, dt)[:, None]
         # The padded trace is stored as `hop` interleaved series, so that every lag is a contiguous run.
         self._margin = _round_up(int(lags.max()) + 1, hop)
+        self.reach = self._margin + filter_reach(self._strides)  # of a window, in samples
         self._series = self.length + 2 * self._margin // hop
         places = self._margin + np.array([[1], [-1]]) * lags
         self._offsets = (copies + places % hop) * self._series + places // hop

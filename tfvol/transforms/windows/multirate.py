@@ -35,6 +35,7 @@ class MultirateMoments:
         self._first = Moments(
             FixedLaw(first), rows, 1, dt, self._padded, hop, law.width / first, cut_for(powers)
         )
+        self.reach = self._first.reach + int(np.abs(split.taps).max()) + hop
         # The last tile's overhang reads beyond what the first step covers.
         length = max(self._first.length, self.length // hop + taps)
         self._coarse = np.zeros((self._group, 2, rows.size, length), np.float32)

@@ -9,7 +9,7 @@ from numpy.polynomial import hermite_e
 
 from tfvol.transforms.windows.weights import cut_for
 
-_HOPS = (8, 4)  # a shorter one saves nothing, and a longer one makes tiles too wide
+HOPS = (8, 4)  # a shorter one saves nothing, and a longer one makes tiles too wide
 _TAPS = (6, 8, 10, 12, 14, 16, 20, 24, 32, 48)
 _TOLERANCE = 1.2e-4  # rms, of each moment's window: what cutting a Gaussian at 4σ loses
 _ROUNDING = 3e-7  # of the first step, which large weights magnify
@@ -26,7 +26,7 @@ class Split(NamedTuple):
 def split_for(sigma: float, powers: int) -> Split | None:
     """The split with the fewest taps that is accurate enough, if there is one that saves time."""
     for count in (count for count in _TAPS if count < 2.5 * sigma):
-        for hop in _HOPS:
+        for hop in HOPS:
             widths = count * hop / 2 / np.linspace(3.5, 7.5, 17)
             splits = [_split(sigma, second, hop, count, powers) for second in widths[widths < 0.8 * sigma]]
             errors = [_error(split, sigma) for split in splits]

@@ -71,6 +71,10 @@ def comb_for(
     )
 
 
+def filter_reach(strides: list[int]) -> int:
+    return _FILTER_REACH * max(strides) * (strides != [1])
+
+
 def filtered_copies(padded: np.ndarray, live: slice, strides: list[int]) -> np.ndarray:
     """(trace, position): the trace as each stride needs it, end to end. It is 0 outside `live`."""
     copies = np.zeros((len(padded), len(strides), padded.shape[1]), np.float32)

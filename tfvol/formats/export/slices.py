@@ -1,7 +1,8 @@
-"""A slice as a CSV table or a Zarr store."""
+"""A slice as a CSV table, a Zarr store, grids or a georeferenced blend."""
 
 import json
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 import zarr
 
 from tfvol.errors import InputError, RunError
+from tfvol.formats.export import maps
 from tfvol.formats.source import SLICE
 from tfvol.storage import files
 from tfvol.storage.location import Location
@@ -21,7 +23,7 @@ _CELLS_AT_ONCE = 1_000_000
 
 def check_free(location: Location, overwrite: bool) -> None:
     """Before the slice is read, so that a mistake costs nothing."""
-    if location.url.lower().endswith(".csv"):
+    if location.url.lower().endswith((".csv", *maps.SUFFIXES)):
         exists = files.existing_size(location) is not None
     elif location.url.lower().endswith(".zarr"):
         with location.explaining("write to"):
@@ -33,16 +35,29 @@ def check_free(location: Location, overwrite: bool) -> None:
                     "Choose another output."
                 )
     else:
-        raise InputError(f"Cannot tell the format of {location}. End the name with .csv or .zarr.")
+        raise InputError(
+            f"Cannot tell the format of {location}. End the name with .csv or .zarr; for grids, .zmap "
+            "or .irap; for a blend, .tif."
+        )
     if exists and not overwrite:
         raise files.refuse_existing(location)
 
 
-def write_slice(result: xr.Dataset, location: Location) -> None:
+def write_slice(
+    result: xr.Dataset, location: Location, *, overwrite: bool, rgb: Sequence[float] | None = None
+) -> list[str]:
+    """Returns what was written."""
+    if location.url.lower().endswith(maps.SUFFIXES):
+        return maps.write_maps(result, location, rgb, overwrite=overwrite)
+    if rgb:
+        raise InputError("rgb makes a picture. End the output with .tif, or leave rgb out.")
     if location.url.lower().endswith(".csv"):
         _write_table(result, location)
     else:
-        _write_store(result, location)
+        _write_store(
+            result.drop_encoding().drop_attrs(deep=False).assign_attrs({SLICE: result.attrs[SLICE]}), location
+        )
+    return [str(location)]
 
 
 def _write_table(result: xr.Dataset, location: Location) -> None:
@@ -51,8 +66,8 @@ def _write_table(result: xr.Dataset, location: Location) -> None:
     dims = result[axis].dims
     picks = np.nonzero(np.isfinite(result[axis].values))
     columns: dict[str, tuple[xr.Variable, str]] = {}
-    for name in (*LINES, *COORDINATES, "proportion", axis):
-        if name in result.coords:
+    for name in (*LINES, *COORDINATES, "proportion", "shift", axis):
+        if name in result.coords and result[name].ndim:
             columns[name] = result[name].variable, "%.12g" if name in COORDINATES else "%.10g"
     for key, array in result.items():
         for row in range(array.sizes.get("frequency", 1)):

@@ -1,0 +1,152 @@
+"""A volume's outputs at only some samples of each trace, from no more of the trace than they depend on."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tfvol.simd.lanes import LANES
+from tfvol.survey.reach import Reach, sample
+from tfvol.transforms.decomposer import Decomposer
+from tfvol.transforms.methods import METHODS
+from tfvol.transforms.settings import OF_THE_TRACE, OUTPUTS, DecompositionSettings
+from tfvol.transforms.transformer import BATCH, Transformer
+from tfvol.transforms.windows.dominant import unit_scaled
+from tfvol.transforms.windows.laws import AdaptiveLaw, window_law
+from tfvol.transforms.windows.splitting import HOPS
+
+_LOCAL = ("none", "frequency", "local_maximum", "extraction")  # sharpenings that move nothing in time
+_HARMLESS_GAMMA = 1e-5  # a larger one needs the whole trace's peak
+_FEW = 4 * LANES  # samples
+_CELLS = 2**20  # computed at once
+
+Outputs = dict[str, np.ndarray]
+
+
+class Focus:
+    """For up to `count` samples in a row, of traces `samples` long. For one thread at a time.
+
+    Each trace's piece is cut out and moved to one place, so a dipping horizon costs no more than a flat one.
+    """
+
+    def __init__(
+        self,
+        settings: DecompositionSettings,
+        dt_ms: float,
+        samples: int,
+        count: int,
+        gains: np.ndarray | None = None,
+        rows: np.ndarray | None = None,
+    ) -> None:
+        """`rows` picks and orders the frequencies of the results."""
+        self._rows = slice(None) if rows is None else rows
+        self._settings, self._dt, self._samples, self.gains = settings, dt_ms / 1000, samples, gains
+        sharpening, self.misfits = METHODS[settings.method].sharpening, list[np.ndarray]()
+        self._is_cut = (
+            sharpening in _LOCAL
+            and not set(settings.outputs) & set(OF_THE_TRACE)
+            and (settings.gamma or 0) <= _HARMLESS_GAMMA
+            and 2 * count < samples
+        )
+        if not self._is_cut:
+            self._count, self._decomposer = samples, Decomposer(settings, dt_ms, samples)
+            return
+        law = window_law(settings)
+        self._law = law if isinstance(law, AdaptiveLaw) else None
+        # Where the least difference can move a cell, the sums must be those of a full run, in its steps.
+        is_smooth = sharpening in ("none", "frequency") and (settings.order or 1) == 1
+        is_direct = (is_smooth or self._law is not None) and count <= _FEW
+        self._step = 1 if is_direct else max(HOPS)
+        self._count = count + self._step - 1
+        self._reach = Transformer(settings, dt_ms, samples, focused=is_direct).reach
+        self._lead = -(-self._reach // (LANES * self._step)) * LANES * self._step
+        self._length = self._lead + self._count + self._reach
+        self._decomposer = Decomposer(settings, dt_ms, self._length, focused=is_direct)
+
+    def to_read(self, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first and the last sample that are needed for those from `first` on."""
+        if not self._is_cut or self._law:  # the dominant frequency depends on the whole trace
+            return np.zeros_like(first), np.full_like(first, self._samples - 1)
+        origin = first - first % self._step
+        return np.maximum(origin - self._reach, 0), np.minimum(
+            origin + self._count + self._reach, self._samples
+        ) - 1
+
+    def in_span(self, traces: np.ndarray, offset: int, span: slice) -> Outputs:
+        """([frequency,] trace, time). `traces` (trace, time) begin at sample `offset`."""
+        out = self._empty(len(traces), span.stop - span.start)
+        for part in self._batches(len(traces)):
+            first = np.full(len(traces[part]), span.start)
+            origins, found = self._compute(traces[part], offset, first, span.stop - 1)
+            for name, values in found.items():
+                out[name][..., part, :] = values[..., span.start - origins[0] : span.stop - origins[0]]
+        return self._picked(out)
+
+    def on_surfaces(self, traces: np.ndarray, offset: int, reach: Reach, statistic: str | None) -> Outputs:
+        """([frequency,] surface, trace), for a `reach` of (surface, trace)."""
+        out, (first, last, position) = self._empty(*reach.position.shape), reach.union()
+        picked = np.flatnonzero(np.isfinite(position[0]))
+        for part in (picked[part] for part in self._batches(picked.size)):
+            origins, found = self._compute(traces[part], offset, first[0, part], last[0, part].max())
+            surfaces, members = np.nonzero(np.isfinite(reach.position[:, part]))
+            wanted = reach.at((surfaces, part[members]), origins[members])
+            for name, values in found.items():
+                taken = sample(values, (members,), wanted, statistic, is_angle=name == "phase")
+                out[name][..., surfaces, part[members]] = taken
+        return self._picked(out)
+
+    def _picked(self, out: Outputs) -> Outputs:
+        return {
+            name: values[self._rows] if OUTPUTS[name].per_frequency else values
+            for name, values in out.items()
+        }
+
+    def _batches(self, count: int) -> Iterator[slice]:
+        size = BATCH * int(np.clip(_CELLS // (BATCH * self._count * len(self._settings.frequencies)), 1, 32))
+        return (slice(first, first + size) for first in range(0, count, size))
+
+    def _empty(self, *shape: int) -> Outputs:
+        rows = (len(self._settings.frequencies),)
+        return {
+            name: np.full((*rows * OUTPUTS[name].per_frequency, *shape), np.nan, np.float32)
+            for name in self._settings.outputs
+        }
+
+    def _compute(
+        self, traces: np.ndarray, offset: int, first: np.ndarray, last: int
+    ) -> tuple[np.ndarray, Outputs]:
+        """The sample at which each trace's outputs begin, and those."""
+        if self._is_cut:
+            origins, span = first - first % self._step, slice(self._lead, self._lead + self._count)
+            pieces, followed = np.zeros((len(traces), self._length), np.float32), None
+            start = self._lead - self._reach
+            pieces[:, start:] = _cut(traces, origins - self._reach - offset, self._length - start, 0)
+            if self._law:
+                followed = np.ones_like(pieces)
+                for part in (slice(k, k + BATCH) for k in range(0, len(traces), BATCH)):
+                    dominant = self._law.dominant(
+                        unit_scaled(np.require(traces[part], np.float32, ["C", "W"])), self._dt
+                    )
+                    followed[part, span] = _cut(dominant, origins[part], self._count, self._law.lowest)
+            out = self._empty(len(traces), self._count)
+            self._decomposer.fill(
+                pieces, span, out, self.gains, origins=origins - self._lead, followed=followed
+            )
+        else:
+            pieces, span = traces, slice(int(first.min()), int(last) + 1)
+            origins, out = np.full(len(traces), span.start), self._empty(len(traces), span.stop - span.start)
+            misfits = self._decomposer.fill(traces, span, out, self.gains)
+            self.misfits += [misfits] * self._settings.fits_atoms
+        if (blank := ~np.isfinite(pieces[:, span])).any():
+            for values in out.values():
+                np.copyto(values, np.nan, where=blank)
+        return origins, out
+
+
+def _cut(traces: np.ndarray, starts: np.ndarray, length: int, beyond: float) -> np.ndarray:
+    """`length` samples of each trace from its own start, which may lie outside it."""
+    low, high = int(starts.min()), int(starts.max()) + length
+    ends = max(-low, 0), max(high - traces.shape[1], 0)
+    near = traces[:, max(low, 0) : high]
+    near = np.pad(near, ((0, 0), ends), constant_values=beyond) if any(ends) else near
+    return sliding_window_view(near, length, axis=1)[np.arange(len(traces)), starts - low]

@@ -1,0 +1,106 @@
+"""What the viewer hands over: the picture, the job file, and a line before and after compensation."""
+
+import os
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+import yaml
+
+from tfvol.api.deconvolution import deconvolve
+from tfvol.errors import InputError
+from tfvol.formats.settings import SourceSettings
+from tfvol.views import quality
+from tfvol.views.cuts import Cut, aspect_of
+from tfvol.views.pictures import Picture, rendered
+from tfvol.views.plots import draw_cut
+from tfvol.views.viewer.explorer import Explorer, State
+
+
+class Compensation(NamedTuple):
+    before: np.ndarray  # (time, across)
+    after: np.ndarray
+    evidence: bytes  # a PNG
+    finding: str
+
+
+def title_of(explorer: Explorer, state: State) -> str:
+    down, unit, hz = explorer.geometry.vertical
+    where = (
+        f"{explorer.horizon.name} {state.shift:+g}"
+        if state.on_horizon
+        else f"{down.capitalize()} {state.time:g}"
+    )
+    what = f"{state.method} at {', '.join(f'{f:g}' for f in state.frequencies)} {hz}"
+    return f"{where} {unit}: {what if state.frequencies else 'seismic'}"
+
+
+def labelled(explorer: Explorer, state: State, values: np.ndarray, stride: int) -> xr.DataArray:
+    """A map (layer, inline, crossline), as the plots take it."""
+    dataset, main = explorer.volumes.dataset, explorer.volumes.main
+    coords = {axis: dataset[axis].values[::stride] for axis in ("inline", "crossline")}
+    array = xr.DataArray(
+        values, coords, ["frequency", *coords], main.name, {"units": main.attrs.get("units", "1")}
+    )
+    array.coords["time"] = (), state.time, {"units": explorer.geometry.vertical.unit}
+    return array.assign_coords(frequency=list(state.rgb)) if state.show == "blend" else array[0]
+
+
+def picture_of(explorer: Explorer, state: State) -> bytes:
+    *_, (stride, values, _) = explorer.maps(state)
+    array, blended = labelled(explorer, state, values, stride), state.show == "blend"
+    colours = {"percentile": state.percentile, "cmap": None if blended else state.cmap}
+    cut = Cut(title_of(explorer, state), array, aspect_of(explorer.volumes.grid, array))
+    name = str(explorer.volumes.location or "")
+    return rendered(draw_cut(cut, blended, explorer.settings.model_copy(update=colours), name, None), ".png")
+
+
+def job_of(explorer: Explorer, state: State, *, compensating: bool) -> str:
+    """It makes the whole volume with the settings on the page, and holds no credential."""
+    location, settings, made = explorer.volumes.location, explorer.settings, explorer.volumes.job
+    if location is None:
+        raise InputError("A job needs a survey on disk. Save the Dataset with tfvol.export, and view that.")
+    frequencies = sorted(set(state.frequencies or state.rgb))
+    if explorer.stored and made:
+        job, own = {key: value for key, value in made.items() if key != "block"}, dict(made["decompose"])
+    elif explorer.stored:
+        raise InputError("This copy does not record how it was made. View its source.")
+    else:
+        reading = settings.model_dump(
+            mode="json", exclude_none=True, include={*SourceSettings.model_fields, "select"}
+        )
+        job = {"source": str(location)} | {
+            key: value for key, value in reading.items() if key != "storage_options"
+        }
+        own = explorer.recipe(state).settings.as_json()
+    stem = os.path.splitext(os.path.basename(str(location)))[0]
+    job["decompose"] = own | {"store": f"{stem}-{state.method}.zarr", "frequencies": frequencies}
+    if compensating and not explorer.stored and "compensate" not in made:
+        job["compensate"] = {"store": f"{stem}-compensated.zarr"}
+    return yaml.safe_dump(job, sort_keys=False, allow_unicode=True, default_flow_style=None)
+
+
+def compensation_of(explorer: Explorer, axis: int, index: int) -> Compensation:
+    """A compensated store beside its source. Any other survey's line is compensated here."""
+    volumes, line = explorer.volumes, {("inline", "crossline")[axis]: index}
+    is_stored = "compensate" in volumes.job
+    if (source := explorer.made_from() if is_stored else explorer.seismic) is None:
+        raise InputError("The survey before compensation is not at hand. Give it as before (--before).")
+    with source.reading():
+        before = source.main.isel(line).load()
+    if is_stored:
+        with volumes.reading():
+            evidence, after = volumes.whole, volumes.main.isel(line).values
+        finding = evidence.attrs["tfvol"]["summary"].get("finding", "")
+    else:
+        evidence = deconvolve(before.reset_coords(drop=True))
+        after, finding = (
+            evidence["amplitude"].values,
+            f"Fitted on this line alone. {evidence.attrs['finding']}",
+        )
+    draws = [draw for draw in quality.panels_for(evidence) if is_stored or draw is not quality.draw_datum]
+    picture = Picture.of(2.7 * len(draws), 3.2, dpi=80)
+    with volumes.reading():
+        for draw, axes in zip(draws, picture.subplots(1, len(draws), squeeze=False)[0], strict=True):
+            draw(axes, evidence, explorer.geometry.times)
+    return Compensation(before.values.T, after.T, rendered(picture, ".png"), finding)
