@@ -14,6 +14,8 @@ PARTS = (
     "memory",
     "ingest",
     "horizons",
+    "on_demand",
+    "viewer",
     "driver",
     "start_up",
 )

@@ -6,11 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, ParamSpec, TypeVar
 
+import numpy as np
+
 from tfvol.errors import InputError, suggest
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-Numbers = float | str | Sequence[float]  # or, as text, "15,25,35" or "10:60:5"
+Numbers = float | str | Sequence[float] | np.ndarray  # or, as text, "15,25,35" or "10:60:5"
 Names = str | Sequence[str]
 Path = str | PathLike[str]
 

@@ -115,3 +115,14 @@ def test_a_store_in_depth_opens_with_its_axis_and_units():
     np.testing.assert_allclose(
         opened.amplitude.sel(frequency=25, depth=400), cosines().amplitude.sel(time=360), atol=1
     )
+
+
+def test_a_store_of_surfaces_opens_with_their_shifts_and_times():
+    store = STORES / "v1/surfaces.zarr"
+    assert tfvol.verify(store)["ok"]
+    opened = tfvol.open(store).load()
+    xr.testing.assert_equal(opened, xr.open_zarr(store))
+    assert opened.time.sel(inline=10, crossline=5).values.tolist() == [392, 408]
+    np.testing.assert_allclose(
+        opened.amplitude.sel(frequency=25, shift=8), cosines().amplitude.sel(time=360), atol=1
+    )

@@ -33,3 +33,13 @@ def test_the_shaping_system():
     out = np.empty_like(energy)
     traces.solve_shaping(energy, turning, stiffness, out)
     assert_allclose(out[0], twins.shaped(*np.float64([energy[0], turning[0], stiffness[0]])), rtol=1e-6)
+
+
+@pytest.mark.parametrize("samples", [7, 333])
+def test_energy_and_turning(samples):
+    parts = seismic(8, samples + 9).reshape(4, 2, -1)
+    out = np.empty((2, 2, samples), np.float32)
+    traces.energy_and_turning(*parts, 0.01, *out)
+    x, y, dx, dy = parts[..., :samples].astype(float)
+    expected = np.array([x * x + y * y, x * dy - dx * y]) / (x * x + y * y).mean(-1, keepdims=True)
+    assert error_of_peak(out, expected + 0.01 * expected.mean(-1, keepdims=True)) < 1e-6

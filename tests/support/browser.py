@@ -52,8 +52,9 @@ class Tab:
 
     def do(self, action):
         """And waits until the page has caught up."""
-        self.page.evaluate(f"{_MODEL}('status').setv({{text: 'Working…'}}, {{sync: false}})")
+        drawn = self.get("status", "tags[0]")
         action()
+        self.until("status", f"tags[0] > {drawn}")
         return self.ready()
 
     def slider(self, title):

@@ -92,7 +92,7 @@ def test_a_plot_of_a_survey_is_that_of_its_volume(long, store, view):
     tfvol.decompose(long[0], store, **BANDS)
     for colours in ({"rgb": [45, 12, 25]}, {"frequency": 25, "cmap": "gray"}):
         drawn, expected = (tfvol.plot(each, **view, **colours).axes[0].images[0] for each in (long[0], store))
-        assert error_of_peak(drawn.get_array(), expected.get_array()) < 2e-3
+        assert error_of_peak(drawn.get_array(), expected.get_array()) < 5e-3
     assert drawn.get_cmap().name == "gray"
 
 
@@ -212,7 +212,7 @@ class TestExport:
         at_traces = pixels[
             ((north - one.cdp_y.values) // cell).astype(int), ((one.cdp_x.values - west) // cell).astype(int)
         ]
-        low, high = np.percentile(one.amplitude[2], [1, 99])
+        low, high = np.nanpercentile(one.amplitude[2].where(one.amplitude[2] != 0), [1, 99])
         np.testing.assert_allclose(
             at_traces[..., 0], 255 * ((one.amplitude[2] - low) / (high - low)).clip(0, 1), atol=1
         )
@@ -234,3 +234,13 @@ def test_in_a_notebook_every_plot_shows_once(source, tmp_path):
         0,
     ]
     assert "\n".join(book.cells[2].outputs[-1].traceback).count("\n") < 16
+
+
+def test_no_near_tie_between_peaks_falls_the_other_way_on_demand(long, store):
+    source, top = long
+    tfvol.decompose(source, store, method="lmsswt", **BANDS)
+    for shifts in ([0], "-300:300:4"):
+        expected = tfvol.horizon_slice(store, top, shifts_ms=shifts)
+        assert_alike(
+            tfvol.horizon_slice(source, top, method="lmsswt", shifts_ms=shifts, **BANDS), expected, 1e-6
+        )

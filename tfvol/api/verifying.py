@@ -34,7 +34,7 @@ def verify(
     """Read every recorded object of a store, and compare it with its checksum.
 
     With `repair`, run the job that the store records for the damaged blocks, and any still to do.
-    The other keywords replace that job's top-level keys: storage_options, workers, or a source that has moved.
+    The other keywords replace that job's keys: storage_options, workers, or a source that has moved.
     Returns `ok`, `blocks_checked`, `blocks_damaged`, `blocks_repaired`, and the `damage` that was found.
     """
     return _verify(store, repair, progress, given(locals(), "store", "repair", "progress"))

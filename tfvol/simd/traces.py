@@ -3,7 +3,7 @@
 import numpy as np
 
 from tfvol.simd.compile import kernel
-from tfvol.simd.lanes import LANES, load, store
+from tfvol.simd.lanes import LANES, full, load, store
 
 
 @kernel
@@ -51,6 +51,40 @@ def smooth(values: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
             store(total, (t + LANES,), second)
         for t in range(samples):
             result[t] = total[t]
+
+
+@kernel
+def energy_and_turning(
+    x: np.ndarray,
+    y: np.ndarray,
+    dx: np.ndarray,
+    dy: np.ndarray,
+    quiet: float,
+    energy: np.ndarray,
+    turning: np.ndarray,
+) -> None:
+    """x² + y² and x·dy − dx·y, over the first one's mean. Each is raised by `quiet` times its own mean."""
+    samples = energy.shape[1]
+    whole = samples - samples % LANES
+    sums = np.empty((2, LANES), np.float32)
+    for index in range(energy.shape[0]):
+        d, n = energy[index], turning[index]
+        for t in range(samples):
+            d[t] = x[index, t] * x[index, t] + y[index, t] * y[index, t]
+        for t in range(samples):
+            n[t] = x[index, t] * dy[index, t] - dx[index, t] * y[index, t]
+        all_d = all_n = full(0.0)
+        for t in range(0, whole, LANES):
+            all_d, all_n = all_d + load(d, (t,)), all_n + load(n, (t,))
+        store(sums, (0, 0), all_d)
+        store(sums, (1, 0), all_n)
+        mean = max((sums[0].sum() + d[whole:].sum()) / samples, 1e-30)
+        per_mean, least = np.float32(1 / mean), np.float32(quiet)
+        least_n = np.float32(quiet * (sums[1].sum() + n[whole:].sum()) / samples / mean)
+        for t in range(samples):
+            d[t] = d[t] * per_mean + least
+        for t in range(samples):
+            n[t] = n[t] * per_mean + least_n
 
 
 @kernel

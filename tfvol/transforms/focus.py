@@ -1,17 +1,18 @@
 """A volume's outputs at only some samples of each trace, from no more of the trace than they depend on."""
 
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tfvol.simd.lanes import LANES
+from tfvol.simd.traces import scale_to_unit
 from tfvol.survey.reach import Reach, sample
 from tfvol.transforms.decomposer import Decomposer
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import OF_THE_TRACE, OUTPUTS, DecompositionSettings
 from tfvol.transforms.transformer import BATCH, Transformer
-from tfvol.transforms.windows.dominant import unit_scaled
 from tfvol.transforms.windows.laws import AdaptiveLaw, window_law
 from tfvol.transforms.windows.splitting import HOPS
 
@@ -56,10 +57,12 @@ class Focus:
         # Where the least difference can move a cell, the sums must be those of a full run, in its steps.
         is_smooth = sharpening in ("none", "frequency") and (settings.order or 1) == 1
         is_direct = (is_smooth or self._law is not None) and count <= _FEW
-        self._step = 1 if is_direct else max(HOPS)
-        self._count = count + self._step - 1
+        # An adaptive window is cut where the longest of its vector is.
+        self._step = LANES if self._law else 1 if is_direct else max(HOPS)
+        self._count = -(-(count + self._step - 1) // self._step) * self._step
         self._reach = Transformer(settings, dt_ms, samples, focused=is_direct).reach
-        self._lead = -(-self._reach // (LANES * self._step)) * LANES * self._step
+        grain = LANES if is_direct else LANES * max(HOPS)
+        self._lead = (self._reach // grain + 1) * grain
         self._length = self._lead + self._count + self._reach
         self._decomposer = Decomposer(settings, dt_ms, self._length, focused=is_direct)
 
@@ -77,7 +80,7 @@ class Focus:
         out = self._empty(len(traces), span.stop - span.start)
         for part in self._batches(len(traces)):
             first = np.full(len(traces[part]), span.start)
-            origins, found = self._compute(traces[part], offset, first, span.stop - 1)
+            origins, found = self._compute(traces[part], offset, first, first + (span.stop - 1 - span.start))
             for name, values in found.items():
                 out[name][..., part, :] = values[..., span.start - origins[0] : span.stop - origins[0]]
         return self._picked(out)
@@ -86,8 +89,10 @@ class Focus:
         """([frequency,] surface, trace), for a `reach` of (surface, trace)."""
         out, (first, last, position) = self._empty(*reach.position.shape), reach.union()
         picked = np.flatnonzero(np.isfinite(position[0]))
+        if self._is_cut and self._law:  # those that reach into a second vector go together
+            picked = picked[np.argsort((last - first + first % self._step)[0, picked], kind="stable")]
         for part in (picked[part] for part in self._batches(picked.size)):
-            origins, found = self._compute(traces[part], offset, first[0, part], last[0, part].max())
+            origins, found = self._compute(traces[part], offset, first[0, part], last[0, part])
             surfaces, members = np.nonzero(np.isfinite(reach.position[:, part]))
             wanted = reach.at((surfaces, part[members]), origins[members])
             for name, values in found.items():
@@ -113,27 +118,31 @@ class Focus:
         }
 
     def _compute(
-        self, traces: np.ndarray, offset: int, first: np.ndarray, last: int
+        self, traces: np.ndarray, offset: int, first: np.ndarray, last: np.ndarray
     ) -> tuple[np.ndarray, Outputs]:
         """The sample at which each trace's outputs begin, and those."""
         if self._is_cut:
-            origins, span = first - first % self._step, slice(self._lead, self._lead + self._count)
+            origins = first - first % self._step
+            span = slice(self._lead, self._lead + int((last - origins).max()) + 1)
             pieces, followed = np.zeros((len(traces), self._length), np.float32), None
             start = self._lead - self._reach
-            pieces[:, start:] = _cut(traces, origins - self._reach - offset, self._length - start, 0)
+            pieces[:, start:] = _cut(traces, origins - self._reach - offset, self._length - start, "constant")
             if self._law:
                 followed = np.ones_like(pieces)
                 for part in (slice(k, k + BATCH) for k in range(0, len(traces), BATCH)):
-                    dominant = self._law.dominant(
-                        unit_scaled(np.require(traces[part], np.float32, ["C", "W"])), self._dt
+                    whole = np.require(traces[part], np.float32, ["C", "W"])
+                    scaled, peaks = np.empty_like(whole), np.empty(len(whole), np.float32)
+                    scale_to_unit(whole, 0, scaled, peaks)
+                    pieces[part, 0] = peaks  # beyond reach: it makes the piece round as its trace does
+                    followed[part, self._lead : self._lead + self._count] = _cut(
+                        self._law.dominant(scaled, self._dt), origins[part], self._count, "edge"
                     )
-                    followed[part, span] = _cut(dominant, origins[part], self._count, self._law.lowest)
-            out = self._empty(len(traces), self._count)
+            out = self._empty(len(traces), span.stop - span.start)
             self._decomposer.fill(
                 pieces, span, out, self.gains, origins=origins - self._lead, followed=followed
             )
         else:
-            pieces, span = traces, slice(int(first.min()), int(last) + 1)
+            pieces, span = traces, slice(int(first.min()), int(last.max()) + 1)
             origins, out = np.full(len(traces), span.start), self._empty(len(traces), span.stop - span.start)
             misfits = self._decomposer.fill(traces, span, out, self.gains)
             self.misfits += [misfits] * self._settings.fits_atoms
@@ -143,10 +152,12 @@ class Focus:
         return origins, out
 
 
-def _cut(traces: np.ndarray, starts: np.ndarray, length: int, beyond: float) -> np.ndarray:
+def _cut(
+    traces: np.ndarray, starts: np.ndarray, length: int, beyond: Literal["constant", "edge"]
+) -> np.ndarray:
     """`length` samples of each trace from its own start, which may lie outside it."""
     low, high = int(starts.min()), int(starts.max()) + length
     ends = max(-low, 0), max(high - traces.shape[1], 0)
     near = traces[:, max(low, 0) : high]
-    near = np.pad(near, ((0, 0), ends), constant_values=beyond) if any(ends) else near
+    near = np.pad(near, ((0, 0), ends), beyond) if any(ends) else near
     return sliding_window_view(near, length, axis=1)[np.arange(len(traces)), starts - low]

@@ -8,7 +8,7 @@ about unit size; `smoothing` and `dt` are in seconds.
 import numpy as np
 from scipy import fft
 
-from tfvol.simd.traces import scale_to_unit, smooth, solve_shaping
+from tfvol.simd.traces import energy_and_turning, scale_to_unit, smooth, solve_shaping
 
 _QUIET = 1e-8  # share of the mean energy below which a zone takes the trace's mean frequency
 _FFT_LANES = 16
@@ -66,14 +66,11 @@ def _energy_and_turning(traces: np.ndarray, dt: float) -> tuple[np.ndarray, np.n
     spectrum = fft.rfft(padded)
     ramped = spectrum * fft.rfftfreq(size, dt).astype(np.float32)
     quadrature, slope, quadrature_slope = (
-        fft.irfft(part, size)[:count, :samples] for part in (-1j * spectrum, 1j * ramped, ramped)
+        fft.irfft(part, size, overwrite_x=True) for part in (-1j * spectrum, 1j * ramped, ramped)
     )
-    energy = traces * traces + quadrature * quadrature
-    turning = traces * quadrature_slope - slope * quadrature
-    mean = np.maximum(energy.mean(axis=1, keepdims=True), np.float32(1e-30))
-    energy /= mean
-    turning /= mean
-    return energy + _QUIET, turning + _QUIET * turning.mean(axis=1, keepdims=True)
+    energy, turning = np.empty((2, count, samples), np.float32)
+    energy_and_turning(padded, quadrature, slope, quadrature_slope, _QUIET, energy, turning)
+    return energy, turning
 
 
 def _smoothed(values: np.ndarray, width: float) -> np.ndarray:

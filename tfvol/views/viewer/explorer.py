@@ -33,6 +33,7 @@ CACHE_BYTES = 256 * 2**20
 MOST_MAP_TRACES = 400_000
 _FIRST_MAP_TRACES, _FEW_MAP_TRACES, _BAND_TRACES = 600, 30_000, 32_000
 _MOST_SECTION_CELLS, _MOST_STEPS, _SAMPLED = 1_000_000, 100, 8
+_MOST_LADDER_CELLS = 6_000_000  # a section within this is computed at all of the slider's steps
 _WINDOWS = ("sigma_ms", "omega0", "alpha", "k", "k1", "short_sigma_ms")
 
 
@@ -259,13 +260,19 @@ class Explorer:
         lines = [slice(None, None, stride)] * 2
         lines[axis] = slice(state.place[axis], state.place[axis] + 1)
 
+        wanted = held = list(state.frequencies)
+        cells = self.geometry.whole.shape[1 - axis] * self.geometry.samples
+        if wanted and not self.stored and cells * self.ladder.size <= _MOST_LADDER_CELLS:
+            held = self._held(state)
+
         def read() -> np.ndarray:
-            volumes = self._volumes(state, lines[0], lines[1], state.frequencies or None)
+            volumes = self._volumes(state, lines[0], lines[1], held or None)
             with volumes.reading():
                 values = volumes.main.sel(time=slice(*self.geometry.times[[0, -1]])).values
-            return values.reshape(len(state.frequencies) or 1, -1, values.shape[-1]).swapaxes(1, 2)
+            return values.reshape(len(held) or 1, -1, values.shape[-1]).swapaxes(1, 2)
 
-        return self.cached(("section", state.kind, state.frequencies, axis, state.place[axis]), read)
+        found = self.cached(("section", state.kind, tuple(held), axis, state.place[axis]), read)
+        return found[[held.index(frequency) for frequency in wanted] or [0]]
 
     def trace(self, state: State) -> tuple[np.ndarray, xr.DataArray]:
         """The clicked trace, and the amplitudes (time, frequency) of its plane."""

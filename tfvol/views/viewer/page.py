@@ -23,6 +23,7 @@ from tfvol.views.viewer.controls import Controls
 from tfvol.views.viewer.explorer import Explorer, State
 
 _REDRAW_S = 0.5  # between two drafts of a map
+_PATIENCE_MS = 250  # before saying "Working": every change of text lays the page out again
 _FILL: dict[str, Any] = {"sizing_mode": "stretch_both"}
 _DOWNLOAD = """
 const [name, text] = cb_obj.tags, link = document.createElement("a")
@@ -58,6 +59,7 @@ class Page:
             models.Div(name=name, render_as_text=True, sizing_mode="stretch_width", margin=(2, 10))
             for name in ("status", "message", "finding")
         )
+        self._status.update(text="Working…", tags=[0])  # the tag is the last move that is drawn
         self._message.styles = {"color": "#b00020", "white-space": "pre-line"}
         self._evidence = models.Div(name="evidence", sizing_mode="stretch_width", disable_math=True)
         for text in (self._status, self._message, self._finding):
@@ -138,16 +140,19 @@ class Page:
 
     def _refresh(self) -> None:
         self._moves += 1
-        self._status.text = "Working…"
+        self._document.add_timeout_callback(partial(self._say_working, self._moves), _PATIENCE_MS)
         self._worker.submit(
-            self._guarded, partial(self._draw, self._moves, self._tabs.active), self._controls.state
+            self._guarded,
+            partial(self._draw, self._moves, self._tabs.active),
+            self._controls.state,
+            self._moves,
         )
 
     def _later(self, change: Callable[..., Any], *arguments: Any, **keywords: Any) -> None:
         with suppress(RuntimeError, AttributeError):  # the tab was closed
             self._document.add_next_tick_callback(partial(change, *arguments, **keywords))
 
-    def _guarded(self, work: Callable[[State], None], state: State) -> None:
+    def _guarded(self, work: Callable[[State], None], state: State, move: int = 0) -> None:
         """Whatever goes wrong is said on the page, which lives on."""
         errors = []
         with warnings.catch_warnings(record=True) as caught:
@@ -166,11 +171,16 @@ class Page:
             self._message.update,
             text="\n".join(dict.fromkeys([*errors, *self._explorer.notes, *self._warned])),
         )
-        self._later(self._say_ready, self._moves)
+        if move:
+            self._later(self._say_ready, move)
+
+    def _say_working(self, move: int) -> None:
+        if move > self._status.tags[0] and not self._status.text.startswith("Working"):
+            self._status.text = "Working…"
 
     def _say_ready(self, move: int) -> None:
         if move == self._moves:
-            self._status.text = self._drawn.get("status", "Ready.")
+            self._status.update(text=self._drawn.get("status", "Ready."), tags=[move])
 
     def _draw(self, move: int, tab: int, state: State) -> None:
         looks = state.kind, state.frequencies, state.percentile, state.cmap
@@ -220,9 +230,8 @@ class Page:
                     *self._ground.laid_out(coloured(values, state), stride, state.north_up),
                     title,
                 )
-                self._later(
-                    self._status.update, text="Working…" if share == 1 else f"Working… {share:.0%} of the map"
-                )
+                if share < 1:
+                    self._later(self._status.update, text=f"Working… {share:.0%} of the map")
                 drawn = time.monotonic()
             thinned = f" The map shows one line in {stride}; `select` gives a closer look."
             self._drawn["status"] = f"Ready.{thinned * (stride > 1)}"

@@ -94,10 +94,8 @@ def compensation_of(explorer: Explorer, axis: int, index: int) -> Compensation:
         finding = evidence.attrs["tfvol"]["summary"].get("finding", "")
     else:
         evidence = deconvolve(before.reset_coords(drop=True))
-        after, finding = (
-            evidence["amplitude"].values,
-            f"Fitted on this line alone. {evidence.attrs['finding']}",
-        )
+        after = evidence["amplitude"].values
+        finding = f"Fitted on this line alone. {evidence.attrs['verdict']}"
     draws = [draw for draw in quality.panels_for(evidence) if is_stored or draw is not quality.draw_datum]
     picture = Picture.of(2.7 * len(draws), 3.2, dpi=80)
     with volumes.reading():
