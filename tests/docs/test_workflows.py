@@ -30,7 +30,8 @@ def test_the_cascade_follows_what_no_single_window_does(example):
 
 
 def test_the_trend_tells_thinning_from_thickening(example):
-    trend = example("thinning_beds")["result"].frequency_trend.sel(time=slice(290, 480))
+    trend = example("thinning_beds")["result"].frequency_trend
+    trend = trend.where(abs(trend.time - 0.4 * trend.crossline - 385) <= 95)  # the dipping cycle's middle
     # Beds of h seconds ring at 1/2h, and h changes by 0.3 ms a bed: at 14 ms, that is 55 Hz/s.
     assert (trend[:40].max() < 0 < trend[40:].min()).item()
     assert float(abs(trend.sel(time=slice(360, 400))).median()) == pytest.approx(55, rel=0.25)

@@ -118,6 +118,11 @@ def test_mistakes_are_refused(long, settings, cause):
 
 
 class TestAsAJob:
+    def test_a_job_file_can_name_the_null_of_its_horizon(self, tmp_path):
+        section = "{store: b.zarr, frequencies: 20, horizon: top.txt, null: 0}"
+        (tmp_path / "job.yaml").write_text(f"source: a.sgy\ndecompose: {section}")
+        assert tfvol.Job.from_file(tmp_path / "job.yaml").decompose.null == 0
+
     @pytest.mark.parametrize("method", ["fsst", "lmsswt", "sparse"])
     @pytest.mark.parametrize("family", ["one", "shifts", "proportions"])
     def test_the_store_is_the_slice_whatever_the_blocks(self, long, store, method, family):

@@ -50,12 +50,13 @@ def opened(browser):
 
 
 def shares(values):
-    low, high = np.percentile(values, [1, 99])
+    low, high = np.percentile(values[values != 0], [1, 99])
     return np.clip((values - low) / (high - low), 0, 1)
 
 
 def assert_magma(pixels, values):
-    expected = colormaps["magma"](np.asarray(values) / np.percentile(values, 99), bytes=True)
+    values = np.asarray(values)
+    expected = colormaps["magma"](values / np.percentile(values[values != 0], 99), bytes=True)
     assert np.abs(pixels.astype(int) - expected).max() <= 3
 
 
@@ -168,6 +169,7 @@ def test_a_large_map_comes_coarse_first_and_stays_within_the_budget(survey, monk
         "_FEW_MAP_TRACES": 100,
         "MOST_MAP_TRACES": 200,
         "_BAND_TRACES": 40,
+        "_MOST_LADDER_CELLS": 10_000,
         "CACHE_BYTES": 60_000,
     }.items():
         monkeypatch.setattr(explorer, name, value)

@@ -102,7 +102,7 @@ def make_plan(job: Job, *, overwrite: bool, source: Source | None = None) -> Pla
             operation.volumes,
             operation.labels,
             source.coordinate_units,
-            operation.maps,
+            dict(operation.maps),
             dict(operation.attributes),
         )
         manifest = Manifest(

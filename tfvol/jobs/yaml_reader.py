@@ -59,6 +59,8 @@ class _Loader(yaml.SafeLoader):
                     problem=f"'{key.value}' is given twice", problem_mark=key.start_mark
                 )
             seen.add(name)
+            if name == "null":  # a horizon's setting, which YAML would take for no key at all
+                node.value[place] = yaml.ScalarNode(_TEXT, name), value
             written = value.start_mark.buffer[value.start_mark.pointer : value.end_mark.pointer]
             if name == "frequencies" and re.fullmatch(r"\[(?=.*\d,\d)[\d\s.,;]*]", written, re.DOTALL):
                 node.value[place] = key, yaml.ScalarNode(_TEXT, written[1:-1])  # it may hold decimal commas

@@ -32,7 +32,7 @@ from tfvol.views.suiting import band_of, scaled_defaults, stretch_of
 CACHE_BYTES = 256 * 2**20
 MOST_MAP_TRACES = 400_000
 _FIRST_MAP_TRACES, _FEW_MAP_TRACES, _BAND_TRACES = 600, 30_000, 32_000
-_MOST_SECTION_CELLS, _MOST_STEPS, _SAMPLED = 1_000_000, 100, 8
+_MOST_SECTION_CELLS, _MOST_STEPS, _SAMPLED = 1_000_000, 120, 8
 _MOST_LADDER_CELLS = 6_000_000  # a section within this is computed at all of the slider's steps
 _WINDOWS = ("sigma_ms", "omega0", "alpha", "k", "k1", "short_sigma_ms")
 
@@ -104,7 +104,7 @@ class Explorer:
     def made_from(self) -> Volumes | None:
         """The survey that a store was made from, over the same traces and times."""
         job, before = self.volumes.job, self.settings.before
-        if str(before).lower() == "none" or (before is None and "source" not in job):
+        if "source" not in job if before is None else str(before).lower() == "none":
             return None
         part = {key: job[key] for key in SourceSettings.model_fields if key in job and before is None}
         part["select"] = {axis: self.volumes.dataset[axis].values[[0, -1]].tolist() for axis in AXES}
