@@ -10,6 +10,7 @@ import tfvol
 from tests.support.segy_bytes import grid_lines, segy_bytes
 from tests.support.surveys import noise_cube, write_zarr
 from tfvol.cli.main import main
+from tfvol.formats.nulls import remove_nulls
 
 QUIET = {"workers": 0, "progress": False}
 
@@ -106,3 +107,9 @@ def test_a_store_begun_with_nulls_as_samples_is_not_continued_without(tmp_path):
     tfvol.ingest(source, tmp_path / "out.zarr", sample_null="none", **QUIET)
     with pytest.raises(tfvol.TfvolError, match="other settings"):
         tfvol.ingest(source, tmp_path / "out.zarr", **QUIET)
+
+
+def test_an_end_sample_that_only_comes_close_to_a_marker_stays():
+    traces = np.tile(2000 * np.sin(np.arange(50, dtype=np.float32)), (3, 1))
+    traces[0, 0], traces[1, -1], traces[2, 0] = 999.2512, -999.2488, -999.25
+    assert remove_nulls(traces, None) == {"-999.25": 1}

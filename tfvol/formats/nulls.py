@@ -86,7 +86,9 @@ def _nulls(traces: np.ndarray) -> np.ndarray:
     lengths, row, value = np.diff(firsts, append=rows.size), rows[firsts], values[firsts]
     at_an_end = (places[firsts] == 0) | (places[firsts] + lengths == traces.shape[1])
     common, beyond = np.isin(np.abs(value), _BY_CHANCE), np.abs(value) > others[row, 0]
-    least = np.where(at_an_end, np.where(common & ~beyond, 2, 1), np.where(common, 4, 2))
+    # Among a survey's first and last samples, some come close to a marker.
+    weak = common | ~np.isin(np.abs(value), _MARKERS.astype(np.float32))
+    least = np.where(at_an_end, np.where(weak & ~beyond, 2, 1), np.where(common, 4, 2))
     # A trace that is clipped at a marker reaches it on both sides.
     clipped = (traces.max(axis=1) == -traces.min(axis=1))[row] & (np.abs(value) == peaks[row, 0])
     found[rows, places] |= np.repeat((lengths >= least) & ~clipped, lengths)
