@@ -35,16 +35,20 @@ def field_traces(count: int, samples: int = 1000) -> tuple[np.ndarray, str]:
     return line[np.arange(count) % len(line)], "traces of the Penobscot survey"
 
 
-def best_seconds(tasks: Mapping[str, Callable[[], object]], repeats: int = 7) -> dict[str, float]:
+def best_seconds(
+    tasks: Mapping[str, Callable[[], object]],
+    repeats: int = 7,
+    clock: Callable[[], float] = time.process_time,
+) -> dict[str, float]:
     """Each task's least CPU time, after a warm-up. They take turns, so that all meet the same load."""
     best = dict.fromkeys(tasks, np.inf)
     for task in tasks.values():
         task()
     for _ in range(repeats):
         for name, task in tasks.items():
-            start = time.process_time()
+            start = clock()
             task()
-            best[name] = min(best[name], time.process_time() - start)
+            best[name] = min(best[name], clock() - start)
     return best
 
 

@@ -74,7 +74,7 @@ def main():
     cube = traces.reshape(256, 256, SAMPLES)
 
     def ours(side, **settings):
-        return side**2, partial(tfvol.deconvolve, cube[:side, :side].copy(), dt_ms=4, **settings)
+        return side**2, partial(tfvol.deconvolve, cube[:side, :side].copy(), dt_ms=4, threads=1, **settings)
 
     cases = {
         "SciPy Gabor, `signal.stft` and `istft`": (512, partial(in_batches, gabor_by_stft, traces[:512])),

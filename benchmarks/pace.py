@@ -14,7 +14,7 @@ class Pace:
     def __init__(self, method: str) -> None:
         traces = next(Cube(2, 256).slabs(2))[1].reshape(512, -1)
         self._transform = partial(
-            tfvol.transform, traces, dt_ms=DT_MS, method=method, frequencies=FREQUENCIES
+            tfvol.transform, traces, dt_ms=DT_MS, method=method, frequencies=FREQUENCIES, threads=1
         )
         self._transform()
         self._traces, self._seconds = 0, 0.0

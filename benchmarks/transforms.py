@@ -12,7 +12,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.signal import fftconvolve, oaconvolve
+from scipy import fft
 from threadpoolctl import threadpool_limits
 
 import tfvol
@@ -36,7 +36,9 @@ Task = tuple[Callable[[], object], int]  # and the number of traces in it
 
 def ours(traces: np.ndarray, method: str, **settings: object) -> Task:
     rows = {} if "step_hz" in settings else {"frequencies": FREQUENCIES}
-    return partial(tfvol.transform, traces, dt_ms=DT_MS, method=method, **rows, **settings), len(traces)
+    return partial(tfvol.transform, traces, dt_ms=DT_MS, method=method, threads=1, **rows, **settings), len(
+        traces
+    )
 
 
 def peers(traces: np.ndarray) -> dict[str, list[Task]]:
@@ -52,14 +54,6 @@ def peers(traces: np.ndarray) -> dict[str, list[Task]]:
     cwt = partial(
         ssq_cwt, wavelet=wavelet, scales=scales, fs=rate, preserve_transform=False, cache_wavelet=True
     )
-    lags = np.arange(-34, 35) * DT_MS / 1000
-    filters = np.exp(-0.5 * (lags / 0.03) ** 2 + 2j * np.pi * FREQUENCIES[:, None] * lags).astype(
-        np.complex64
-    )
-
-    def convolve(function: Callable[..., np.ndarray], batch: int) -> Task:
-        batches = traces.reshape(-1, batch, 1, traces.shape[1])
-        return lambda: [function(part, filters[None], axes=2)[..., 34:-34] for part in batches], len(traces)
 
     def forms(function: Callable[[np.ndarray], object]) -> list[Task]:
         def looped() -> None:
@@ -68,11 +62,49 @@ def peers(traces: np.ndarray) -> dict[str, list[Task]]:
 
         return [(looped, len(few)), (partial(function, few), len(few))]
 
-    return {
-        "ssqueezepy `ssq_stft`": forms(stft),
-        "ssqueezepy `ssq_cwt`": forms(cwt),
-        "SciPy `fftconvolve`": [convolve(f, batch) for f in (fftconvolve, oaconvolve) for batch in (8, 64)],
-    }
+    return {"ssqueezepy `ssq_stft`": forms(stft), "ssqueezepy `ssq_cwt`": forms(cwt)}
+
+
+def filter_bank(traces: np.ndarray, method: str, batch: int) -> Callable[[], np.ndarray]:
+    """A linear method by float32 FFTs. Its filters are made beforehand, and it pads no more than it must."""
+    law, dt, samples = window_law(MethodSettings(method=method)), DT_MS / 1000, traces.shape[1]
+    sigma = law.sigma(FREQUENCIES, FREQUENCIES)[:, None]
+    length = fft.next_fast_len(samples + int(cut_for(1) * sigma.max() / dt), real=True)
+    lobes = 2 * np.pi * sigma * (fft.fftfreq(length, dt) - FREQUENCIES[:, None])
+    filters = (2 * np.exp(-0.5 * lobes**2)).astype(np.float32)
+
+    def run() -> np.ndarray:
+        out = np.empty((len(traces), len(filters), samples), np.complex64)
+        for first in range(0, len(traces), batch):
+            spectra = fft.fft(traces[first : first + batch], length)[:, None] * filters
+            out[first : first + batch] = fft.ifft(spectra, overwrite_x=True)[..., :samples]
+        return out
+
+    return run
+
+
+def beside_the_bank(traces: np.ndarray) -> str:
+    """The bank counts with its best batch. Filling an array of the result's size is the floor for both."""
+    shape, methods = (len(traces), FREQUENCIES.size, traces.shape[1]), ("stft", "cwt", "st", "gst")
+    tasks: dict[str, list[Task]] = {"floor": [(partial(np.full, shape, 1j, np.complex64), len(traces))]}
+    for method in methods:
+        tasks[method] = [ours(traces, method)]
+        tasks[f"{method} bank"] = [(filter_bank(traces, method, n), len(traces)) for n in (2, 4, 8, 16)]
+        found, expected = (np.asarray(tasks[name][0][0]()) for name in (method, f"{method} bank"))
+        np.testing.assert_allclose(found, expected, atol=1e-4 * np.abs(expected).max())
+    rate, rows = rates(tasks), []
+    for method in methods:
+        own, peer = rate[method], rate[f"{method} bank"]
+        rows.append(
+            (
+                f"`{method}`",
+                f"{own:,.0f}",
+                f"{peer:,.0f}",
+                f"{own / peer:.1f}x",
+                f"{rate['floor'] / peer:.1f}x",
+            )
+        )
+    return table(["Method", "Traces/s", "`scipy.fft` bank", "Ratio", "Only writing the output"], rows)
 
 
 def rates(tasks: dict[str, list[Task]], repeats: int = 7) -> dict[str, float]:
@@ -97,7 +129,6 @@ def beside_peers(traces: np.ndarray) -> str:
         "`fsst`, order 4": (ours(traces, "fsst", order=4), "ssqueezepy `ssq_stft`"),
         "`lmsswt`": (ours(traces, "lmsswt"), "ssqueezepy `ssq_stft`"),
         "`sscwt`": (ours(traces, "sscwt"), "ssqueezepy `ssq_cwt`"),
-        "`stft`": (ours(traces, "stft"), "SciPy `fftconvolve`"),
     }
     rate = rates({name: [task] for name, (task, _) in cases.items()} | peers(traces))
     rows = [
@@ -206,6 +237,7 @@ def main() -> None:
     traces, origin = field_traces(TRACES)
     print(f"Transforms on one core, {LANES} lanes: {origin}, 1,000 samples at 4 ms, 8 frequencies.\n")
     with threadpool_limits(1):
+        print(beside_the_bank(field_traces(4 * TRACES)[0]), flush=True)
         for section in (beside_peers, every_method, share_of_matmul):
             print(section(traces), flush=True)
     print(vector_instructions(), flush=True)

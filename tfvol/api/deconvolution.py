@@ -14,6 +14,7 @@ from tfvol.formats.horizons.datums import datum_on_traces
 from tfvol.public import given, public
 from tfvol.survey.arrays import Traces
 from tfvol.survey.geometry import LINES
+from tfvol.threads import thread_count
 
 
 @public
@@ -22,7 +23,7 @@ def deconvolve(
     domain: str | None = None,
     method: str | None = None, model: str | None = None, q: Any = None, pool: int | str | None = None,
     phase: str | None = None, level: str | None = None, wavelet: Any = None, wavelet_phase: str | None = None,
-    datum: Any = None, max_gain_db: float | None = None,
+    datum: Any = None, max_gain_db: float | None = None, threads: int | None = None,
 ) -> xr.Dataset:  # fmt: skip
     """Undo the attenuation in traces (..., time), by dynamic deconvolution.
 
@@ -54,6 +55,8 @@ def deconvolve(
         "zero" or "minimum": the phase of the source, and of a named wavelet. By default it follows `phase`.
     max_gain_db
         The gain limit, 40. Noise lowers it further.
+    threads
+        By default, the cores that this process may use. They change no value.
 
     Returns
     -------
@@ -67,6 +70,7 @@ def deconvolve(
 def _deconvolve(
     traces: ArrayLike | xr.DataArray, dt_ms: float | None, start_ms: float | None, settings: dict[str, Any]
 ) -> xr.Dataset:
+    threads = thread_count(settings.pop("threads", None))
     # An array with no line numbers has a time for each trace, and is no setting that a job could hold.
     times: Any = settings.get("datum")
     is_plain = (isinstance(times, list | tuple) or getattr(times, "ndim", 0) > 0) and not set(LINES) <= set(
@@ -81,7 +85,7 @@ def _deconvolve(
         datum_ms = _for_each_trace(times, data)
     elif chosen.datum != "auto":
         datum_ms = chosen.datum if isinstance(chosen.datum, float) else datum_on_traces(chosen.datum, data)
-    result = compensate_traces(data, chosen, datum_ms)
+    result = compensate_traces(data, chosen, datum_ms, threads)
     del result.attrs["datum"]  # the variable of that name says more
     return result
 

@@ -75,6 +75,7 @@ def decompose(
     null: float | None = None, fill_gaps: int | None = None, shift_ms: float | None = None,
     shifts_ms: Numbers | None = None, window_ms: float | None = None, statistic: str | None = None,
     base: Any = None, base_name: str | None = None, slices: int | None = None,
+    keep_bits: int | None = None, output_dt_ms: float | None = None,
     select: Mapping[str, Any] | None = None, workers: Any = None, block: Numbers | None = None,
     memory_mb: int | None = None, block_timeout_s: float | None = None,
     dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from tfvol.compensation.cells import Cells
-from tfvol.compensation.compensator import Compensator
+from tfvol.compensation.compensator import Compensator, Operator
 from tfvol.compensation.datum import Datum, given_datum
 from tfvol.compensation.findings import Line, Tally
 from tfvol.compensation.frame import Frame, Recording, stretch_for
@@ -17,10 +17,13 @@ from tfvol.compensation.sample import Read, Sample, survey_runs
 from tfvol.compensation.settings import CompensationSettings
 from tfvol.survey.arrays import Traces
 from tfvol.survey.geometry import Window
+from tfvol.threads import parts, share
+
+_LEAST_TRACES = 128  # for a thread at a time
 
 
 def compensate_traces(
-    data: Traces, settings: CompensationSettings, datum_ms: float | np.ndarray | None
+    data: Traces, settings: CompensationSettings, datum_ms: float | np.ndarray | None, threads: int = 1
 ) -> xr.Dataset:
     """`datum_ms` is one time, or each trace's with NaN for none. Without it the sea bed is looked for."""
     shape, recording = (
@@ -35,7 +38,7 @@ def compensate_traces(
     region = Window(*map(range, cube.shape[:2]))
     sample = _sample(cube, region)
     if datum_ms is None:
-        datum = _found_datum(cube, region, sample, recording)
+        datum = _found_datum(cube, region, sample, recording, threads)
     else:
         datum = given_datum(
             datum_ms.reshape(region.shape) if isinstance(datum_ms, np.ndarray) else datum_ms,
@@ -51,17 +54,17 @@ def compensate_traces(
     if settings.pool == "survey":
         fit = compensator.fit(sample, datum.at(sample.places), datum.ms, of_survey=True)
         tally.count(fit)
-        amplitude = compensator.compensate(
-            cube.reshape(region.traces, -1), everywhere.ravel(), [(fit.operator, 1.0)]
-        )
+        amplitude = _by_one_operator(compensator, fit.operator, data, everywhere.ravel(), threads)
         q, variation = xr.DataArray(fit.q, dims="q_time"), fit.variation
     else:
-        amplitude, of_cells = _by_cells(compensator, cube, datum, surveys, settings.pool, tally)
+        amplitude, of_cells = _by_cells(compensator, cube, datum, surveys, settings.pool, tally, threads)
+        amplitude = amplitude.reshape(-1, recording.samples)[: len(data.values)]
+        data.blank(amplitude)
         q = _q_of_cells(data, of_cells, settings.pool, compensator.q_times.size)
 
     traces = len(data.values)
     arrays: dict[str, Any] = {
-        "amplitude": data.label(amplitude.reshape(-1, recording.samples)[:traces]),
+        "amplitude": data.label(amplitude, is_blanked=True),
         "q": q.astype(np.float32).assign_attrs(units="1"),
         "datum": (tuple(data.leading), everywhere.ravel()[:traces].reshape(shape), {"units": "ms"}),
     }
@@ -83,10 +86,25 @@ def _sample(cube: np.ndarray, region: Window) -> Sample:
     return sample
 
 
-def _found_datum(cube: np.ndarray, region: Window, sample: Sample, recording: Recording) -> Datum:
+def _found_datum(
+    cube: np.ndarray, region: Window, sample: Sample, recording: Recording, threads: int
+) -> Datum:
     if not (found := sea_bed.recognise(sample)):
         return Datum.level(0, "none")
-    return sea_bed.surface(found, sea_bed.pick_block(cube, region, region), region, recording)
+    return sea_bed.surface(found, sea_bed.pick_block(cube, region, region, threads), region, recording)
+
+
+def _by_one_operator(
+    compensator: Compensator, operator: Operator, data: Traces, datum_ms: np.ndarray, threads: int
+) -> np.ndarray:
+    amplitude = np.empty_like(data.values)
+
+    def fill(part: slice, _: int) -> None:
+        compensator.compensate(data.values[part], datum_ms[part], [(operator, 1.0)], amplitude[part])
+        data.blank(amplitude, part)
+
+    share(fill, parts(len(amplitude), threads, _LEAST_TRACES), threads)
+    return amplitude
 
 
 def _by_cells(
@@ -96,6 +114,7 @@ def _by_cells(
     surveys: tuple[int, ...],
     size: int,
     tally: Tally,
+    threads: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The samples, and each cell's Q. `cube` is a stack of `surveys` (survey, inline, crossline)."""
     amplitude, q = np.empty_like(cube), []
@@ -108,7 +127,9 @@ def _by_cells(
             operators[cell] = fit.operator
             tally.count(fit)
             q.append(fit.q)
-        cells.compensate(compensator, operators, region, cube[part], own.over(region), amplitude[part])
+        cells.compensate(
+            compensator, operators, region, cube[part], own.over(region), amplitude[part], threads
+        )
     return amplitude, np.array(q)
 
 

@@ -9,8 +9,10 @@ from tfvol.compensation.compensator import Compensator, Fit, Operator
 from tfvol.compensation.datum import Datum
 from tfvol.compensation.sample import Read, Runs, Sample, cell_runs
 from tfvol.survey.geometry import Window
+from tfvol.threads import share
 
 Cell = tuple[int, int]
+Stretch = tuple[range, dict[int, np.ndarray]]
 
 
 class Cells:
@@ -75,11 +77,14 @@ class Cells:
         block: np.ndarray,
         datum_ms: np.ndarray,
         out: np.ndarray,
+        threads: int = 1,
     ) -> None:
         """`block` (inline, crossline, time) and `datum_ms` are those of `window`. `out` is contiguous."""
         traces, results = (array.reshape(window.traces, -1) for array in (block, out))
         numbers = np.arange(window.traces).reshape(window.shape)
-        for (inlines, rows), (crosslines, columns) in product(*map(self._between_centres, (0, 1), window)):
+
+        def blend(between: tuple[Stretch, ...], _: int) -> None:
+            (inlines, rows), (crosslines, columns) = between
             part, cells = Window(inlines, crosslines).within(window), list(product(rows, columns))
             # A cell with few live traces, at the survey's edge or by a hole, leans on its neighbours.
             weights = [
@@ -89,7 +94,9 @@ class Cells:
             shares = [(operators[cell], weight / total) for cell, weight in zip(cells, weights, strict=True)]
             compensator.compensate(traces, datum_ms[part].ravel(), shares, results, numbers[part].ravel())
 
-    def _between_centres(self, axis: int, lines: range) -> Iterator[tuple[range, dict[int, np.ndarray]]]:
+        share(blend, product(*map(self._between_centres, (0, 1), window)), threads)
+
+    def _between_centres(self, axis: int, lines: range) -> Iterator[Stretch]:
         """Stretches of lines, each with the weights of the cells that are blended in it."""
         for cells, group in groupby(lines, lambda line: self._around(axis, line)):
             own = list(group)

@@ -8,6 +8,12 @@ from tfvol.jobs.job import Workers
 from tfvol.jobs.plan import Plan
 from tfvol.jobs.sizing import MIB, chunk_reads, output_bytes_per_trace
 
+_LARGE_BYTES = 10**9
+_SAVINGS = {
+    "keep_bits": "keep_bits (--keep-bits) of 7 stores under a third, with every value within 0.4 %",
+    "output_dt_ms": "output_dt_ms (--output-dt-ms) of {:g} stores a third of the samples",
+}
+
 
 def dry_run(plan: Plan, workers: Workers) -> dict[str, Any]:
     """Core-hours are for the blocks still to do, at this machine's speed, as if no trace were missing."""
@@ -35,7 +41,20 @@ def dry_run(plan: Plan, workers: Workers) -> dict[str, Any]:
         "core_hours": seconds / 3600,
         "workers": workers.as_json(),
         "source_reads": round(chunk_reads(plan.source, first.operation, first.blocks.shape), 2),
-        "notes": plan.source.notes,
+        "notes": [*plan.source.notes, *_savings(plan, sections)],
         "warnings": plan.source.warnings,
         **sections,
     }
+
+
+def _savings(plan: Plan, sections: dict[str, Any]) -> list[str]:
+    """The settings that would shrink a large frequency volume, of those that are not in use."""
+    operation = next(
+        (each.operation for each in plan.outputs if each.store.manifest.operation == "decompose"), None
+    )
+    if operation is None or not operation.volumes or sections["decompose"]["stored_bytes"] < _LARGE_BYTES:
+        return []
+    unused = [text for name, text in _SAVINGS.items() if getattr(operation.section, name) is None]
+    return (
+        [f"The output is large: {'; '.join(unused).format(3 * operation.geometry.dt_ms)}."] if unused else []
+    )

@@ -13,6 +13,7 @@ from tfvol.formats.source import Source
 from tfvol.jobs.job import DecomposeSection
 from tfvol.jobs.operation import Computed, Operation, Records, Stage
 from tfvol.jobs.sampling import live_places, traces_for_band
+from tfvol.simd.rounding import round_mantissas
 from tfvol.stores.ledger import Record
 from tfvol.stores.schema import Label, Volume
 from tfvol.survey.geometry import Tiling, Window
@@ -22,6 +23,7 @@ from tfvol.transforms.bands import settle_band
 from tfvol.transforms.decomposer import Decomposer, choose_windows, needs_choosing
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import OUTPUTS
+from tfvol.transforms.thinning import thinning
 
 _TRACES_TO_CHOOSE_FROM = 12
 _MOST_PERIODS = 20
@@ -52,6 +54,10 @@ class Decompose(Operation):
         super().__init__(section, source, region, span)
         vertical = source.geometry.vertical
         section.check_sampling(source.geometry.dt_ms, vertical)
+        if section.output_dt_ms is not None:
+            self.span = self._thinned(
+                thinning(section, section.output_dt_ms, source.geometry.dt_ms, vertical)
+            )
         if (periods := (section.sigma_ms or 0) * section.frequencies[0] / 1000) > _MOST_PERIODS:
             warn(
                 f"A window of sigma_ms {section.sigma_ms:g} is {periods:.0f} periods of the lowest frequency "
@@ -64,6 +70,7 @@ class Decompose(Operation):
                 vertical.units_of(OUTPUTS[name].units or "") or source.units or "1",
                 count if OUTPUTS[name].per_frequency else None,
                 sparse and OUTPUTS[name].per_frequency,
+                section.keep_bits,
             )
             for name in section.outputs
         ]
@@ -74,6 +81,17 @@ class Decompose(Operation):
             warn(f"{section.method} is 0 between its peaks, so its slope says little. Use sparse or stft.")
         self.measured = source.geometry.whole
         self.extras = (_GAINS,) if section.balance == "time" else ()
+
+    def _thinned(self, every: int) -> slice:
+        """The samples are counted from the survey's first, whatever is selected."""
+        times, (start, stop, _) = self.geometry.times, self.span.indices(self.geometry.samples)
+        if (first := -(-start // every) * every) >= stop:
+            near = " or ".join(f"{time:g}" for time in times[first - every : first + 1 : every])
+            raise InputError(
+                "The selection holds none of the samples that this output_dt_ms stores. "
+                f"Widen it to take in {near} {self.geometry.vertical.unit}, or shorten output_dt_ms."
+            )
+        return slice(first, stop, every)
 
     @classmethod
     def settle(cls, section: DecomposeSection, source: Source, recorded: dict[str, Any] | None) -> Any:
@@ -107,7 +125,7 @@ class Decompose(Operation):
 
     @cached_property
     def _decomposer(self) -> Decomposer:
-        return Decomposer(self.section, self.geometry.dt_ms, self.geometry.samples)
+        return Decomposer(self.section, self.geometry.dt_ms, self.geometry.samples, every=self.span.step or 1)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("_decomposer", "_focus")}
@@ -168,9 +186,16 @@ class Decompose(Operation):
             }
             traces = cube[part].reshape(-1, cube.shape[2])
             self._count_misfits(self._decomposer.fill(traces, self.span, views, fitted), findings)
+            for values in out.values():
+                self._rounded(values)
 
         findings: Record = {}
         return Computed(fill, findings)
+
+    def _rounded(self, values: np.ndarray) -> np.ndarray:
+        if self.section.keep_bits:
+            round_mantissas(values, self.section.keep_bits)
+        return values
 
     def _count_misfits(self, misfits: np.ndarray, findings: Record) -> None:
         if (known := misfits[np.isfinite(misfits)]).size:

@@ -1,5 +1,6 @@
 """A job: a source, what to make of it, and with how many workers."""
 
+import math
 import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -23,6 +24,8 @@ from tfvol.settings import ANY_CASE, Settings, readable_errors
 from tfvol.storage import urls
 from tfvol.survey.selection import Selection, pair
 from tfvol.transforms.settings import DecompositionSettings
+
+_MOST_BITS = 23
 
 
 def _url(value: Any) -> Any:
@@ -72,12 +75,40 @@ def _horizon(value: Any) -> Any:
 Horizon = Annotated[str | PackedHorizon, BeforeValidator(_horizon)]
 
 
+def _bits(value: Any) -> Any:
+    try:
+        bits = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        bits = math.nan
+    if math.isnan(bits):
+        raise ValueError(f"Give a whole number from 1 to {_MOST_BITS}, such as 7, not {value!r:.40}.")
+    inside = min(max(bits, 1), _MOST_BITS)
+    if bits != round(inside):
+        nearest = " or ".join(map(str, sorted({math.floor(inside), math.ceil(inside)})))
+        raise ValueError(
+            f"A float32 can keep 1 to {_MOST_BITS} whole mantissa bits, not {bits:g}. Give {nearest}."
+        )
+    return round(bits)
+
+
 class DecomposeSection(HorizonSettings, DecompositionSettings, Section):
     horizon: Horizon | None = Field(None, description="A horizon file. Only its surfaces are then stored")
     base: Horizon | None = Field(None, description=HorizonSettings.model_fields["base"].description)
     input: Annotated[Literal["source", "compensated"] | None, ANY_CASE] = Field(
         None, description="In a job file: compensated takes the result of its compensate section"
     )
+    keep_bits: Annotated[int, BeforeValidator(_bits)] | None = Field(
+        None, description="Mantissa bits to store, 1 to 23. 7 are within 0.4 %, in a third of the bytes"
+    )
+    output_dt_ms: float | None = Field(
+        None, description="Store samples this far apart: a multiple of the survey's interval"
+    )
+
+    @model_validator(mode="after")
+    def _surfaces_have_no_interval(self) -> Self:
+        if self.horizon is not None and self.output_dt_ms is not None:
+            raise ValueError("A job with a horizon stores no time axis. Leave out output_dt_ms.")
+        return self
 
     @model_serializer(mode="wrap")
     def _without_defaults_of_horizons(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from tfvol.formats.source import Source
 from tfvol.jobs.job import Section
 from tfvol.stores.ledger import Record
 from tfvol.stores.schema import Label, Map, Volume
-from tfvol.survey.geometry import Tiling, Window
+from tfvol.survey.geometry import Geometry, Tiling, Window
 
 # Writes the results for a part of a block into arrays (layer, trace, time), one for each volume.
 Fill = Callable[[tuple[slice, slice], dict[str, np.ndarray]], None]
@@ -63,6 +63,11 @@ class Operation:
         self.measured = region  # where the stages look
         self.volumes = [Volume("amplitude", source.units or "1")]
         self.labels: dict[str, Label] = {}
+
+    @property
+    def stored(self) -> Geometry:
+        """The output's axes."""
+        return self.geometry.crop(self.region, self.span)
 
     @classmethod
     def settle(cls, section: Any, source: Source, recorded: dict[str, Any] | None) -> Any:

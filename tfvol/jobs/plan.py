@@ -67,7 +67,6 @@ def make_plan(job: Job, *, overwrite: bool, source: Source | None = None) -> Pla
     for warning in source.warnings:
         warn(warning)
     region, span = _select(source.geometry, job.select or Selection())
-    cropped = source.geometry.crop(region, span)
 
     operations, locations, identities, found = [], [], [], []
     for name, section in job.sections.items():
@@ -85,7 +84,7 @@ def make_plan(job: Job, *, overwrite: bool, source: Source | None = None) -> Pla
             span,
             job.storage_options,
         )
-        identity = _identity(name, operation, cropped)
+        identity = _identity(name, operation)
         found.append(examine(location, None if overwrite else identity))
         operations.append(operation)
         locations.append(location)
@@ -98,7 +97,7 @@ def make_plan(job: Job, *, overwrite: bool, source: Source | None = None) -> Pla
         zip(job.sections, operations, sizing.layouts, strict=True)
     ):
         schema = Schema(
-            cropped,
+            operation.stored,
             operation.volumes,
             operation.labels,
             source.coordinate_units,
@@ -111,7 +110,7 @@ def make_plan(job: Job, *, overwrite: bool, source: Source | None = None) -> Pla
             job=_recorded_job(job, name, operation, layout.block),
             fingerprint=hashlib.sha256(json.dumps(identities[number], sort_keys=True).encode()).hexdigest(),
             identity=identities[number],
-            axes=cropped.describe(),
+            axes=operation.stored.describe(),
             coordinate_units=source.coordinate_units,
             layout=layout,
             blocks_total=len(Tiling(region, layout.block)),
@@ -141,11 +140,11 @@ def _select(geometry: Geometry, selection: Selection) -> tuple[Window, slice]:
     return Window(*ranges[:2]), slice(ranges[2].start, ranges[2].stop)
 
 
-def _identity(name: str, operation: Operation, cropped: Geometry) -> dict[str, Any]:
+def _identity(name: str, operation: Operation) -> dict[str, Any]:
     """All that fixes the values, but for the source's samples: each block's record has their checksum."""
     identity: dict[str, Any] = {"format version": FORMAT_VERSION, "operation": name}
     identity[REVISION] = operation.revision
-    for part, geometry in (("source", operation.geometry), ("selected", cropped)):
+    for part, geometry in (("source", operation.geometry), ("selected", operation.stored)):
         for axis, lines in (("inlines", geometry.inlines), ("crosslines", geometry.crosslines)):
             uneven = np.unique(np.diff(lines)).size > 1
             mark = f", uneven, checksum {zlib.crc32(lines.tobytes()):08x}" if uneven else ""

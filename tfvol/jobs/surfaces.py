@@ -50,7 +50,7 @@ class DecomposeSurfaces(Decompose):
         family = {found.axis: len(found.steps)} if found.axis else {}
         self.maps = {
             name: Map(units, ({"frequency": layers} if layers else {}) | family, "float32")
-            for name, units, layers, _ in self.volumes
+            for name, units, layers, *_ in self.volumes
         } | {vertical.axis: Map(vertical.unit, family)}
         self.volumes, self.extras = [], ()
         self.bytes_per_trace = 4 * sum(each.bytes_per_trace for each in self.maps.values())
@@ -95,6 +95,7 @@ class DecomposeSurfaces(Decompose):
         found = focus.on_surfaces(
             traces, offset, reach, self.section.statistic if self.section.window_ms else None
         )
+        found = {name: self._rounded(np.ascontiguousarray(values)) for name, values in found.items()}
         found[self.geometry.vertical.axis] = self._surfaces.times(*window.within(self._origin))
         maps = {
             name: values.reshape(*self.maps[name].leading.values(), *window.shape)

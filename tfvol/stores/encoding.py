@@ -27,7 +27,7 @@ class TileEncoder:
                 chunks = self._chunks.setdefault((volume, layer), {})
                 for slot, start in enumerate(self._starts, first_slot):
                     part = column[:, :, start : start + self._starts.step]
-                    chunks[slot] = shards.compress(_padded(part, self._chunk), volume.sparse)
+                    chunks[slot] = shards.compress(_padded(part, self._chunk), volume.packing)
 
     def take(self, position: tuple[int, int]) -> Iterator[tuple[str, list[bytes]]]:
         """The key and parts of each shard of the tile at `position`. A tile with no traces has none."""

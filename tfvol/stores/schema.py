@@ -21,6 +21,11 @@ class Volume(NamedTuple):
     units: str
     frequencies: int | None = None  # the length of a leading frequency axis
     sparse: bool = False  # many samples are exactly 0
+    keep_bits: int | None = None  # of each mantissa, if they are rounded
+
+    @property
+    def packing(self) -> shards.Packing:
+        return shards.ROUNDED if self.keep_bits else shards.SPARSE if self.sparse else shards.PLAIN
 
     @property
     def layers(self) -> int:
@@ -126,8 +131,9 @@ class Schema:
             "float32",
             (1, *layout.tile, -(-samples // depth) * depth)[first:],
             (1, *layout.chunk)[first:],
-            sparse=volume.sparse,
+            packing=volume.packing,
             units=volume.units,
+            **({"keep_bits": volume.keep_bits} if volume.keep_bits else {}),
             **({"coordinates": " ".join(COORDINATES)} if self.coordinate_units else {}),
             **({} if manifest.complete else {UNFINISHED: True}),
         )
@@ -142,7 +148,7 @@ def _declare(
     shard: tuple[int, ...],
     chunk: tuple[int, ...],
     *,
-    sparse: bool = False,
+    packing: shards.Packing = shards.PLAIN,
     **attributes: Any,
 ) -> None:
     root.create_array(
@@ -151,7 +157,7 @@ def _declare(
         dtype=dtype,
         shards=shard,
         chunks=chunk,
-        compressors=shards.compressor(dtype, sparse),
+        compressors=shards.compressor(dtype, packing),
         fill_value=np.nan,
         dimension_names=dims,
         attributes=attributes,

@@ -8,30 +8,40 @@ import math
 import struct
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import google_crc32c
 import numpy as np
 from numcodecs import blosc
 from zarr.codecs import BloscCodec
 
-_LEVEL = 1
 ABSENT = 2**64 - 1
 _PLAIN_BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
 
 
-def compressor(dtype: str, sparse: bool = False) -> BloscCodec:
+class Packing(NamedTuple):
+    """How Blosc compresses a chunk. The chunk's header says it too."""
+
+    codec: Literal["lz4", "zstd"]
+    level: int
+    shuffle: Literal["noshuffle", "shuffle", "bitshuffle"]
+
+
+# Chosen by `python -m benchmarks.sizes`. Whole mantissas hardly compress, so speed decides for them.
+PLAIN = Packing("lz4", 1, "bitshuffle")
+SPARSE = Packing("lz4", 1, "noshuffle")  # shuffling would break up the runs of zeros
+ROUNDED = Packing("zstd", 2, "shuffle")
+
+
+def compressor(dtype: str, packing: Packing = PLAIN) -> BloscCodec:
     """What `compress` does, for an array's metadata."""
-    size = np.dtype(dtype).itemsize
-    return BloscCodec(
-        typesize=size, cname="lz4", clevel=_LEVEL, shuffle="noshuffle" if sparse else "bitshuffle"
-    )
+    codec, level, shuffle = packing
+    return BloscCodec(typesize=np.dtype(dtype).itemsize, cname=codec, clevel=level, shuffle=shuffle)
 
 
-def compress(chunk: np.ndarray, sparse: bool = False) -> bytes:
-    """Shuffling would break up the runs of zeros in `sparse` values. A chunk's header says which was done."""
-    shuffle = blosc.NOSHUFFLE if sparse else blosc.BITSHUFFLE
-    return blosc.compress(np.ascontiguousarray(chunk), b"lz4", _LEVEL, shuffle)
+def compress(chunk: np.ndarray, packing: Packing = PLAIN) -> bytes:
+    codec, level, shuffle = packing
+    return blosc.compress(np.ascontiguousarray(chunk), codec.encode(), level, getattr(blosc, shuffle.upper()))
 
 
 def checksum(*parts: bytes) -> int:

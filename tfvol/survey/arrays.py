@@ -63,12 +63,21 @@ class Traces:
         leading = {str(dim): array.sizes[dim] for dim in array.dims[:-1]}
         return cls(values, dt, start, leading, coords, array.attrs.get("units"), vertical)
 
-    def label(self, values: np.ndarray, **coords: Any) -> xr.DataArray:
+    def blank(self, values: np.ndarray, part: slice = slice(None)) -> None:
+        """Put NaN in a `part` of `values` (trace, [frequency,] time), where the input was not finite."""
+        own = self.values[part]
+        if not np.isfinite([own.min(initial=0), own.max(initial=0)]).all():
+            np.copyto(
+                values[part],
+                np.nan,
+                where=np.expand_dims(~np.isfinite(own), tuple(range(1, values.ndim - 1))),
+            )
+
+    def label(self, values: np.ndarray, *, is_blanked: bool = False, **coords: Any) -> xr.DataArray:
         """Give `values` (trace, [frequency,] time) the input's labels, and NaN where it was not finite."""
         axes = ["frequency"] if values.ndim == 3 else []
-        if not np.isfinite([self.values.min(initial=0), self.values.max(initial=0)]).all():
-            bad = ~np.isfinite(self.values)
-            np.copyto(values, np.nan, where=np.expand_dims(bad, tuple(range(1, 1 + len(axes)))))
+        if not is_blanked:
+            self.blank(values)
         return xr.DataArray(
             values.reshape(*self.leading.values(), *values.shape[1:]),
             dims=[*self.leading, *axes, "time"],

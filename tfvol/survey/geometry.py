@@ -95,7 +95,8 @@ class Geometry:
         rows, columns = window.within(self.whole)
         times = self.times[span]
         lines = self.inlines[rows], self.crosslines[columns]
-        return Geometry(*lines, self.dt_ms, float(times[0]), times.size, self.vertical)
+        dt_ms = round(self.dt_ms * span.step, 9) if (span.step or 1) > 1 else self.dt_ms
+        return Geometry(*lines, dt_ms, float(times[0]), times.size, self.vertical)
 
     def name(self, window: Window) -> str:
         """The window in line numbers."""

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections import defaultdict
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
@@ -16,19 +17,22 @@ from tfvol.public import Numbers, given, public
 from tfvol.settings import Settings
 from tfvol.survey.arrays import Traces
 from tfvol.survey.vertical import with_own_axis
+from tfvol.threads import parts, share, thread_count
 from tfvol.transforms.bands import settle_band, some_live
 from tfvol.transforms.grids import Grid
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.planes import DOMINANT, MISFIT, RECIPE, recipe
 from tfvol.transforms.settings import WINDOWS, TransformSettings
 from tfvol.transforms.sharpening.cascade import WindowChooser
-from tfvol.transforms.transformer import Transformer
+from tfvol.transforms.transformer import BATCH, Transformer
 from tfvol.transforms.windows import dominant
 from tfvol.transforms.windows.dominant import unit_scaled
 from tfvol.transforms.windows.laws import AdaptiveLaw, window_law
 
 _DEFAULT_STEP_HZ = 0.5
 _MOST_KEPT_CELLS = 500_000
+_SURELY_FITS = 2**25  # bytes; asking costs as much as dozens of traces
+_LEAST_CELLS = 50_000  # of one trace, from which it is worth handing to a thread alone
 _last = threading.local()
 
 
@@ -46,7 +50,7 @@ def transform(
     smooth_ms: float | None = None, long_sigma_ms: float | None = None, short_sigma_ms: float | None = None,
     band_hz: Numbers | None = None, components: int | None = None, order: int | None = None,
     reach_hz: float | None = None, gamma: float | None = None, bandwidth_hz: float | None = None,
-    step_hz: float | None = None,
+    step_hz: float | None = None, threads: int | None = None,
 ) -> xr.DataArray:  # fmt: skip
     """The time-frequency transform of traces (..., time), as complex (..., frequency, time).
 
@@ -69,6 +73,8 @@ def transform(
     step_hz
         Without `frequencies` the result is the full plane: a row every `step_hz` from 0 to Nyquist.
         The default is 0.5; for tsst, sparse and mp, a fraction of that if the inverse needs one.
+    threads
+        By default, the cores that this process may use. They change no value.
     """
     return _transform(
         traces, dt_ms, start_ms, domain, given(locals(), "traces", "dt_ms", "start_ms", "domain")
@@ -82,6 +88,7 @@ def _transform(
     domain: Literal["time", "depth"] | None,
     settings: dict[str, Any],
 ) -> xr.DataArray:
+    threads = thread_count(settings.pop("threads", None))
     chosen = TransformSettings.parse(settings)
     data = Traces.of(traces, dt_ms, start_ms, domain)
     chosen.check_sampling(data.dt_ms, data.vertical)
@@ -92,10 +99,10 @@ def _transform(
     if chosen.frequencies is None:
         chosen = chosen.model_copy(update={"step_hz": _plane_step(chosen, data)})
     rows = Grid.of(chosen, data.dt_ms, data.values.shape[1], chosen.step_hz).frequencies.size
-    if 8 * rows * data.values.size > free_memory():
+    if (size := 8 * rows * data.values.size) > _SURELY_FITS and size > free_memory():
         raise _too_large(rows, data)
     try:
-        result = _with_own_windows(chosen, data) if chosen.open_windows else _transformed(chosen, data)
+        result = (_with_own_windows if chosen.open_windows else _transformed)(chosen, data, threads)
     except MemoryError:
         raise _too_large(rows, data) from None
     result.attrs.update(chosen.model_dump(exclude_none=True, exclude={"frequencies"}), dt_ms=data.dt_ms)
@@ -143,29 +150,41 @@ def _plane_step(settings: TransformSettings, data: Traces) -> float:
     return step
 
 
-def _transformer(settings: TransformSettings, dt_ms: float, samples: int) -> Transformer:
-    """A thread keeps its last one if that is small, because setting up costs as much as dozens of traces."""
+def _transformers(settings: TransformSettings, dt_ms: float, samples: int) -> dict[int, Transformer]:
+    """By the number of their thread. Small ones are kept, because setting up costs dozens of traces."""
     key, kept = getattr(_last, "used", (None, None))
     if kept and key == (settings, dt_ms, samples):
         return kept
-    transformer = Transformer(settings, dt_ms, samples, settings.step_hz)
-    if transformer.frequencies.size * samples <= _MOST_KEPT_CELLS:
-        _last.used = (settings, dt_ms, samples), transformer
-    return transformer
+    made = {0: Transformer(settings, dt_ms, samples, settings.step_hz)}
+    if made[0].frequencies.size * samples <= _MOST_KEPT_CELLS:
+        _last.used = (settings, dt_ms, samples), made
+    return made
 
 
 def _labelled(
     values: np.ndarray, rows: np.ndarray, settings: TransformSettings, data: Traces
 ) -> xr.DataArray:
     frequency = "frequency", rows.copy(), {"units": data.vertical.frequency_unit}
-    return data.label(values, frequency=frequency, **{RECIPE: recipe(settings, data.dt_ms)})
+    return data.label(values, is_blanked=True, frequency=frequency, **{RECIPE: recipe(settings, data.dt_ms)})
 
 
-def _transformed(settings: TransformSettings, data: Traces) -> xr.DataArray:
-    transformer = _transformer(settings, data.dt_ms, data.values.shape[1])
-    result = _labelled(transformer(data.values), transformer.frequencies, settings, data)
+def _transformed(settings: TransformSettings, data: Traces, threads: int) -> xr.DataArray:
+    count, samples = data.values.shape
+    transformers = _transformers(settings, data.dt_ms, samples)
+    rows = transformers[0].frequencies
+    values, misfits = np.empty((count, rows.size, samples), np.complex64), np.empty(count, np.float32)
+
+    def fill(part: slice, thread: int) -> None:
+        if thread not in transformers:
+            transformers[thread] = Transformer(settings, data.dt_ms, samples, settings.step_hz)
+        transformers[thread](data.values[part], out=values[part])
+        misfits[part] = transformers[thread].misfits
+        data.blank(values, part)
+
+    least = 1 if rows.size * samples > _LEAST_CELLS and not settings.fits_atoms else BATCH
+    share(fill, parts(count, threads, least, 8 * BATCH), threads)
+    result = _labelled(values, rows, settings, data)
     if settings.fits_atoms:
-        misfits = transformer.misfits
         result.coords[MISFIT] = (
             tuple(data.leading),
             misfits.reshape(tuple(data.leading.values())),
@@ -180,18 +199,30 @@ def _transformed(settings: TransformSettings, data: Traces) -> xr.DataArray:
     return result
 
 
-def _with_own_windows(settings: TransformSettings, data: Traces) -> xr.DataArray:
+def _with_own_windows(settings: TransformSettings, data: Traces, threads: int) -> xr.DataArray:
     """The cascade, with the windows that suit each trace. They become coordinates."""
     count, samples = data.values.shape
-    choose, groups = WindowChooser(settings, data.dt_ms, samples), defaultdict(list)
-    for index in range(count):
-        groups[tuple(choose(data.values[index : index + 1]).values())].append(index)
     rows = Grid.of(settings, data.dt_ms, samples, settings.step_hz).frequencies
     values, widths = np.empty((count, len(rows), samples), np.complex64), np.empty((2, count))
-    for pair, members in groups.items():
+    chooser = cache(lambda thread: WindowChooser(settings, data.dt_ms, samples))
+
+    def choose(index: int, thread: int) -> None:
+        widths[:, index] = list(chooser(thread)(data.values[index : index + 1]).values())
+
+    def fill(group: tuple[tuple[float, ...], list[int]], _: int) -> None:
+        pair, members = group
         complete = settings.model_copy(update=dict(zip(WINDOWS, pair, strict=True)))
         values[members] = Transformer(complete, data.dt_ms, samples, settings.step_hz)(data.values[members])
-        widths[:, members] = np.array(pair)[:, None]
+
+    share(choose, range(count), threads)
+    groups = defaultdict(list)
+    for index, pair in enumerate(widths.T.tolist()):
+        groups[tuple(pair)].append(index)
+    batches = [
+        (pair, alike[part]) for pair, alike in groups.items() for part in parts(len(alike), threads, BATCH)
+    ]
+    share(fill, batches, threads)
+    data.blank(values)
     result = _labelled(values, rows, settings, data)
     for name, chosen in zip(WINDOWS, widths, strict=True):
         result.coords[name] = (

@@ -12,11 +12,14 @@ from tfvol.survey.vertical import TIME, Vertical
 from tfvol.transforms import balancing
 from tfvol.transforms.bands import band_passed, settle_band
 from tfvol.transforms.kernels.attributes import SUMMARIES, amplitude, slope, summarise
+from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import OF_THE_TRACE, DecompositionSettings, MethodSettings
 from tfvol.transforms.sharpening.cascade import WindowChooser
 from tfvol.transforms.sharpening.squeezing import Piece
+from tfvol.transforms.thinning import smoothed_amplitudes
 from tfvol.transforms.transformer import BATCH, Transformer
 from tfvol.transforms.windows import dominant
+from tfvol.transforms.windows.moments import round_up
 
 
 def needs_choosing(settings: MethodSettings) -> bool:
@@ -40,19 +43,24 @@ class Decomposer:
     """Turns traces `samples` long into the settings' outputs. For one thread at a time."""
 
     def __init__(
-        self, settings: DecompositionSettings, dt_ms: float, samples: int, focused: bool = False
+        self,
+        settings: DecompositionSettings,
+        dt_ms: float,
+        samples: int,
+        focused: bool = False,
+        every: int = 1,
     ) -> None:
+        """Only one sample in `every` is written, from the trace's first on."""
         self._settings, self._dt_ms, self._samples, self._scratch = settings, dt_ms, samples, Scratch()
-        self._transformer = Transformer(settings, dt_ms, samples, focused=focused)
+        self._transformer = Transformer(settings, dt_ms, samples, focused=focused, hop=every)
+        self._every = every
         rows = self._transformer.frequencies
         self._rows = rows.astype(np.float32)
         self._widths = (np.gradient(rows) if rows.size > 1 else np.ones(1)).astype(np.float32)
 
     def measure(self, traces: np.ndarray) -> np.ndarray:
         """Statistics for `balancing`. Those of several sets of traces add up; dead traces add nothing."""
-        return balancing.power(
-            (self._transformer, self._probe), traces, in_time=self._settings.balance == "time"
-        )
+        return balancing.power(self._meters, traces, in_time=self._settings.balance == "time")
 
     def balancing(self, statistics: np.ndarray) -> np.ndarray:
         return balancing.gains(np.asarray(statistics), self._dt_ms)
@@ -72,20 +80,31 @@ class Decomposer:
         Pieces of longer traces need the `origins` at which they begin in those, and the dominant frequency
         that an adaptive window `followed` there. Returns each trace's misfit, or NaN if no atoms are fitted.
         """
+        low, high, _ = span.indices(self._samples)
         if out.keys() & OF_THE_TRACE:
-            self._fill_from_traces(traces, span, out)
+            self._fill_from_traces(traces, slice(low, high, self._every), out)
         if out.keys() <= set(OF_THE_TRACE):
             return np.full(len(traces), np.nan, np.float32)
-        low, high, _ = span.indices(self._samples)
         steady = np.array(np.ones_like(self._rows) if gains is None or gains.ndim > 1 else gains, np.float32)
         varying = None
         if gains is not None and gains.ndim > 1:
-            times = np.arange(low, high) + (np.zeros(1, int) if origins is None else origins)[:, None]
+            times = (
+                np.arange(low, high, self._every)
+                + (np.zeros(1, int) if origins is None else origins)[:, None]
+            )
             varying = balancing.at_samples(gains, times).swapaxes(0, 1)[:, None]
             varying = np.broadcast_to(varying, (len(traces), *varying.shape[1:]))
-        for piece in self._transformer.pieces(traces, span, followed):
-            first, stop = max(piece.start, low), min(piece.start + piece.values.shape[3], high)
-            inside, target = slice(first - piece.start, stop - piece.start), slice(first - low, stop - low)
+        hop = self._transformer.hop
+        low, high, step = low // hop, -(-high // hop), self._every // hop  # in the pieces' samples
+        for piece in self._transformer.pieces(traces, slice(low, high), followed):
+            first, stop = (
+                max(round_up(piece.start, step), low),
+                min(piece.start + piece.values.shape[3], high),
+            )
+            inside = slice(first - piece.start, stop - piece.start, step)
+            target = slice((first - low) // step, -(-(stop - low) // step))
+            if step > 1 and METHODS[self._settings.method].makes_spikes:
+                piece = piece._replace(values=smoothed_amplitudes(piece.values, step))
             if varying is not None:
                 values = self._scratch.zeros("balanced", piece.values.shape)
                 np.multiply(
@@ -139,6 +158,11 @@ class Decomposer:
             yield "slope", result[0]
 
     @cached_property
-    def _probe(self) -> Transformer:
-        settings = self._settings.model_copy(update={"frequencies": tuple(balancing.probes(self._dt_ms))})
-        return Transformer(settings, self._dt_ms, self._samples)
+    def _meters(self) -> tuple[Transformer, Transformer]:
+        """At every sample, of the chosen frequencies and of the probes."""
+        probes = self._settings.model_copy(update={"frequencies": tuple(balancing.probes(self._dt_ms))})
+        own = self._transformer
+        return (
+            own if own.hop == 1 else Transformer(self._settings, self._dt_ms, self._samples),
+            Transformer(probes, self._dt_ms, self._samples),
+        )

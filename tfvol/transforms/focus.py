@@ -16,7 +16,6 @@ from tfvol.transforms.transformer import BATCH, Transformer
 from tfvol.transforms.windows.laws import AdaptiveLaw, window_law
 from tfvol.transforms.windows.splitting import HOPS
 
-_LOCAL = ("none", "frequency", "local_maximum", "extraction")  # sharpenings that move nothing in time
 _HARMLESS_GAMMA = 1e-5  # a larger one needs the whole trace's peak
 _FEW = 4 * LANES  # samples
 _CELLS = 2**20  # computed at once
@@ -44,7 +43,7 @@ class Focus:
         self._settings, self._dt, self._samples, self.gains = settings, dt_ms / 1000, samples, gains
         sharpening, self.misfits = METHODS[settings.method].sharpening, list[np.ndarray]()
         self._is_cut = (
-            sharpening in _LOCAL
+            METHODS[settings.method].is_local
             and not set(settings.outputs) & set(OF_THE_TRACE)
             and (settings.gamma or 0) <= _HARMLESS_GAMMA
             and 2 * count < samples

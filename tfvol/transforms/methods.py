@@ -37,6 +37,16 @@ class Method(NamedTuple):
     def defaults(self) -> dict[str, float | None]:
         return LAW_SETTINGS[self.law] | SHARPENING_SETTINGS[self.sharpening]
 
+    @property
+    def is_local(self) -> bool:
+        """Whether it moves nothing in time, so that any sample can be computed without the others."""
+        return self.sharpening in ("none", "frequency", "local_maximum", "extraction")
+
+    @property
+    def makes_spikes(self) -> bool:
+        """Whether it gathers a reflection on a sample or two."""
+        return self.sharpening in ("time", "reassignment")
+
 
 METHODS = {
     "stft": Method("stft", "none", "Fastest and linear; one window for all frequencies"),

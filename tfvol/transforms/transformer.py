@@ -1,12 +1,12 @@
 """A window law and a sharpening, set up once for traces of one length."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from tfvol.transforms.atoms.fitting import MatchingPursuit, SparseInversion
 from tfvol.transforms.grids import Grid
-from tfvol.transforms.kernels.attributes import interleave
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import MethodSettings
 from tfvol.transforms.sharpening.cascade import Cascade
@@ -45,9 +45,12 @@ class Transformer:
         samples: int,
         step_hz: float | None = None,
         focused: bool = False,
+        hop: int = 1,
     ) -> None:
+        """A method that can, gives only every `hop`-th sample. Spans and pieces then count those."""
         settings.check_sampling(dt_ms)
-        grid = Grid.of(settings, dt_ms, samples, step_hz, focused)
+        self.hop = hop if METHODS[settings.method].is_local else 1
+        grid = replace(Grid.of(settings, dt_ms, samples, step_hz, focused), hop=self.hop)
         self.frequencies, self._batch = grid.frequencies, BATCH * (8 if focused else 1)
         self._sharpening = SHARPENINGS[METHODS[settings.method].sharpening](
             settings, window_law(settings), grid
@@ -61,24 +64,33 @@ class Transformer:
         self, traces: np.ndarray, span: slice = slice(None), dominant: np.ndarray | None = None
     ) -> Iterator[Piece]:
         """Pieces that cover the samples in `span` of `traces` (trace, time). NaN counts as 0."""
-        self.misfits = np.full(len(traces), np.nan, np.float32)  # and they stay so unless atoms are fitted
-        for first in range(0, len(traces), self._batch):
-            part, sharpening = slice(first, first + self._batch), self._sharpening
-            batch = np.require(traces[part], np.float32, ["C", "W"])
+        for part, batch in self._batches(traces):
             found = (
-                sharpening.pieces(batch, span)
+                self._sharpening.pieces(batch, span)
                 if dominant is None
-                else sharpening.following(batch, span, dominant[part])
+                else self._sharpening.following(batch, span, dominant[part])
             )
             for members, start, values, scales in found:
-                yield Piece(slice(first + members.start, first + members.stop), start, values, scales)
-            if sharpening.misfits is not None:
-                self.misfits[part] = sharpening.misfits
+                yield Piece(
+                    slice(part.start + members.start, part.start + members.stop), start, values, scales
+                )
 
-    def __call__(self, traces: np.ndarray, span: slice = slice(None)) -> np.ndarray:
-        """complex64 (trace, frequency, time) over the samples in `span`."""
-        out = np.empty((len(traces), self.frequencies.size, traces.shape[1]), np.complex64)
-        pairs = out.view(np.float32)
-        for members, start, values, scales in self.pieces(traces, span):
-            interleave(values, scales, start, pairs[members])
+    def __call__(
+        self, traces: np.ndarray, span: slice = slice(None), out: np.ndarray | None = None
+    ) -> np.ndarray:
+        """complex64 (trace, frequency, time) over the samples in `span`. `out` has room for all."""
+        if out is None:
+            out = np.empty(
+                (len(traces), self.frequencies.size, -(-traces.shape[1] // self.hop)), np.complex64
+            )
+        for part, batch in self._batches(traces):
+            self._sharpening.fill(batch, span, out[part])
         return out[:, :, span]
+
+    def _batches(self, traces: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        self.misfits = np.full(len(traces), np.nan, np.float32)  # and they stay so unless atoms are fitted
+        for first in range(0, len(traces), self._batch):
+            part = slice(first, first + self._batch)
+            yield part, np.require(traces[part], np.float32, ["C", "W"])
+            if self._sharpening.misfits is not None:
+                self.misfits[part] = self._sharpening.misfits

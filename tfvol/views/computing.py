@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -23,6 +22,7 @@ from tfvol.jobs.job import DecomposeSection
 from tfvol.machine import usable_cores
 from tfvol.storage.locating import locate
 from tfvol.survey.geometry import AXES, LINES, Window
+from tfvol.threads import share
 from tfvol.transforms.focus import Focus
 from tfvol.transforms.settings import OUTPUTS
 from tfvol.views.settings import SliceSettings
@@ -40,7 +40,7 @@ class Recipe:
                 "settings and `frequencies`; `frequency` picks among those that it holds."
             )
         source, section = AsSource.of(survey), DecomposeSection.parse(given | {"store": "memory://"})
-        self._geometry, self._threads = source.geometry, threads or usable_cores()
+        self._geometry, self.threads = source.geometry, threads or usable_cores()
         settled = Decompose.settle(section, source, None)
         operation = Decompose(settled, source, source.geometry.whole, slice(None))
         self.settings, self.volumes = settled.decomposition(), operation.volumes
@@ -72,8 +72,8 @@ class Recipe:
         return focus
 
     def each(self, work: Callable[[Any], None], items: Iterable[Any]) -> None:
-        with threadpool_limits(1), ThreadPoolExecutor(self._threads) as threads:
-            list(threads.map(work, items))
+        with threadpool_limits(1):
+            share(lambda item, _: work(item), items, self.threads)
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,9 @@ def open_chosen(source: Readable, settings: SliceSettings, frequencies: Iterable
     if not given and (frequencies is None or "decompose" in volumes.job or "frequency" in volumes.whole.dims):
         return volumes.at(frequencies)
     defaults = {"frequencies": frequencies} if frequencies else {}
-    recipe = Recipe(volumes, defaults | ({"outputs": [wanted]} if is_output else {}) | given)
+    recipe = Recipe(
+        volumes, defaults | ({"outputs": [wanted]} if is_output else {}) | given, settings.threads
+    )
     found = computed(volumes, recipe)
     if is_output and wanted not in found.dataset:
         raise InputError(f"{wanted} is not among the outputs. Add it to them, or leave them out.")
@@ -105,7 +107,7 @@ def open_chosen(source: Readable, settings: SliceSettings, frequencies: Iterable
 def computed(survey: Volumes, recipe: Recipe) -> Computed:
     traces, vertical = survey.uncropped[survey.main.name], survey.geometry.vertical
     whole = xr.Dataset(coords=traces.coords)
-    for name, units, layers, _ in recipe.volumes:
+    for name, units, layers, *_ in recipe.volumes:
         lazy = indexing.LazilyIndexedArray(_Volume(name, traces, recipe, layers))
         whole[name] = xr.Variable(("frequency", *AXES)[not layers :], lazy, {"units": units})
     if "frequency" in whole.dims:

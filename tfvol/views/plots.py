@@ -50,6 +50,7 @@ def plot(
     band_hz: Numbers | None = None, components: int | None = None, order: int | None = None,
     reach_hz: float | None = None, gamma: float | None = None, bandwidth_hz: float | None = None,
     outputs: Names | None = None, balance: bool | str | None = None,
+    threads: int | None = None,
     dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,
     domain: str | None = None, depth_unit: str | None = None, variable: str | None = None,
     axes: Names | None = None, inline_byte: int | None = None, crossline_byte: int | None = None,
@@ -169,7 +170,7 @@ def _before(volumes: Volumes, cut: Cut, settings: PlotSettings) -> Cut | None:
     try:
         other = open_volumes(job["source"] if settings.before is None else settings.before, Part.parse(part))
         if isinstance(volumes, Computed):
-            other = computed(other, Recipe(other, volumes.recipe.settings.as_json()))
+            other = computed(other, Recipe(other, volumes.recipe.settings.as_json(), volumes.recipe.threads))
         name = str(cut.values.name) if cut.values.name in other.dataset else str(other.main.name)
         other = other.at(cut.values["frequency"].values if "frequency" in cut.values.dims else None, name)
         if _kind(other.main) != _kind(volumes.main):

@@ -9,6 +9,7 @@ from tfvol.formats.choice import Choice, Part, Triple
 from tfvol.formats.horizons.settings import HorizonSettings
 from tfvol.settings import Settings, split_commas
 from tfvol.survey.frequencies import Frequencies
+from tfvol.threads import Threads
 from tfvol.transforms.settings import DecompositionSettings, MethodSettings
 
 METHOD_KEYS = [key for key in MethodSettings.model_fields if key not in ("method", "frequencies")]
@@ -38,6 +39,8 @@ _OnDemand: Any = create_model(
 
 
 class SliceSettings(_OnDemand, HorizonSettings, Choice):
+    threads: Threads | None = Field(None, description="For computing on demand; by default every usable core")
+
     def decomposition(self) -> dict[str, Any]:
         """The settings that ask for a survey to be decomposed on demand."""
         return {key: value for key in DECOMPOSITION_KEYS if (value := getattr(self, key)) is not None}

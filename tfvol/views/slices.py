@@ -36,6 +36,7 @@ def horizon_slice(
     band_hz: Numbers | None = None, components: int | None = None, order: int | None = None,
     reach_hz: float | None = None, gamma: float | None = None, bandwidth_hz: float | None = None,
     outputs: Names | None = None, balance: bool | str | None = None,
+    threads: int | None = None,
     dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,
     domain: str | None = None, depth_unit: str | None = None, variable: str | None = None,
     axes: Names | None = None, inline_byte: int | None = None, crossline_byte: int | None = None,
@@ -71,6 +72,8 @@ def horizon_slice(
         What to slice: by default every volume, at every frequency, over the whole survey.
     method, frequencies, outputs, balance
         These and the method's settings decompose a survey on the horizon alone, as `decompose` would.
+    threads
+        Those that compute it; by default, the cores that this process may use. They change no value.
     """
     return _horizon_slice(source, horizon, given(locals(), "source", "horizon"))
 

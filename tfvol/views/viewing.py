@@ -25,6 +25,7 @@ def view(
     band_hz: Numbers | None = None, components: int | None = None, order: int | None = None,
     reach_hz: float | None = None, gamma: float | None = None, bandwidth_hz: float | None = None,
     balance: bool | str | None = None, inline: float | None = None, crossline: float | None = None,
+    threads: int | None = None,
     time: float | None = None, depth: float | None = None, rgb: Numbers | None = None,
     percentile: float | None = None, cmap: Any = None, before: Any = None, port: int | None = None,
     dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,

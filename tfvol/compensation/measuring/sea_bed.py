@@ -19,6 +19,7 @@ from tfvol.simd.lanes import LANES
 from tfvol.simd.traces import scale_to_unit
 from tfvol.survey.geometry import Window
 from tfvol.survey.lattice import crossing
+from tfvol.threads import share
 
 _BATCH = 64
 _MOST_NODES = 2**18  # a larger survey is picked on every few lines
@@ -100,12 +101,16 @@ def picked_lines(region: Window) -> tuple[np.ndarray, np.ndarray]:
     return rows, columns
 
 
-def pick_block(block: np.ndarray, window: Window, region: Window) -> np.ndarray:
+def pick_block(block: np.ndarray, window: Window, region: Window, threads: int = 1) -> np.ndarray:
     """(inline, crossline, feature), on those picked lines of the region that pass through a block."""
     rows, columns = crossing(picked_lines(region), window)
     picks = np.empty((rows.size, columns.size, len(FEATURES) + WAVEFORM), np.float32)
-    for row, out in zip(rows, picks, strict=True):
-        out[:] = pick(block[row] if columns.size == block.shape[1] else block[row, columns])
+
+    def pick_line(place: int, _: int) -> None:
+        row = rows[place]
+        picks[place] = pick(block[row] if columns.size == block.shape[1] else block[row, columns])
+
+    share(pick_line, range(rows.size), threads)
     return picks
 
 

@@ -15,10 +15,11 @@ import numpy as np
 
 from tfvol.simd.compile import inlined, kernel
 from tfvol.simd.functions import Complex, decay, exp2, log2, maximum, minimum, vectors
-from tfvol.simd.lanes import LANES, Lanes, full, largest, load, sqrt, store
+from tfvol.simd.lanes import LANES, Lanes, full, largest, load, smallest, sqrt, store, where
 
 SUMS_AT_ONCE = 4
 LAGS_PER_PASS = 2
+Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 @inlined
@@ -41,7 +42,7 @@ def _fold(padded: np.ndarray, offsets: np.ndarray, trace: int, t: int, lags: int
 @inlined
 def _every_other_lag(
     folded: np.ndarray, weights: np.ndarray, blocks: np.ndarray, half: int, block: int, first: int
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+) -> Four:
     a = b = c = d = full(0.0)
     base, lags = np.uint64(blocks[block, 0]), blocks[block, 1]
     for source in range(weights.shape[0]):
@@ -134,30 +135,71 @@ def adaptive_sigma(
 
 
 @inlined
+def _passes(widths: Lanes, lags_per_second: float) -> int:
+    return int(largest(widths) * lags_per_second) // LAGS_PER_PASS + 1
+
+
+@kernel
+def thin_sigma(whole: np.ndarray, lags_per_second: float, sigma: np.ndarray, ends: np.ndarray) -> None:
+    """Every few samples of `whole`, and the passes after which `adaptive_moments` would end each there."""
+    hop = whole.shape[2] // sigma.shape[2]
+    for trace in range(whole.shape[0]):
+        for row in range(whole.shape[1]):
+            place = 0
+            for t in range(0, whole.shape[2], LANES):
+                passes = _passes(load(whole, (trace, row, t)), lags_per_second)
+                while place * hop < t + LANES:
+                    at = np.uint64(place)
+                    sigma[trace, row, at], ends[trace, row, at] = (
+                        whole[trace, row, at * np.uint64(hop)],
+                        passes,
+                    )
+                    place += 1
+
+
+@inlined
+def _one_pass(
+    folded: np.ndarray, carriers: np.ndarray, row: int, power: int, done: int, and_next: bool,
+    g: Lanes, loss: Lanes, ratio: Lanes, growth: Lanes, sums: Four,
+) -> tuple[Lanes, Lanes, Four]:  # fmt: skip
+    a, b, c, d = sums
+    for within in range(LAGS_PER_PASS):
+        lag = np.uint64(done * LAGS_PER_PASS + within)  # unsigned: no check for wrapping
+        even, odd = g * load(folded, (0, lag, 0)), g * load(folded, (1, lag, 0))
+        a += even * carriers[row, power, lag, 0]
+        b += odd * carriers[row, power, lag, 1]
+        if and_next:
+            c += even * carriers[row, power + 1, lag, 0]
+            d += odd * carriers[row, power + 1, lag, 1]
+        g -= g * loss
+        loss = loss * ratio + growth
+    return maximum(g, 1e-12), loss, (a, b, c, d)  # denormals are slow
+
+
+@inlined
 def _under_gaussian(
-    folded: np.ndarray, carriers: np.ndarray, row: int, power: int, passes: int, loss: Lanes, and_next: bool
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    folded: np.ndarray,
+    carriers: np.ndarray,
+    row: int,
+    power: int,
+    passes: np.ndarray,
+    starts: np.ndarray,
+    and_next: bool,
+) -> Four:
     """Both halves of a power, and of the next one, which shares the Gaussian's cost.
 
     The Gaussian g is stepped by recurrence: it loses the share `loss` at each lag. Carrying the loss,
     not the ratio 1 − loss, keeps float32 precision in long windows.
     """
+    loss = load(starts, (row, 1, 0))
     growth = loss * (2.0 - loss)
-    g, ratio = full(1.0), 1.0 - growth
-    a = b = c = d = full(0.0)
-    for done in range(passes):
-        for within in range(LAGS_PER_PASS):
-            lag = np.uint64(done * LAGS_PER_PASS + within)  # unsigned: no check for wrapping
-            even, odd = g * load(folded, (0, lag, 0)), g * load(folded, (1, lag, 0))
-            a += even * carriers[row, power, lag, 0]
-            b += odd * carriers[row, power, lag, 1]
-            if and_next:
-                c += even * carriers[row, power + 1, lag, 0]
-                d += odd * carriers[row, power + 1, lag, 1]
-            g -= g * loss
-            loss = loss * ratio + growth
-        g = maximum(g, 1e-12)  # denormals are slow
-    return a, b, c, d
+    g, ratio, sums = full(1.0), 1.0 - growth, (full(0.0), full(0.0), full(0.0), full(0.0))
+    for done in range(passes[row, 0]):
+        g, loss, sums = _one_pass(folded, carriers, row, power, done, and_next, g, loss, ratio, growth, sums)
+    for done in range(passes[row, 0], passes[row, 1]):  # some lanes have ended
+        g = where(load(starts, (row, 2, 0)) > done, g, 0.0)
+        g, loss, sums = _one_pass(folded, carriers, row, power, done, and_next, g, loss, ratio, growth, sums)
+    return sums
 
 
 @kernel
@@ -167,6 +209,7 @@ def adaptive_moments(
     start: int,
     carriers: np.ndarray,
     sigma: np.ndarray,
+    ends: np.ndarray,
     dt: float,
     cut: float,
     folded: np.ndarray,
@@ -175,31 +218,39 @@ def adaptive_moments(
     """Moments under a Gaussian whose width differs in every cell, cut at `cut` widths or later.
 
     `carriers` (row, power, lag, 2) holds all of each weight but the Gaussian and the powers of σ.
+    `ends` is empty, or comes from `thin_sigma`: the least difference in a cut can move a cell.
     """
     traces, _, rows, powers, width = moments.shape
     most, lags_per_second = folded.shape[1] // LAGS_PER_PASS, cut / dt
-    starts, passes = vectors(rows, 2), np.empty(rows, np.int64)
+    starts, passes = vectors(rows, 3), np.empty((rows, 2), np.int64)
     for trace in range(traces):
         for t in range(0, width, LANES):
             longest = 0
             # In a loop of their own, these long chains of steps overlap.
             for row in range(rows):
                 widths = load(sigma, (trace, row, t))
-                passes[row] = min(int(largest(widths) * lags_per_second) // LAGS_PER_PASS + 1, most)
-                longest, step = max(longest, passes[row]), dt / widths
+                if ends.size:
+                    end = load(ends, (trace, row, t))
+                    store(starts, (row, 2, 0), end)
+                    passes[row, 0], passes[row, 1] = (
+                        min(int(smallest(end)), most),
+                        min(int(largest(end)), most),
+                    )
+                else:
+                    passes[row, 0] = passes[row, 1] = min(_passes(widths, lags_per_second), most)
+                longest, step = max(longest, passes[row, 1]), dt / widths
                 store(starts, (row, 0, 0), step)
                 store(starts, (row, 1, 0), decay(0.5 * step * step))
             _fold(padded, offsets, trace, start + t, LAGS_PER_PASS * longest, folded)
             for row in range(rows):
                 step = factor = load(starts, (row, 0, 0))
-                first_loss = load(starts, (row, 1, 0))
                 for power in range(0, powers, 2):
                     if power + 1 < powers:
-                        sums = _under_gaussian(folded, carriers, row, power, passes[row], first_loss, True)
+                        sums = _under_gaussian(folded, carriers, row, power, passes, starts, True)
                         store(moments, (trace, 0, row, power + 1, t), sums[2] * (factor * step))
                         store(moments, (trace, 1, row, power + 1, t), sums[3] * (factor * step))
                     else:
-                        sums = _under_gaussian(folded, carriers, row, power, passes[row], first_loss, False)
+                        sums = _under_gaussian(folded, carriers, row, power, passes, starts, False)
                     store(moments, (trace, 0, row, power, t), sums[0] * factor)
                     store(moments, (trace, 1, row, power, t), sums[1] * factor)
                     factor *= step * step

@@ -61,6 +61,47 @@ def interpolate_moments(
                     _put(moments, trace, row, power, t + LANES, _turned((c, d), phase_turns, row, odd))
 
 
+@kernel
+def interpolate_fewer(
+    coarse: np.ndarray,
+    first: int,
+    weights: np.ndarray,
+    tap_turns: np.ndarray,
+    phase_turns: np.ndarray,
+    moments: np.ndarray,
+) -> None:
+    """The same values at every few samples. `coarse` (trace, 2, row, series, time) is dealt into as many."""
+    (powers, hop, taps), every = weights.shape, coarse.shape[3]
+    near, places = vectors(taps, 4), np.empty((hop, taps, 2), np.int64)
+    for phase in range(hop):
+        for tap in range(taps):
+            places[phase, tap, 0], places[phase, tap, 1] = divmod(every * phase // hop + tap, every)
+    for trace in range(moments.shape[0]):
+        for row in range(moments.shape[2]):
+            for phase in range(0, hop, 2):
+                for member in range(2):
+                    for tap in range(taps):
+                        at, series = first + places[phase + member, tap, 0], places[phase + member, tap, 1]
+                        value = (
+                            load(coarse, (trace, 0, row, series, at)),
+                            load(coarse, (trace, 1, row, series, at)),
+                        )
+                        real, imag = _turned(value, tap_turns, row, tap)
+                        store(near, (tap, 2 * member, 0), real)
+                        store(near, (tap, 2 * member + 1, 0), imag)
+                even, odd = np.uint64(every * phase % hop), np.uint64(every * (phase + 1) % hop)
+                for power in range(powers):
+                    a = b = c = d = full(0.0)
+                    for tap in range(taps):
+                        a += load(near, (tap, 0, 0)) * weights[power, even, tap]
+                        b += load(near, (tap, 1, 0)) * weights[power, even, tap]
+                        c += load(near, (tap, 2, 0)) * weights[power, odd, tap]
+                        d += load(near, (tap, 3, 0)) * weights[power, odd, tap]
+                    t = phase * LANES
+                    _put(moments, trace, row, power, t, _turned((a, b), phase_turns, row, even))
+                    _put(moments, trace, row, power, t + LANES, _turned((c, d), phase_turns, row, odd))
+
+
 @inlined
 def _four_zipped(dealt: np.ndarray, line: int, first: int, stride: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     even = zipped(load(dealt, (line, first, 0)), load(dealt, (line, first + 2 * stride, 0)))

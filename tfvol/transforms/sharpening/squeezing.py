@@ -9,7 +9,9 @@ from tfvol.simd.lanes import LANES
 from tfvol.simd.scratch import Scratch
 from tfvol.transforms.grids import Grid, analysis_rows, plane_analysis_rows, row_widths
 from tfvol.transforms.kernels import collect, locate
+from tfvol.transforms.kernels.attributes import interleave
 from tfvol.transforms.settings import MethodSettings
+from tfvol.transforms.windows.bank import Bank
 from tfvol.transforms.windows.laws import AdaptiveLaw, FixedLaw, Law, ScaleLaw
 from tfvol.transforms.windows.moments import Moments, Tile
 from tfvol.transforms.windows.multirate import MultirateMoments
@@ -35,6 +37,7 @@ class Sharpening:
     """No sharpening, and the base of the others."""
 
     misfits: np.ndarray | None = None  # of the last traces, once their pieces are drawn, if it fits a model
+    _moments: Bank | Moments | MultirateMoments
 
     def __init__(self, settings: MethodSettings, law: Law, grid: Grid) -> None:
         self._settings, self._law, self._grid, self._scratch = settings, law, grid, Scratch()
@@ -45,6 +48,15 @@ class Sharpening:
         """Pieces that cover the samples in `span` of float32 `traces` (trace, time)."""
         for tile in self._moments.tiles(traces, span):
             yield Piece(tile.traces, tile.start, self._gather(tile), tile.scales)
+
+    def fill(self, traces: np.ndarray, span: slice, out: np.ndarray) -> None:
+        """Write at least the samples in `span` to complex64 `out` (trace, frequency, time)."""
+        if isinstance(bank := getattr(self, "_moments", None), Bank) and span == slice(None):
+            bank.fill(traces, out)
+            return
+        pairs = out.view(np.float32)
+        for members, start, values, scales in self.pieces(traces, span):
+            interleave(values, scales, start, pairs[members])
 
     def following(self, traces: np.ndarray, span: slice, dominant: np.ndarray) -> Iterator[Piece]:
         """As `pieces`, with the dominant frequency (trace, time) that an adaptive window follows."""
@@ -58,7 +70,12 @@ class Sharpening:
         return self._moments.reach
 
     def _prepare(self) -> None:
-        self._analyse(self._grid.frequencies, 1, one_sided=False)
+        grid = self._grid
+        if grid.step or grid.focused or isinstance(self._law, AdaptiveLaw):
+            self._analyse(grid.frequencies, 1, one_sided=False)
+        else:
+            self._rows = self._centres
+            self._moments = Bank(self._law, grid.frequencies, grid.dt, grid.samples, grid.hop)
 
     def _gather(self, tile: Tile) -> np.ndarray:
         return tile.moments.reshape(len(tile.moments), 2, self._rows.size, -1)
@@ -66,7 +83,7 @@ class Sharpening:
     def _analyse(self, rows: np.ndarray, powers: int, one_sided: bool, **options: Any) -> None:
         grid = self._grid
         self._rows = rows.astype(np.float32)
-        self._moments: Moments | MultirateMoments = Moments(
+        self._moments = Moments(
             self._law,
             rows,
             powers,
@@ -176,7 +193,7 @@ class FrequencySqueezing(Sharpening):
             and (split := split_for(law.width / grid.dt, self._powers))
         ):
             self._rows = rows.astype(np.float32)
-            self._moments = MultirateMoments(law, split, rows, grid.dt, grid.samples)
+            self._moments = MultirateMoments(law, split, rows, grid.dt, grid.samples, grid.hop)
         else:
             cut = cut_for(self._powers, summed=self._tolerant)
             strided = isinstance(law, ScaleLaw) and self._order == 1  # higher orders magnify its ripple

@@ -7,17 +7,25 @@ Every trace is cut into the same tiles, so its values do not depend on the batch
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from tfvol.simd.lanes import LANES
 from tfvol.simd.scratch import Scratch, aligned_empty
 from tfvol.simd.traces import scale_to_unit
-from tfvol.transforms.kernels.moments import LAGS_PER_PASS, adaptive_moments, adaptive_sigma, fixed_moments
+from tfvol.transforms.kernels.moments import (
+    LAGS_PER_PASS,
+    adaptive_moments,
+    adaptive_sigma,
+    fixed_moments,
+    thin_sigma,
+)
 from tfvol.transforms.windows import weights
 from tfvol.transforms.windows.laws import AdaptiveLaw, Law
 from tfvol.transforms.windows.strides import comb_for, filter_reach, filtered_copies, strides_for
+
+Whole = TypeVar("Whole", int, np.ndarray)
 
 _TILE_SAMPLES = 288
 TILE_BYTES = 700_000  # within the second-level cache
@@ -38,7 +46,7 @@ class Moments:
 
     Windows end at `cut` widths. Rows get the one-sided filter (weights.py) of windows `one_sided` times
     as wide; with 0, or under an adaptive law, they get none. `strided` sums long fixed windows over
-    fewer lags (strides.py), at a `hop` of 1. `narrow` tiles are one vector wide.
+    fewer lags (strides.py). `narrow` tiles are one vector wide.
     """
 
     def __init__(
@@ -59,10 +67,10 @@ class Moments:
         times, bytes_per_time = -(-samples // hop), 4 * rows.size * (2 * powers + 1)
         self._width = LANES if narrow else _tile_width(times, TILE_BYTES // bytes_per_time)
         self._group = max(TILE_BYTES // (bytes_per_time * self._width), 1)
-        self.length = _round_up(times, self._width)  # what the tiles cover
+        self.length = round_up(times, self._width)  # what the tiles cover
         if isinstance(law, AdaptiveLaw):
             widest = max(1.002 * law.k1 / min(law.lowest, 0.5 / dt), dt)
-            lags = np.arange(_round_up(min(int(self._cut * widest / dt) + 1, samples), LAGS_PER_PASS))
+            lags = np.arange(round_up(min(int(self._cut * widest / dt) + 1, samples), LAGS_PER_PASS))
             self._weights, self._strides, copies = (
                 weights.carriers(rows, powers, lags.size, dt),
                 [1],
@@ -75,11 +83,11 @@ class Moments:
             self._sigma = aligned_empty((1, rows.size, self._width))
             self._sigma[:] = weights.widths(law, rows, rows, dt)[:, None]
         # The padded trace is stored as `hop` interleaved series, so that every lag is a contiguous run.
-        self._margin = _round_up(int(lags.max()) + 1, hop)
+        self._margin = round_up(int(lags.max()) + 1, hop)
         self.reach = self._margin + filter_reach(self._strides)  # of a window, in samples
         self._series = self.length + 2 * self._margin // hop
         places = self._margin + np.array([[1], [-1]]) * lags
-        self._offsets = (copies + places % hop) * self._series + places // hop
+        self._offsets = (copies * hop + places % hop) * self._series + places // hop
         self._folded, self._scratch = aligned_empty((2, lags.size, LANES)), Scratch()
 
     def tiles(
@@ -95,13 +103,12 @@ class Moments:
         if isinstance(law, AdaptiveLaw):
             if dominant is None:
                 dominant = law.dominant(padded[:, self._margin : self._margin + self._samples], self._dt)
-            f0 = self._over_tiles(dominant[:, :: self._hop])
+            f0 = self._over_tiles(dominant)
         if self._strides != [1]:
             padded = filtered_copies(padded, slice(self._margin, self._margin + self._samples), self._strides)
         if self._hop > 1:
-            padded = np.ascontiguousarray(padded.reshape(count, -1, self._hop).swapaxes(1, 2)).reshape(
-                count, -1
-            )
+            dealt = padded.reshape(count, -1, self._series, self._hop).swapaxes(2, 3)
+            padded = np.ascontiguousarray(dealt).reshape(count, -1)
 
         low, high, _ = span.indices(self.length)
         starts = range(low - low % self._width, high, self._width)
@@ -110,15 +117,15 @@ class Moments:
             part, part_scales = padded[members], scales[members]
             out = self._scratch.get("moments", (len(part), 2, rows, self._powers, self._width))
             if isinstance(law, AdaptiveLaw):
-                sigma = self._scratch.get("sigma", (len(part), rows, self._width))
                 for start in starts:
-                    adaptive_sigma(f0[members], start, self._rows, law.k1, law.k2, law.p, self._dt / 2, sigma)
+                    sigma, ends = self._adaptive_widths(law, f0[members], start)
                     adaptive_moments(
                         part,
                         self._offsets,
                         start,
                         self._weights,
                         sigma,
+                        ends,
                         self._dt,
                         self._cut,
                         self._folded,
@@ -140,18 +147,28 @@ class Moments:
                     )
                     yield Tile(members, start, out, self._sigma, part_scales)
 
+    def _adaptive_widths(self, law: AdaptiveLaw, f0: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray]:
+        hop, shape = self._hop, (len(f0), self._rows.size)
+        whole = self._scratch.get("sigma", (*shape, self._width * hop))
+        adaptive_sigma(f0, start * hop, self._rows, law.k1, law.k2, law.p, self._dt / 2, whole)
+        if hop == 1:
+            return whole, whole[:0]
+        sigma, ends = self._scratch.get("thinned", (2, *shape, self._width))
+        thin_sigma(whole, self._cut / self._dt, sigma, ends)
+        return sigma, ends
+
     def _over_tiles(self, values: np.ndarray) -> np.ndarray:
-        out = np.empty((len(values), self.length), np.float32)
+        out = np.empty((len(values), self.length * self._hop), np.float32)
         out[:, : values.shape[1]], out[:, values.shape[1] :] = values, values[:, -1:]
         return out
 
 
 def _tile_width(times: int, affordable: int) -> int:
     """Whole vectors: as wide as the cache allows, but with little overhang."""
-    widest = max(min(_TILE_SAMPLES, affordable, _round_up(times, LANES)) // LANES, 1)
+    widest = max(min(_TILE_SAMPLES, affordable, round_up(times, LANES)) // LANES, 1)
     choices = range(widest * LANES, widest // 2 * LANES, -LANES)
-    return min(choices, key=lambda width: _round_up(times, width))
+    return min(choices, key=lambda width: round_up(times, width))
 
 
-def _round_up(value: int, multiple: int) -> int:
+def round_up(value: Whole, multiple: int) -> Whole:
     return -(-value // multiple) * multiple

@@ -10,9 +10,9 @@ import numpy as np
 
 from tfvol.simd.lanes import LANES
 from tfvol.simd.scratch import Scratch, aligned_empty
-from tfvol.transforms.kernels.multirate import collate, interpolate_moments
+from tfvol.transforms.kernels.multirate import collate, interpolate_fewer, interpolate_moments
 from tfvol.transforms.windows.laws import FixedLaw
-from tfvol.transforms.windows.moments import TILE_BYTES, Moments, Tile
+from tfvol.transforms.windows.moments import TILE_BYTES, Moments, Tile, round_up
 from tfvol.transforms.windows.splitting import Split
 from tfvol.transforms.windows.weights import cut_for
 
@@ -20,10 +20,14 @@ from tfvol.transforms.windows.weights import cut_for
 class MultirateMoments:
     """As one-sided `Moments`, but the samples of each tile are dealt: see kernels/multirate.py."""
 
-    def __init__(self, law: FixedLaw, split: Split, rows: np.ndarray, dt: float, samples: int) -> None:
+    def __init__(
+        self, law: FixedLaw, split: Split, rows: np.ndarray, dt: float, samples: int, every: int = 1
+    ) -> None:
+        """Only one sample in `every` is given."""
         powers, hop, taps = split.weights.shape
         self._hop, self._width, self._samples, self._scratch = hop, hop * LANES, samples, Scratch()
-        self.length = -(-samples // self._width) * self._width  # what the tiles cover
+        self._every, self._times = every, -(-samples // every)
+        self.length = round_up(self._times, self._width)  # what the tiles cover
         self._shape = 2, rows.size, powers, self._width
         self._group = max(TILE_BYTES // (4 * rows.size * (2 * powers + 1) * self._width), 1)
         self._sigma = aligned_empty((1, rows.size, self._width))
@@ -37,15 +41,17 @@ class MultirateMoments:
         )
         self.reach = self._first.reach + int(np.abs(split.taps).max()) + hop
         # The last tile's overhang reads beyond what the first step covers.
-        length = max(self._first.length, self.length // hop + taps)
+        length = round_up(max(self._first.length, self.length * every // hop + taps + every), every)
         self._coarse = np.zeros((self._group, 2, rows.size, length), np.float32)
 
     def tiles(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Tile]:
         padded, scales = np.zeros((len(traces), self._padded), np.float32), np.empty(len(traces), np.float32)
         padded[:, self._margin : self._margin + self._samples] = traces
-        low, high, _ = span.indices(self._samples)
+        low, high, _ = span.indices(self._times)
         starts = range(low - low % self._width, high, self._width)
-        needed = slice(starts.start // self._hop, high // self._hop + self._weights.shape[2])
+        every, hop = self._every, self._hop
+        needed = slice(starts.start * every // hop, high * every // hop + self._weights.shape[2])
+        interpolate = interpolate_moments if every == 1 else interpolate_fewer
         for first in range(0, len(traces), self._group):
             members = slice(first, min(first + self._group, len(traces)))
             coarse = self._coarse[: members.stop - first]
@@ -54,8 +60,10 @@ class MultirateMoments:
                 coarse[tile.traces, ..., times] = tile.moments[..., 0, :]
                 scales[members][tile.traces] = tile.scales
             out = self._scratch.get("moments", (len(coarse), *self._shape))
+            if every > 1:
+                coarse = np.ascontiguousarray(coarse.reshape(*coarse.shape[:3], -1, every).swapaxes(3, 4))
             for start in starts:
-                interpolate_moments(coarse, start // self._hop, self._weights, *self._turns, out)
+                interpolate(coarse, start // hop, self._weights, *self._turns, out)
                 yield Tile(members, start, out, self._sigma, scales[members])
 
     def put_in_order(self, values: np.ndarray) -> None:

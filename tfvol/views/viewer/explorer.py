@@ -179,6 +179,7 @@ class Explorer:
         return Recipe(
             self.seismic,
             self.method_settings(method, window) | {"frequencies": frequencies, "balance": balance},
+            self.settings.threads,
         )
 
     @cached_property

@@ -1,0 +1,59 @@
+"""Work on arrays, shared among threads. The kernels release the GIL."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from typing import Annotated, Any, TypeVar
+
+from pydantic import Field
+
+from tfvol.machine import usable_cores
+from tfvol.settings import Settings
+
+Item = TypeVar("Item")
+Threads = Annotated[int, Field(ge=1, le=1024)]
+
+
+class _Choice(Settings):
+    threads: Threads | None
+
+
+def thread_count(asked: Any) -> int:
+    """By default, the cores that this process may use."""
+    return _Choice.parse({"threads": asked}).threads or usable_cores()
+
+
+def parts(count: int, threads: int, least: int = 1, most: int = 1024) -> Iterator[slice]:
+    """They shrink towards the end, so that the threads finish together."""
+    first = 0
+    while first < count:
+        size = min(max((count - first) // (2 * threads) // least, 1) * least, max(most, least))
+        yield slice(first, min(first + size, count))
+        first += size
+
+
+def share(work: Callable[[Item, int], object], items: Iterable[Item], threads: int) -> None:
+    """Call `work` with each item and the number of its thread. The caller is thread 0.
+
+    After a failure or an interrupt no further item is begun, and no thread outlives the call.
+    """
+    waiting, failures = list(items)[::-1], list[BaseException]()
+
+    def serve(number: int) -> None:
+        try:
+            while not failures:
+                try:
+                    item = waiting.pop()
+                except IndexError:
+                    return
+                work(item, number)
+        except BaseException as failure:
+            failures.append(failure)
+
+    others = [threading.Thread(target=serve, args=(n,)) for n in range(1, min(threads, len(waiting)))]
+    for thread in others:
+        thread.start()
+    serve(0)
+    for thread in others:
+        thread.join()
+    if failures:
+        raise failures[0]

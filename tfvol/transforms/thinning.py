@@ -1,0 +1,69 @@
+"""Outputs at a longer interval than the survey's: which intervals work, and what keeps them from aliasing.
+
+An amplitude is an envelope, as smooth as its window, so every few samples of it will do. A phase or a voice
+swings at its frequency.
+"""
+
+import math
+
+import numpy as np
+from scipy.ndimage import convolve1d
+
+from tfvol.errors import InputError, warn
+from tfvol.survey.vertical import Vertical
+from tfvol.transforms.methods import METHODS
+from tfvol.transforms.settings import DecompositionSettings
+from tfvol.transforms.windows.laws import AdaptiveLaw, window_law
+
+_LOBES = 3.0  # 1/2πσ from its frequency, a voice has fallen to 1 %
+_MOST_WIDTHS = 1.5  # a reflection midway between two samples then reads 75 %
+
+
+def thinning(settings: DecompositionSettings, wanted: float, dt_ms: float, vertical: Vertical) -> int:
+    """The survey's samples in an interval of `wanted` ms."""
+    ratio, unit = wanted / dt_ms, vertical.unit
+    every = round(ratio)
+    if every < 1 or abs(ratio - every) > 1e-6 * every:
+        counts = sorted({max(math.floor(ratio), 1), max(math.ceil(ratio), 1)})
+        raise InputError(
+            f"output_dt_ms is {wanted:.10g}, which is no multiple of the survey's interval of {dt_ms:.10g} "
+            f"{unit}. Give {' or '.join(f'{count * dt_ms:.10g}' for count in counts)}."
+        )
+    if every == 1:
+        return 1
+    _refuse_aliasing(settings, every, dt_ms, vertical.frequency_unit)
+    rows = np.array(settings.frequencies)
+    shortest = 1000 * window_law(settings).sigma(rows, rows).min()
+    if not METHODS[settings.method].makes_spikes and wanted > _MOST_WIDTHS * shortest:
+        warn(
+            f"An output_dt_ms of {wanted:g} is long for a window of {shortest:.3g} {unit}, so a reflection "
+            "between two samples will read too weak. "
+            f"Up to {max(_MOST_WIDTHS * shortest // dt_ms, 1) * dt_ms:.10g} avoids that."
+        )
+    return every
+
+
+def _refuse_aliasing(settings: DecompositionSettings, every: int, dt_ms: float, hz: str) -> None:
+    if not (swinging := " and ".join(name for name in ("phase", "voice") if name in settings.outputs)):
+        return
+    law, rows = window_law(settings), np.array(settings.frequencies)
+    if METHODS[settings.method].sharpening == "none" and not isinstance(law, AdaptiveLaw):
+        highest = (rows + _LOBES / (2 * np.pi * law.sigma(rows, rows))).max()
+        most = max(int(500 / highest / dt_ms), 1)
+        cause = f"the band reaches {highest:.3g} {hz}, and that interval holds {500 / (every * dt_ms):.3g}"
+    else:  # sharpening, or a window that follows the data, puts no bound on the band
+        most, cause = 1, f"{settings.method} can change from one sample to the next"
+    if every > most:
+        raise InputError(
+            f"At an output_dt_ms of {every * dt_ms:g}, {swinging} would alias: {cause}. "
+            f"Give {most * dt_ms:.10g}{' or less' * (most > 1)}, or write {swinging} in another job."
+        )
+
+
+def smoothed_amplitudes(values: np.ndarray, every: int) -> np.ndarray:
+    """`values` (trace, 2, frequency, time) without their phase, and with each spike shared between the
+    two nearest of the samples that are kept."""
+    triangle = (1 - np.abs(np.arange(1 - every, every)) / every) / every
+    out = np.zeros_like(values)
+    convolve1d(np.hypot(values[:, 0], values[:, 1]), triangle, output=out[:, 0], mode="constant")
+    return out
