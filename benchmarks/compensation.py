@@ -4,6 +4,11 @@
 
 Prints the tables, and rewrites them and the pictures in docs/compensation.md. Without the test data it
 prints the synthetic tables alone.
+
+White reflectivity is 1 s at 2 ms, under a minimum-phase wavelet of a 30 Hz Ricker's spectrum. "Pooled" and
+the fitted Q are means over 20 seeds of 25 traces, and the recipe is a mean over 100 traces. The other
+synthetics are lines of folded layers, 3 s at 4 ms. Their noise is its share of the rms at the end of the
+record, and rises from a fifth of that. Likeness is taken in windows of 100 samples.
 """
 
 import re

@@ -2,7 +2,8 @@
 
     python -m benchmarks.compensation_earths [--first-seed 2000] [--count 300] [--worst worst.png]
 
-The method was developed on seeds below 2,000.
+Each line has a random Q, noise, band, wavelet, gain, dips, faults, mutes, water depth, record length and
+interval. `--worst` draws the worst sections. The method was developed on seeds below 2,000.
 """
 
 import argparse

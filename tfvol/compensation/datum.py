@@ -1,4 +1,8 @@
-"""Where attenuation starts, on every trace: the sea bed, or the ground."""
+"""Where attenuation starts, on every trace: the sea bed, or the ground.
+
+A datum above both time 0 and the record, below the record's end or off the grid is refused. It may lie
+above a record that starts late.
+"""
 
 from typing import Literal, NamedTuple
 

@@ -2,6 +2,9 @@
 
 A mute's edge is also a first arrival. But it cuts through whatever events lie there, so its waveform
 changes along it, it starts abruptly, and it is no stronger than what follows.
+
+The pick is on the arrival's energy, so with a minimum-phase wavelet it lies about half a period after
+the onset.
 """
 
 import math

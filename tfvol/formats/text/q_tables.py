@@ -1,4 +1,4 @@
-"""A table of Q against two-way time."""
+"""A table of Q against two-way time. A column headed `OWT` is doubled."""
 
 import os
 import re

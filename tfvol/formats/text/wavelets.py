@@ -1,4 +1,9 @@
-"""A wavelet: amplitudes with or without their times, or as Petrel, Landmark and Hampson-Russell save one."""
+"""A wavelet: amplitudes with or without their times, or as Petrel, Landmark and Hampson-Russell save one.
+
+Titles may give the interval (`dt = 2 ms`, `Sample rate (ms): 2`, `~SR 2`; in s, µs or Hz if they say so),
+the first sample's time (`Start time: -64`, `WAVELET-TFS -64`), or the sample at time zero, counted from 1
+(`~TZ 33`). A column headed `Sample` is no time, and a first line that counts the rows is left out.
+"""
 
 import math
 import os
