@@ -2,6 +2,22 @@
 
 Prints each printed value beside ours as Markdown, and draws the figures into FOLDER (docs/images).
 Attenuation compensation has its own benchmark.
+
+Settings are the defaults unless given. Noise sweeps are the mean of three draws of white noise. Each panel
+has a colour scale of its own, and a cyan line is the dominant frequency.
+
+- Wang 2025. Rows are 0.2 Hz apart for the two modes, whose window lengths are taken as σ, and 0.5 Hz for the
+  five Ricker wavelets, whose windows of 0.2 and 0.4 s are taken as 8σ. Entropy is that of magnitude, and
+  for rm that of energy. The paper's inverse leaves out a constant that is 1 only for a fixed window; ours
+  includes it.
+- Wang 2024. The modes are 9 Hz apart, at 128 samples a second, with rows 0.1 Hz apart. An rms error of
+  0.35 Hz is a straight line through the wobble. In the first and last second the signal is under 2 % of its
+  peak. The modulated tone is taken with σ = 30 ms.
+- Bing 2021 gives curves and no table. σ is 18 ms, and rows are 4 Hz apart for the modes and 2 Hz for the
+  wavelets, which are those of Wang 2025.
+- Chen 2017 gives neither its settings nor the formulas of its chirps. Rows are 1 Hz apart. tfvol computes in
+  float32, so its inverses stop near 1e-12.
+- Huang 2025. The sweep is 120 + 50·cos(20t) Hz. Rows are 1 Hz apart, and errors are rms over the middle 80 %.
 """
 
 import sys
