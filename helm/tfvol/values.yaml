@@ -1,5 +1,8 @@
+# Unknown keys are refused.
+
 # cluster: a long-lived RayCluster, for `tfvol submit` and notebooks.
 # job: a RayJob that runs `job` on a cluster of its own, and then removes that cluster.
+# The RayJob's name is also the id for `tfvol attach`, until a minute after the job ends.
 mode: cluster
 
 # For mode: job. A job file, as text (--set-file job=job.yaml) or as its keys:
@@ -41,7 +44,7 @@ rbac:
 credentials:
   existingSecret: ""
 
-# For the head and the workers. Credentials are refused here.
+# For the head and the workers. Credentials are refused here, and a mount needs its volume.
 env: {}
 volumes: []
 volumeMounts: []
@@ -58,6 +61,8 @@ head:
 
 # A worker pod runs one of a job's workers on each CPU.
 # The job's memory_mb (1024 by default) for each, and 512Mi for Ray, must fit in 95 % of its memory.
+# An upgrade keeps the number of pods that the autoscaler has set. A rollback over a change to the workers
+# sets it back, until the autoscaler corrects it.
 worker:
   minReplicas: 0
   maxReplicas: 25
