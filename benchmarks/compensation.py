@@ -161,15 +161,15 @@ def main():
     tables = [white_reflectivity_table(), fitted_q_table(), noise_table(), sea_bed_table()]
     if volve:
         tables = [tables[0], marmousi_table(volve.parents[1]), *tables[1:], field_table()]
-    text = "\n".join(f"{title}\n\n{table(header, rows)}" for title, header, rows in tables)
-    print(text)
+    texts = [f"{title}\n\n{table(header, rows)}" for title, header, rows in tables]
+    print("\n".join(texts))
     (DOCS / "images").mkdir(parents=True, exist_ok=True)
     draw_traces(DOCS / "images" / "compensation-traces.png")
     if volve:
         credit = "Volve data: Equinor, under the Equinor Volve data licence"
         draw_section(DOCS / "images" / "compensation-volve.png", read_traces(volve), 4, 4, credit)
         page = DOCS / "compensation.md"
-        page.write_text(_MARKED.sub(lambda _: text, page.read_text("utf-8")), "utf-8")
+        page.write_text(_MARKED.sub(lambda _: f"{texts[1]}\n{texts[-1]}", page.read_text("utf-8")), "utf-8")
 
 
 if __name__ == "__main__":

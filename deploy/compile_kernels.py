@@ -20,6 +20,8 @@ def sections() -> Iterator[tuple[str, dict[str, Any]]]:
         orders = [{"order": order} for order in range(1, 5)] if "order" in method.defaults else [{}]
         for order, extras in product(orders, [{}, {"outputs": outputs, "balance": "time"}]):
             yield "decompose", {"method": name, "frequencies": [20, 30], **order, **extras}
+    for name in ("fsst", "lmsswt"):
+        yield "decompose", {"method": name, "frequencies": [20, 30], "keep_bits": 7, "output_dt_ms": 12}
     for name, model, pool in product(["alfmt", "gabor"], ["q", "hyperbolic"], ["survey", 2]):
         yield "compensate", {"method": name, "model": model, "pool": pool}
     yield "compensate", {"q": 80, "phase": "minimum", "level": "restore", "wavelet": "spike"}

@@ -21,8 +21,8 @@ KEYWORDS = {
         for name, model in SECTION_MODELS.items()
     },
     "verify": {"source", "repair", "progress", *SHARED_KEYS},
-    "transform": {*TransformSettings.model_fields, *SAMPLING},
-    "deconvolve": {*CompensationWithFiles.model_fields, *SAMPLING},
+    "transform": {*TransformSettings.model_fields, *SAMPLING} | {"threads"},
+    "deconvolve": {*CompensationWithFiles.model_fields, *SAMPLING} | {"threads"},
     "open": {*SourceSettings.model_fields, "partial"},
     "info": {*SourceSettings.model_fields},
     "export": {*ExportSettings.model_fields, "overwrite", "progress"},

@@ -126,3 +126,15 @@ def test_a_store_of_surfaces_opens_with_their_shifts_and_times():
     np.testing.assert_allclose(
         opened.amplitude.sel(frequency=25, shift=8), cosines().amplitude.sel(time=360), atol=1
     )
+
+
+def test_a_store_of_fewer_bits_and_samples_opens_and_says_so():
+    store = STORES / "v1/small.zarr"
+    assert tfvol.verify(store)["ok"]
+    opened = tfvol.open(store).load()
+    xr.testing.assert_equal(opened, xr.open_zarr(store))
+    np.testing.assert_array_equal(opened.time, cosines().time[::3])
+    assert opened.amplitude.keep_bits == 7
+    np.testing.assert_allclose(
+        opened.amplitude.sel(frequency=25, time=400), cosines().amplitude.sel(time=360), atol=1
+    )

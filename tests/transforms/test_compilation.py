@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from llvmlite.binding import get_host_cpu_features
 
 import tfvol
@@ -18,14 +19,14 @@ RUN = """
 import sys
 import numpy as np
 import tfvol
-from tfvol.transforms.kernels import moments
+from tfvol.transforms.kernels import bank, moments
 folder, methods = sys.argv[1], sys.argv[2:]
 traces = np.load(f"{folder}/traces.npy")
 results = [tfvol.transform(traces, dt_ms=4, method=name, frequencies=[15, 30]) for name in methods]
 assert all(np.array_equal(tfvol.transform(traces[1], dt_ms=4, method=name, frequencies=[15, 30]), result[1])
            for name, result in zip(methods, results))
 np.save(f"{folder}/results.npy", results)
-print(tfvol.__file__, len(moments.fixed_moments.stats.cache_hits))
+print(tfvol.__file__, len(bank.filter_bank.stats.cache_hits))
 """
 ASSEMBLY = (
     "print(*moments.fixed_moments.inspect_asm().values(), *moments.adaptive_moments.inspect_asm().values())"
@@ -88,11 +89,14 @@ def test_a_plain_processor_gives_the_same_values_from_vector_code_and_so_would_a
         assert bits == 128
 
 
-def test_the_widest_registers_of_this_processor_are_used(tmp_path):
+@pytest.mark.parametrize(
+    ("methods", "script"),
+    [(["fsst", "wt"], ASSEMBLY), (["stft"], "print(*bank.filter_bank.inspect_asm().values())")],
+    ids=["moments", "bank"],
+)
+def test_the_widest_registers_of_this_processor_are_used(tmp_path, methods, script):
     features = get_host_cpu_features() if platform.machine() in ("x86_64", "AMD64") else {}
     widest = 512 if features.get("avx512f") else 256 if features.get("avx") else 128
-    vector, scalar, bits = arithmetic_in(
-        run(tmp_path, ["stft", "wt"], ASSEMBLY, NUMBA_CACHE_DIR=str(tmp_path))
-    )
+    vector, scalar, bits = arithmetic_in(run(tmp_path, methods, script, NUMBA_CACHE_DIR=str(tmp_path)))
     assert vector > 100 + 20 * scalar
     assert bits == widest

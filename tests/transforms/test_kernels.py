@@ -11,6 +11,7 @@ from tests.transforms.inputs import error_of_peak, seismic
 from tfvol.simd.lanes import LANES
 from tfvol.transforms.kernels import attributes, collect, locate, ridges
 from tfvol.transforms.settings import MethodSettings
+from tfvol.transforms.windows.bank import Bank
 from tfvol.transforms.windows.laws import FixedLaw, window_law
 from tfvol.transforms.windows.moments import Moments
 from tfvol.transforms.windows.multirate import MultirateMoments
@@ -108,16 +109,55 @@ def test_moments(settings, powers, hop):
 @pytest.mark.parametrize(
     ("sigma", "powers"), [(0.03, 2), (0.03, 5), *product([0.04, 0.06, 0.15], [1, 2, 3, 5, 7])]
 )
-def test_multirate_moments(sigma, powers):
+@pytest.mark.parametrize("every", [1, 2, 3])
+def test_multirate_moments(sigma, powers, every):
     """Away from 0 Hz and Nyquist, where the one-sided filter leaves rows alone."""
     trace, rows, law = seismic(1, 330), np.array([17.0, 31.3, 50, 75, 100]), FixedLaw(sigma)
-    moments, tiles = MultirateMoments(law, split_for(sigma / DT, powers), rows, DT, 330), []
+    moments, tiles = MultirateMoments(law, split_for(sigma / DT, powers), rows, DT, 330, every), []
     for tile in moments.tiles(trace):
         moments.put_in_order(tile.moments)
         tiles.append(unpacked(tile.moments)[0] * tile.scales[0])
-    expected = twins.moments(trace[0], DT, rows, sigma, powers)
-    for power, actual in enumerate(np.concatenate(tiles, -1)[..., :330]):
+    expected = twins.moments(trace[0], DT, rows, sigma, powers)[..., ::every]
+    for power, actual in enumerate(np.concatenate(tiles, -1)[..., : 330 // every]):
         assert error_of_peak(actual, expected[power]) < 3e-4
+
+
+@pytest.mark.parametrize(
+    ("samples", "hop"), [(1, 1), (5, 1), (129, 1), (700, 1), (700, 2), (301, 3), (64, 4)]
+)
+@pytest.mark.parametrize(
+    "settings", [{"method": "stft"}, {"method": "cwt"}, {"method": "gst", "alpha": 1.0, "beta": 0.6}], ids=str
+)
+def test_filter_bank(settings, samples, hop):
+    """On white noise. The rows take each spread and count of taps, also just at their limits."""
+    traces = single(np.random.default_rng(6).standard_normal((2, samples)) * [[1], [1e6]])
+    rows = np.array([1.5, 4, 9, 16, 16.2, 19.2, 19.3, 26, 32.2, 32.4, 38.5, 39, 70, 124])
+    bank = Bank(window_law(MethodSettings(**settings)), rows, DT, samples, hop)
+    times = -(-samples // hop)
+    bank.fill(traces, whole := np.empty((2, rows.size, times), np.complex64))
+    sigma, delay = twins.sigma_of(f=rows[:, None], f0=np.zeros((1, samples)), **settings)
+    for trace, actual in zip(traces, whole, strict=True):
+        expected = twins.moments(trace, DT, rows, sigma, 1, delay)[0]
+        assert (np.abs(actual - expected[:, ::hop]).max(axis=1) < 1e-4 * np.abs(expected).max(axis=1)).all()
+    for span in (slice(None), slice(times // 2, times // 2 + 1), slice(times - 1, times)):
+        (tile,) = bank.tiles(traces, span)
+        planes = tile.moments[..., : times - tile.start] * tile.scales[:, None, None, None]
+        assert tile.start <= (span.start or 0) < tile.start + planes.shape[3]
+        assert_array_equal(planes[:, 0] + 1j * planes[:, 1], whole[..., tile.start :][..., : planes.shape[3]])
+
+
+@pytest.mark.parametrize("sigma", [*np.arange(5.5, 20, 0.35), 6.2, 7.4, 12.4, 14.8, 40, 200])
+def test_no_tone_leaks_through_the_filter_bank(sigma):
+    """From the response to a spike at each phase of the sums, up to the bank's reach and 0 beyond."""
+    samples, row = int(16 * sigma) + 200, np.array([30.0])
+    bank, places = Bank(FixedLaw(sigma * DT), row, DT, samples), samples // 2 + np.arange(8)
+    bank.fill(
+        spikes := np.eye(samples, dtype=np.float32), found := np.empty((samples, 1, samples), np.complex64)
+    )
+    for place in places:
+        exact = twins.moments(spikes[place], DT, row, sigma * DT, 1)[0, 0].conj()
+        assert np.abs(np.fft.fft(found[:, 0, place] - exact, 4 * samples)).max() / 2 < 2.5e-5
+        assert not found[np.abs(np.arange(samples) - place) > bank.reach, 0, place].any()
 
 
 @pytest.mark.parametrize("samples", [5, 90, 700])

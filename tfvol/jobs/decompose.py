@@ -55,9 +55,7 @@ class Decompose(Operation):
         vertical = source.geometry.vertical
         section.check_sampling(source.geometry.dt_ms, vertical)
         if section.output_dt_ms is not None:
-            self.span = self._thinned(
-                thinning(section, section.output_dt_ms, source.geometry.dt_ms, vertical)
-            )
+            self.span = self._thinned(thinning(section, section.output_dt_ms, source.geometry))
         if (periods := (section.sigma_ms or 0) * section.frequencies[0] / 1000) > _MOST_PERIODS:
             warn(
                 f"A window of sigma_ms {section.sigma_ms:g} is {periods:.0f} periods of the lowest frequency "

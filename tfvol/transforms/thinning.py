@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import convolve1d
 
 from tfvol.errors import InputError, warn
-from tfvol.survey.vertical import Vertical
+from tfvol.survey.geometry import Geometry
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import DecompositionSettings
 from tfvol.transforms.windows.laws import AdaptiveLaw, window_law
@@ -19,9 +19,14 @@ _LOBES = 3.0  # 1/2πσ from its frequency, a voice has fallen to 1 %
 _MOST_WIDTHS = 1.5  # a reflection midway between two samples then reads 75 %
 
 
-def thinning(settings: DecompositionSettings, wanted: float, dt_ms: float, vertical: Vertical) -> int:
+def thinning(settings: DecompositionSettings, wanted: float, survey: Geometry) -> int:
     """The survey's samples in an interval of `wanted` ms."""
-    ratio, unit = wanted / dt_ms, vertical.unit
+    dt_ms, unit, most = survey.dt_ms, survey.vertical.unit, max(survey.samples - 1, 1)
+    if (ratio := max(wanted / dt_ms, 0)) > most * (1 + 1e-6):
+        raise InputError(
+            f"output_dt_ms is {wanted:g}, which is longer than the traces. "
+            f"Give at most {most * dt_ms:.10g} {unit}."
+        )
     every = round(ratio)
     if every < 1 or abs(ratio - every) > 1e-6 * every:
         counts = sorted({max(math.floor(ratio), 1), max(math.ceil(ratio), 1)})
@@ -31,7 +36,7 @@ def thinning(settings: DecompositionSettings, wanted: float, dt_ms: float, verti
         )
     if every == 1:
         return 1
-    _refuse_aliasing(settings, every, dt_ms, vertical.frequency_unit)
+    _refuse_aliasing(settings, every, dt_ms, survey.vertical.frequency_unit)
     rows = np.array(settings.frequencies)
     shortest = 1000 * window_law(settings).sigma(rows, rows).min()
     if not METHODS[settings.method].makes_spikes and wanted > _MOST_WIDTHS * shortest:

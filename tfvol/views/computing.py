@@ -19,10 +19,9 @@ from tfvol.formats.source import Block, Source
 from tfvol.formats.volumes import Readable, Volumes, open_volumes
 from tfvol.jobs.decompose import Decompose
 from tfvol.jobs.job import DecomposeSection
-from tfvol.machine import usable_cores
 from tfvol.storage.locating import locate
 from tfvol.survey.geometry import AXES, LINES, Window
-from tfvol.threads import share
+from tfvol.threads import share, thread_count
 from tfvol.transforms.focus import Focus
 from tfvol.transforms.settings import OUTPUTS
 from tfvol.views.settings import SliceSettings
@@ -40,7 +39,7 @@ class Recipe:
                 "settings and `frequencies`; `frequency` picks among those that it holds."
             )
         source, section = AsSource.of(survey), DecomposeSection.parse(given | {"store": "memory://"})
-        self._geometry, self.threads = source.geometry, threads or usable_cores()
+        self._geometry, self.threads = source.geometry, thread_count(threads)
         settled = Decompose.settle(section, source, None)
         operation = Decompose(settled, source, source.geometry.whole, slice(None))
         self.settings, self.volumes = settled.decomposition(), operation.volumes

@@ -150,7 +150,8 @@ def _in_pairs(
 
 def _turns(cycles: np.ndarray, spreads: np.ndarray, length: int) -> np.ndarray:
     places = np.arange(length + 2 * LANES)
-    times = np.hstack([np.tile(places, (spreads.size, 1)), spreads[:, None] * (LEAD - places)])
-    turns, angle = aligned_empty((spreads.size, 2, times.shape[1])), 2 * np.pi * cycles[:, None] * times
-    turns[:, 0], turns[:, 1] = np.cos(angle), np.sin(angle)
+    turns = aligned_empty((spreads.size, 2, 2 * places.size))
+    for row, (step, spread) in enumerate(zip(cycles, spreads, strict=True)):
+        angle = 2 * np.pi * step * np.concatenate([places, spread * (LEAD - places)])
+        turns[row] = np.cos(angle), np.sin(angle)
     return turns
