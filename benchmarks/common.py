@@ -1,6 +1,9 @@
 """What the benchmarks share: field traces, timing and tables."""
 
+import atexit
 import os
+import shutil
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -8,6 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.signals import ricker
+
+if "TFVOL_CACHE_DIR" not in os.environ:  # no figure may depend on the user's cache, or fill it
+    os.environ["TFVOL_CACHE_DIR"] = tempfile.mkdtemp(prefix="tfvol-bench-cache-")
+    atexit.register(shutil.rmtree, os.environ["TFVOL_CACHE_DIR"], ignore_errors=True)
 
 
 def survey_path(name: str) -> Path | None:

@@ -22,6 +22,7 @@ def isolate():
     os.environ.update(
         HOME=str(home),
         PYTHONPATH=str(CHECKOUT),
+        TFVOL_CACHE_DIR=str(home / "cache"),
         MPLBACKEND="agg",
         RAY_USAGE_STATS_ENABLED="0",
         RAY_USAGE_STATS_REPORT_URL="off",
