@@ -9,6 +9,7 @@ import xarray as xr
 
 import tfvol
 from tests.support.processes import TFVOL, kill_tree, wait_until
+from tests.support.segy_bytes import grid_lines, segy_bytes
 from tests.support.surveys import cube_as_segy, noise_cube
 from tfvol.storage import files
 from tfvol.storage.locating import locate
@@ -58,6 +59,25 @@ def test_an_object_is_replaced_whole_and_its_version_changes(location):
         assert single.file_size() == len(data)
         versions |= set(single.versions())
     assert len(versions) == 4
+
+
+def test_a_revision_stays_until_the_file_is_replaced(location):
+    single, revisions = locate(f"{location.url}/a", location.options), set()
+    for data in (b"one", b"two", b"six"):
+        location.put("a", data)
+        assert single.revision() == single.revision() is not None
+        revisions.add(single.revision())
+    assert len(revisions) == 3
+
+
+def test_a_segy_file_is_scanned_once(place, monkeypatch):
+    url = upload(place, segy_bytes(np.ones((4000, 200)), grid_lines(200, 20)))
+    first, sizes, kind = tfvol.info(url, storage_options=place.options), [], type(locate(url))
+    get = kind.get
+    monkeypatch.setattr(kind, "get", lambda *given: (data := get(*given), sizes.append(len(data or "")))[0])
+    assert tfvol.info(url, storage_options=place.options) == first
+    tfvol.plot(url, inline=150, storage_options=place.options)
+    assert 20 * 1040 < sum(sizes) < 0.02 * 4000 * 1040
 
 
 def test_deleting_takes_nothing_else(location):

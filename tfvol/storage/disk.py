@@ -8,6 +8,7 @@ import errno
 import mmap
 import os
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
@@ -19,6 +20,7 @@ if sys.platform == "linux":
 
 Payload = bytes | memoryview
 LEAST_DIRECT_BYTES = 2**20  # small writes gain nothing
+_TICK_S, _COARSE_TICK_S = 0.025, 3.0  # longer than a file's times stand still, if they have fractions or not
 
 
 def joined_on_a_page(parts: Sequence[bytes]) -> memoryview:
@@ -53,6 +55,23 @@ def replacing(path: str, staged: str) -> Iterator[BinaryIO]:
         with suppress(OSError):
             os.remove(staged)
         raise
+
+
+def revision_of(path: str) -> str | None:
+    """Returns once any further write to the file must alter the result. None if that would take long.
+
+    The time of the last change of status is in it, which a program cannot set back as it can the other.
+    """
+    with open(path, "rb", buffering=0) as file:  # opening makes NFS ask its server
+        status = os.fstat(file.fileno())
+        age = time.time() - max(status.st_mtime, status.st_ctime)
+        if status.st_ctime_ns % 10**9 == 0 and age < _COARSE_TICK_S:
+            return None
+        if age < _TICK_S:
+            time.sleep(_TICK_S)
+        with suppress(OSError):
+            os.fsync(file.fileno())  # through a memory map, only a write to a clean page moves the times
+    return f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
 def _write_directly(handle: int, data: Payload) -> int:

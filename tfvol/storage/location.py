@@ -14,12 +14,13 @@ from zarr.storage import LocalStore
 from tfvol.errors import InputError, TfvolError
 from tfvol.storage import faults, urls
 from tfvol.storage.clouds import cloud_of
-from tfvol.storage.disk import Payload, joined_on_a_page, write_whole
+from tfvol.storage.disk import Payload, joined_on_a_page, revision_of, write_whole
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 STAGING = "_tfvol/partial"  # where a local file is written before it gets its name
+_LEAST_READ = 16  # bytes; the usual buffer would read several traces for each one that is wanted
 
 
 class Location(ABC):
@@ -80,6 +81,10 @@ class Location(ABC):
     def zarr_store(self) -> Store:
         """For reading."""
 
+    def revision(self) -> str | None:
+        """Of a single file: a text that any later change to it alters. None where that cannot be promised."""
+        return None
+
     def exists(self) -> bool:
         return self.file_size() is not None or bool(self.names())
 
@@ -124,7 +129,7 @@ class LocalLocation(Location):
                     if start:
                         rest.seek(start if start > 0 else max(rest.seek(0, os.SEEK_END) + start, 0))
                     return rest.readall()
-            with open(self._path(key), "rb") as file:
+            with open(self._path(key), "rb", buffering=_LEAST_READ) as file:
                 file.seek(start or 0)
                 return file.read(stop - (start or 0))
         except (FileNotFoundError, NotADirectoryError):
@@ -160,6 +165,9 @@ class LocalLocation(Location):
         for path in [top] if os.path.isfile(top) else _files_under(top):
             status = os.stat(path)
             yield f"{path} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+
+    def revision(self) -> str | None:
+        return revision_of(self.url)
 
     def zarr_store(self) -> Store:
         return LocalStore(self.url, read_only=True)

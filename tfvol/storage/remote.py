@@ -22,6 +22,7 @@ from tfvol.storage.zarr_adapter import RemoteStore
 _ATTEMPTS, _LOGINS = 6, 3
 _FIRST_ANSWER_S = 2.0  # An endpoint that has never answered is more likely misspelt than busy.
 _MARKS = ("size", "ETag", "etag", "generation", "mtime", "created")  # of an object's version
+_TAGS = ("ETag", "etag", "generation")  # those that every write changes
 _PAST_THE_END = 416
 
 
@@ -144,6 +145,14 @@ class RemoteLocation(Location):
         found = {single["name"]: single} if single else self._call("find", key, detail=True)
         for path, details in found.items():
             yield " ".join([path, *(str(details.get(mark)) for mark in _MARKS)])
+
+    def revision(self) -> str | None:
+        if self.cloud not in (S3, GOOGLE, AZURE) or "::" in self.url:  # a chain may read from an old copy
+            return None
+        details = self._details("") or {}
+        if not any(details.get(mark) for mark in _TAGS):
+            return None
+        return " ".join(str(details.get(mark)) for mark in (*_MARKS, "LastModified"))
 
     def zarr_store(self) -> Store:
         return RemoteStore(self)

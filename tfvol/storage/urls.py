@@ -54,7 +54,12 @@ def redact(text: str, *options: Mapping[str, Any] | None) -> str:
 
 
 def without_login(text: str) -> str:
-    return _QUERY.sub(r"\1", _LOGIN.sub("", text))
+    return _QUERY.sub(r"\1", without_user(text))
+
+
+def without_user(text: str) -> str:
+    """The query stays, as it may say which file is meant. It may also be a secret."""
+    return _LOGIN.sub("", text)
 
 
 def secret_options(options: Mapping[str, Any] | None, *, inside: bool = False) -> Iterator[tuple[str, str]]:

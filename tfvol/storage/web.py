@@ -80,6 +80,14 @@ class WebLocation(RemoteLocation):
         if not (reply and _is_vouched_for(reply.headers)):
             yield self._this_run
 
+    def revision(self) -> str | None:
+        reply = self._ask("", 0, 1)
+        if not (reply and _is_vouched_for(reply.headers)):
+            return None
+        tag = reply.headers["ETag"]
+        is_strong = tag.strip('"') and not tag.startswith("W/")  # a weak one may stay when bytes change
+        return f"{reply.size} {tag} {reply.headers.get('Last-Modified')}" if is_strong else None
+
     @cached_property
     def _this_run(self) -> str:
         return uuid.uuid4().hex
