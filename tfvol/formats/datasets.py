@@ -14,7 +14,7 @@ from tfvol.formats.source import Source
 from tfvol.storage.location import Location
 from tfvol.stores.absences import Absences
 from tfvol.stores.manifest import UNFINISHED, Manifest
-from tfvol.stores.reading import VolumeReader
+from tfvol.stores.reading import MapReader, VolumeReader
 from tfvol.survey.geometry import COORDINATES, LINES, Tiling, Window
 
 _TRACES_AT_ONCE = 16_384
@@ -36,9 +36,19 @@ def store_dataset(location: Location, manifest: Manifest | None) -> xr.Dataset:
         variable.attrs.update({} if is_whole else {UNFINISHED: True})
         if name in manifest.arrays and array.dims[-3:] == (*LINES, manifest.vertical.axis):
             stored = _Stored(location, VolumeReader(location, manifest, str(name)), array.shape)
-            lazy: Any = indexing.LazilyIndexedArray(stored)
-            variable.data = indexing.CopyOnWriteArray(lazy)
+            _read_from(stored, variable)
+    for name in COORDINATES if manifest else ():
+        assert manifest
+        if name in manifest.arrays and name in dataset.variables:
+            variable = dataset.variables[name]
+            if variable.dims == LINES and variable.encoding.get("shards") == manifest.layout.block:
+                _read_from(_StoredMap(location, MapReader(location, manifest, name), variable), variable)
     return dataset
+
+
+def _read_from(stored: "Gathered", variable: xr.Variable) -> None:
+    lazy: Any = indexing.LazilyIndexedArray(stored)
+    variable.data = indexing.CopyOnWriteArray(lazy)
 
 
 def source_dataset(source: Source) -> xr.Dataset:
@@ -100,6 +110,17 @@ class _Stored(Gathered):
             for place in np.ndindex(out.shape[:-3]):
                 layer = tuple(int(pick[k]) for pick, k in zip(layers, place, strict=True))
                 self._reader.read_into(out[place], layer, box)
+
+
+class _StoredMap(Gathered):
+    """A coordinate of such a store. Through zarr, X and Y take longer to read than a time slice."""
+
+    def __init__(self, location: Location, reader: MapReader, like: xr.Variable) -> None:
+        self._location, self._reader, self.shape, self.dtype = location, reader, like.shape, like.dtype
+
+    def _fill(self, out: np.ndarray, picks: list[np.ndarray]) -> None:
+        with self._location.explaining("read"):
+            self._reader.read_into(out, picks)
 
 
 class _Lazy(Gathered):

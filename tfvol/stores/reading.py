@@ -1,4 +1,4 @@
-"""Reads any box of a store's volume, from only the chunks that hold it.
+"""Reads any box of a store's volume or map, from only the chunks that hold it.
 
 zarr-python gives the same values, but spends longer on each chunk than decompressing it takes.
 """
@@ -55,14 +55,39 @@ class VolumeReader:
         return [found.get(start) for start, _ in extents]
 
 
+class MapReader:
+    """Values on (inline, crossline), such as a coordinate. Each block's shard is one chunk."""
+
+    def __init__(self, location: Location, manifest: Manifest, name: str) -> None:
+        self._location, self._name, self._absences = location, name, Absences(location, manifest)
+        self._block = manifest.layout.block
+
+    def read_into(self, out: np.ndarray, picks: list[np.ndarray]) -> None:
+        """`out` has the map's own type."""
+        rows, columns = (_by_chunk(*axis) for axis in zip(picks, self._block, strict=True))
+
+        def read_block(block: tuple[int, int]) -> None:
+            key, chunk = shard_key(self._name, *block), np.empty(self._block, out.dtype)
+            if (data := self._location.get(key)) is None:
+                self._absences.check(key)
+                chunk.fill(np.nan)
+            else:
+                shards.Shard(data, (1, 1)).read_into((0, 0), chunk)
+            (a, inner_a), (b, inner_b) = rows[block[0]], columns[block[1]]
+            out[a, b] = chunk[inner_a][:, inner_b]
+
+        list(self._location.each(read_block, product(rows, columns)))
+
+
 def _by_chunk(indices: np.ndarray, size: int) -> dict[int, tuple[slice, slice | np.ndarray]]:
     """For each chunk along an axis: where its indices lie among all, and within it."""
     numbers, firsts = np.unique(indices // size, return_index=True)
+    within, are_runs = indices % size, bool((np.diff(indices) == 1).all())
     found: dict[int, tuple[slice, slice | np.ndarray]] = {}
     for number, first, stop in zip(
         numbers.tolist(), firsts.tolist(), [*firsts[1:].tolist(), indices.size], strict=True
     ):
-        inner = indices[first:stop] - number * size
-        is_run = (np.diff(inner) == 1).all()
+        inner = within[first:stop]
+        is_run = are_runs or (np.diff(inner) == 1).all()
         found[number] = slice(first, stop), slice(inner[0], inner[-1] + 1) if is_run else inner
     return found

@@ -18,12 +18,22 @@ from tfvol.views.computing import Computed
 
 _UNCHUNKED = {"inline": 16, "crossline": 256}  # traces read together from a source that stores them singly
 _MOST_TRACES = 16_384  # in one request, unless a chunk is larger
+_SHARD_LINES = 64  # as a rule; each request reads the indexes of its shards anew
 _READERS = 4
 
 
 class Request(NamedTuple):
     window: tuple[slice, slice]
     spans: list[slice]  # of samples; no surface's reach crosses from one to another
+
+
+class _Band(NamedTuple):
+    """What the surfaces reach in one row of chunks."""
+
+    rows: slice
+    touched: list[tuple[int, ...]]  # the chunks of each column
+    first: np.ndarray  # sample, at each crossline
+    last: np.ndarray
 
 
 def extract(
@@ -102,27 +112,42 @@ def _requests(
         chunk |= _UNCHUNKED
     depths = list(volumes.pieces("time", chunk.get("time", 2**31)))
     starts, columns = [depth.start for depth in depths], list(volumes.pieces("crossline", chunk["crossline"]))
-    together = max(most_traces // (chunk["inline"] * chunk["crossline"]), 1)
+    column_of = np.repeat(np.arange(len(columns)), [part.stop - part.start for part in columns])
+    fitting = max(most_traces // (chunk["inline"] * chunk["crossline"]), 1)
+    tallest = chunk["inline"] * min(max(_SHARD_LINES // chunk["inline"], 1), fitting)
+    origin = volumes.selected("inline").start
 
-    for rows in volumes.pieces("inline", chunk["inline"]):
+    def band_of(rows: slice) -> _Band:
         band = reach(rows)
         picked = np.isfinite(band.position)
-        touched = np.zeros((len(columns), len(depths) + 1), int)  # its changes, until they are summed
-        column_of = np.repeat(np.arange(len(columns)), [part.stop - part.start for part in columns])
+        changes, across = (
+            np.zeros((len(columns), len(depths) + 1), int),
+            np.broadcast_to(column_of, picked.shape),
+        )
         for samples, change in ((band.first, 1), (band.last, -1)):
             depth = np.searchsorted(starts, samples[picked], "right") - (change > 0)
-            np.add.at(touched, (np.broadcast_to(column_of, picked.shape)[picked], depth), change)
-        keys = [
-            (tuple(np.flatnonzero(row).tolist()), k // together) for k, row in enumerate(touched.cumsum(1))
-        ]
+            np.add.at(changes, (across[picked], depth), change)
+        return _Band(
+            rows,
+            [tuple(np.flatnonzero(row).tolist()) for row in changes.cumsum(1)],
+            band.first.min((0, 1), where=picked, initial=depths[-1].stop),
+            band.last.max((0, 1), where=picked, initial=0),
+        )
+
+    each = map(band_of, volumes.pieces("inline", chunk["inline"]))
+    for (_, touched), alike in groupby(
+        each, lambda band: ((origin + band.rows.start) // tallest, band.touched)
+    ):
+        bands = list(alike)
+        rows, together = slice(bands[0].rows.start, bands[-1].rows.stop), fitting // len(bands)
+        keys = [(chunks, k // together) for k, chunks in enumerate(touched)]
         for (chunks, _), group in groupby(range(len(columns)), keys.__getitem__):
             if not chunks:
                 continue
             members = list(group)
             window = rows, slice(columns[members[0]].start, columns[members[-1]].stop)
-            first, last = (ends[..., window[1]][picked[..., window[1]]] for ends in band[:2])
+            first = min(band.first[window[1]].min() for band in bands)
+            last = max(band.last[window[1]].max() for band in bands)
             runs = np.split(chunks, np.flatnonzero(np.diff(chunks) > 1) + 1)
             ends = [(depths[run[0]].start, depths[run[-1]].stop) for run in runs]
-            yield Request(
-                window, [slice(int(max(a, first.min())), int(min(b, last.max() + 1))) for a, b in ends]
-            )
+            yield Request(window, [slice(int(max(a, first)), int(min(b, last + 1))) for a, b in ends])
