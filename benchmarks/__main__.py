@@ -13,6 +13,7 @@ PARTS = (
     "object_store",
     "memory",
     "ingest",
+    "reading",
     "horizons",
     "on_demand",
     "viewer",
