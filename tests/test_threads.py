@@ -9,6 +9,7 @@ import xarray as xr
 import tfvol
 from tests.transforms.inputs import fixed, seismic
 from tfvol import threads
+from tfvol.cli.main import main
 from tfvol.compensation.compensator import Compensator
 from tfvol.synthetic import channel_survey
 from tfvol.transforms.focus import Focus
@@ -139,3 +140,24 @@ def test_a_failure_in_any_thread_ends_the_work_and_is_raised(failure):
 @pytest.mark.parametrize("count", [0, 1, 31, 32, 1000, 12_345])
 def test_parts_cover_every_item_once(count):
     assert [k for part in threads.parts(count, 3, 32, 256) for k in range(count)[part]] == list(range(count))
+
+
+@pytest.mark.parametrize("command", ["slice", "plot", "view"])
+def test_the_commands_that_compute_on_demand_take_the_flag(source, capsys, command):
+    assert (
+        main(
+            [
+                command,
+                str(source),
+                "--horizon",
+                "top.txt",
+                "--frequencies",
+                "25",
+                "--threads",
+                "0",
+                *["-o", "a.csv"] * (command == "slice"),
+            ]
+        )
+        == 2
+    )
+    assert "threads: " in capsys.readouterr().err

@@ -222,3 +222,18 @@ def test_the_dry_run_of_a_large_output_names_the_settings_that_are_not_in_use(
     assert said() == said("--json") == ["keep_bits", "output_dt_ms"]
     assert said("--keep-bits", "7") == ["output_dt_ms"]
     assert said("--keep-bits", "7", "--output-dt-ms", "8") == []
+
+
+@pytest.mark.parametrize("settings", [{}, SMALL], ids=str)
+@pytest.mark.parametrize("gaps", ["outline", "mute"])
+def test_the_dry_run_allows_for_missing_traces_and_mutes(tmp_path, store, settings, gaps):
+    cube = noise_cube((48, 48, 400))
+    off_centre = abs(cube.inline - cube.inline.mean()) / 48 + abs(cube.crossline - cube.crossline.mean()) / 24
+    cube = cube.where(off_centre < 0.9) if gaps == "outline" else cube.where(cube.time > 1000 * off_centre, 0)
+    source, job = (
+        write_zarr(tmp_path / "a.zarr", cube),
+        {"frequencies": "10:45:5", "block": (16, 16), **settings},
+    )
+    foreseen = tfvol.decompose(source, store, dry_run=True, **job)["stored_bytes"]
+    tfvol.decompose(source, store, **job)
+    assert foreseen == pytest.approx(stored_bytes(store), rel=0.25)

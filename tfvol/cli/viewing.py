@@ -15,7 +15,7 @@ from tfvol.formats.choice import Choice, ExportSettings, Part
 from tfvol.formats.horizons.settings import HorizonSettings
 from tfvol.formats.settings import SourceSettings
 from tfvol.survey.vertical import vertical_of
-from tfvol.transforms.settings import DecompositionSettings, MethodSettings
+from tfvol.transforms.settings import MethodSettings
 from tfvol.views.settings import (
     DECOMPOSITION_KEYS,
     METHOD_KEYS,
@@ -48,7 +48,7 @@ def register(commands: Commands) -> None:
     own = [key for key in PlotSettings.model_fields if key not in SliceSettings.model_fields]
     add_settings(parser, "the view", PlotSettings, own)
     add_settings(parser, "on a horizon", HorizonSettings, HorizonSettings.model_fields)
-    add_settings(parser, "to decompose a survey on demand", DecompositionSettings, DECOMPOSITION_KEYS)
+    add_settings(parser, "to decompose a survey on demand", SliceSettings, [*DECOMPOSITION_KEYS, "threads"])
     _add_choice(parser)
 
     parser = commands.add("view", "Explore a survey or a store in a browser", _view)
@@ -65,7 +65,7 @@ def register(commands: Commands) -> None:
     )
     parser.add_argument("--overwrite", action="store_true", help="Replace the output")
     add_settings(parser, "the horizon", HorizonSettings, HorizonSettings.model_fields)
-    add_settings(parser, "to decompose a survey on demand", DecompositionSettings, DECOMPOSITION_KEYS)
+    add_settings(parser, "to decompose a survey on demand", SliceSettings, [*DECOMPOSITION_KEYS, "threads"])
     _add_choice(parser)
 
     parser = commands.add("export", "Write a volume as SEG-Y or ZGY, or a slice as a table or grids", _export)

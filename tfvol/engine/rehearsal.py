@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from tfvol.engine.writer import BlockWriter
 from tfvol.jobs.plan import Output, Plan
-from tfvol.jobs.sampling import live_places
+from tfvol.jobs.sampling import live_places, spread_traces
+from tfvol.jobs.sizing import output_bytes_per_trace
 from tfvol.storage.locating import locate
 from tfvol.stores.ledger import Record
 from tfvol.survey.geometry import Tiling, Window
@@ -39,7 +40,10 @@ def warm_up(plan: Plan) -> None:
 
 
 def estimate(plan: Plan) -> list[tuple[float, float]]:
-    """For each output, the seconds of one core and the stored bytes for each trace, from one live block."""
+    """For each output, the seconds of one core and the stored bytes for each trace, from one live block.
+
+    The bytes are scaled to the share of samples that hold a value, in traces from all over the region.
+    """
     source, blocks = plan.source, plan.outputs[0].blocks
     place = next((window for window, _ in live_places(source, blocks.region)), blocks.region)
     block = blocks[blocks.holding(*zip(place.origin))[0]]
@@ -47,19 +51,19 @@ def estimate(plan: Plan) -> list[tuple[float, float]]:
         seconds, cube = _timed(partial(source.read, block))
     reading = seconds / block.traces
     live = cube[is_live(cube)]
-    if len(live):  # as if the block had no holes, which makes the estimate an upper one
+    if len(live):  # as if the block had no holes, which makes the time an upper one
         cube = np.resize(live, cube.shape)
 
-    costs = []
+    costs, spread = [], spread_traces(source, blocks.region)
     with threadpool_limits(1), ThreadPoolExecutor(1) as thread:  # off the main thread, Blosc uses one core
         for output in plan.outputs:
-            seconds, size, again = thread.submit(_cost, output, block, cube).result()
+            seconds, size, again = thread.submit(_cost, output, block, cube, spread).result()
             reads = 1 / len(plan.outputs) + again
             costs.append((seconds + reads * reading, size))
     return costs
 
 
-def _cost(output: Output, block: Window, cube: np.ndarray) -> tuple[float, float, int]:
+def _cost(output: Output, block: Window, cube: np.ndarray, spread: np.ndarray) -> tuple[float, float, int]:
     """The seconds and the stored bytes for each trace, and how often the stages read every block."""
     whole, side = block, 2
     block = block.overlap(output.blocks[output.blocks.holding(*zip(block.origin))[0]])
@@ -73,11 +77,18 @@ def _cost(output: Output, block: Window, cube: np.ndarray) -> tuple[float, float
         side *= 2
     operation = output.operation
     measuring *= operation.measured_traces() / max(rehearsal.operation.measured_traces(), 1)
+    rehearsed = _filled(cube[window.within(whole)][..., operation.span])
+    share = _filled(spread[:, operation.span]) / rehearsed if rehearsed and operation.volumes else 1
     return (
         seconds / window.traces + measuring / operation.region.traces,
-        size / window.traces,
+        min(share * size / window.traces, max(size / window.traces, output_bytes_per_trace(operation))),
         rehearsal.reads,
     )
+
+
+def _filled(samples: np.ndarray) -> float:
+    """Missing traces and mutes compress to almost nothing."""
+    return float((np.isfinite(samples) & (samples != 0)).mean())
 
 
 def _timed(work: Callable[[], Result]) -> tuple[float, Result]:

@@ -1,5 +1,6 @@
 """Finds some live traces without reading the whole survey."""
 
+import time
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
@@ -10,14 +11,34 @@ from tfvol.survey.geometry import Window
 from tfvol.survey.lattice import is_live
 from tfvol.transforms import bands
 
-_MOST_PLACES = 256
+_FEWEST_PLACES, _MOST_PLACES = 32, 256
+_MOMENT_S = 1.0
 
 
 def live_places(source: Source, region: Window) -> Iterator[tuple[Window, np.ndarray]]:
     """Live traces, each with its window of one trace: from the middle, then ever more evenly spread."""
+    return _live(source, region, _spread(region))
+
+
+def spread_traces(source: Source, region: Window) -> np.ndarray:
+    """(trace, time), live or not: as many as can be read in a moment."""
+    traces, end = [], time.monotonic() + _MOMENT_S
+    for row, column in _spread(region):
+        with source.location.explaining("read"):
+            traces.append(
+                source.read(Window(region.inlines[row : row + 1], region.crosslines[column : column + 1]))[
+                    0, 0
+                ].copy()
+            )
+        if len(traces) >= _FEWEST_PLACES and time.monotonic() > end:
+            break
+    return np.array(traces)
+
+
+def _spread(region: Window) -> Iterable[tuple[int, ...]]:
     # The R2 sequence. It depends on the grid alone, so every copy of a survey gives the same traces.
     spread = (0.5 + np.arange(_MOST_PLACES)[:, None] * [0.7548776662, 0.5698402910]) % 1
-    return _live(source, region, dict.fromkeys(map(tuple, (spread * region.shape).astype(int).tolist())))
+    return dict.fromkeys(map(tuple, (spread * region.shape).astype(int).tolist()))
 
 
 def traces_for_band(source: Source) -> np.ndarray:
