@@ -13,10 +13,10 @@ from tfvol.transforms.sharpening.cascade import Cascade
 from tfvol.transforms.sharpening.reassignment import Reassignment, TimeSqueezing
 from tfvol.transforms.sharpening.squeezing import (
     Extraction,
-    FrequencySqueezing,
     LocalMaximumSqueezing,
     Piece,
     Sharpening,
+    Synchrosqueezing,
 )
 from tfvol.transforms.windows.laws import window_law
 
@@ -24,7 +24,7 @@ BATCH = 32  # traces prepared at once
 
 SHARPENINGS: dict[str, type[Sharpening]] = {
     "none": Sharpening,
-    "frequency": FrequencySqueezing,
+    "frequency": Synchrosqueezing,
     "local_maximum": LocalMaximumSqueezing,
     "extraction": Extraction,
     "time": TimeSqueezing,

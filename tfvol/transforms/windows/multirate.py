@@ -25,15 +25,15 @@ class MultirateMoments:
     ) -> None:
         """Only one sample in `every` is given."""
         powers, hop, taps = split.weights.shape
-        self._hop, self._width, self._samples, self._scratch = hop, hop * LANES, samples, Scratch()
+        self.hop, self._width, self._samples, self._scratch = hop, hop * LANES, samples, Scratch()
         self._every, self._times = every, -(-samples // every)
         self.length = round_up(self._times, self._width)  # what the tiles cover
         self._shape = 2, rows.size, powers, self._width
         self._group = max(TILE_BYTES // (4 * rows.size * (2 * powers + 1) * self._width), 1)
-        self._sigma = aligned_empty((1, rows.size, self._width))
-        self._sigma[:] = law.width
-        self._weights = np.ascontiguousarray(split.weights, np.float32)
-        self._turns = _turns(rows * dt, -split.taps), _turns(rows * dt, np.arange(hop))
+        self.sigma = aligned_empty((1, rows.size, self._width))
+        self.sigma[:] = law.width
+        turns = _turns(rows * dt, -split.taps), _turns(rows * dt, np.arange(hop))
+        self.interpolation = np.ascontiguousarray(split.weights, np.float32), *turns
 
         first, self._margin, self._padded = split.first * dt, -split.taps[0], samples + hop * (taps - 1)
         self._first = Moments(
@@ -45,13 +45,24 @@ class MultirateMoments:
         self._coarse = np.zeros((self._group, 2, rows.size, length), np.float32)
 
     def tiles(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Tile]:
+        interpolate = interpolate_moments if self._every == 1 else interpolate_fewer
+        for members, starts, coarse, scales in self.first_steps(traces, span):
+            out = self._scratch.get("moments", (len(coarse), *self._shape))
+            for start in starts:
+                interpolate(coarse, start // self.hop, *self.interpolation, out)
+                yield Tile(members, start, out, self.sigma, scales)
+
+    def first_steps(
+        self, traces: np.ndarray, span: slice
+    ) -> Iterator[tuple[slice, range, np.ndarray, np.ndarray]]:
+        """For each group of traces: where its tiles start, what to interpolate them from, and its scales."""
         padded, scales = np.zeros((len(traces), self._padded), np.float32), np.empty(len(traces), np.float32)
         padded[:, self._margin : self._margin + self._samples] = traces
         low, high, _ = span.indices(self._times)
-        starts = range(low - low % self._width, high, self._width)
-        every, hop = self._every, self._hop
-        needed = slice(starts.start * every // hop, high * every // hop + self._weights.shape[2])
-        interpolate = interpolate_moments if every == 1 else interpolate_fewer
+        starts, every = range(low - low % self._width, high, self._width), self._every
+        needed = slice(
+            starts.start * every // self.hop, high * every // self.hop + self.interpolation[0].shape[2]
+        )
         for first in range(0, len(traces), self._group):
             members = slice(first, min(first + self._group, len(traces)))
             coarse = self._coarse[: members.stop - first]
@@ -59,16 +70,13 @@ class MultirateMoments:
                 times = slice(tile.start, tile.start + tile.moments.shape[4])
                 coarse[tile.traces, ..., times] = tile.moments[..., 0, :]
                 scales[members][tile.traces] = tile.scales
-            out = self._scratch.get("moments", (len(coarse), *self._shape))
             if every > 1:
                 coarse = np.ascontiguousarray(coarse.reshape(*coarse.shape[:3], -1, every).swapaxes(3, 4))
-            for start in starts:
-                interpolate(coarse, start // hop, self._weights, *self._turns, out)
-                yield Tile(members, start, out, self._sigma, scales[members])
+            yield members, starts, coarse, scales[members]
 
     def put_in_order(self, values: np.ndarray) -> None:
         """Sort by time the samples of `values` (..., time), which were made from one tile's cells."""
-        collate(values.reshape(-1, self._hop, LANES))
+        collate(values.reshape(-1, self.hop, LANES))
 
 
 def _turns(cycles_per_sample: np.ndarray, lags: np.ndarray) -> np.ndarray:

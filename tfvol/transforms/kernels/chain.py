@@ -1,0 +1,45 @@
+"""First-order squeezing under a fixed window, with all its steps in one call.
+
+A tile of one trace stays in the nearest cache, and threads hardly meet at the GIL.
+"""
+
+import numpy as np
+
+from tfvol.simd.compile import kernel
+from tfvol.simd.functions import vectors
+from tfvol.simd.lanes import LANES, load, store
+from tfvol.transforms.kernels.collect import squeeze_into_bands
+from tfvol.transforms.kernels.locate import instantaneous_frequency
+from tfvol.transforms.kernels.multirate import collate, interpolate_fewer, interpolate_moments
+
+
+@kernel
+def squeeze_from_coarse(
+    coarse: np.ndarray,
+    first: int,
+    interpolation: tuple[np.ndarray, np.ndarray, np.ndarray],
+    sigma: np.ndarray,
+    location: tuple[np.ndarray, float, float],
+    widths: np.ndarray,
+    bands: tuple[np.ndarray, float, np.ndarray],
+    values: np.ndarray,
+) -> None:
+    """Fill `values` (trace, 2, band, time) in order of time. The tuples are the steps' own arguments."""
+    (powers, hop, _), rows, count = interpolation[0].shape, coarse.shape[2], values.shape[2]
+    width = hop * LANES
+    moments = vectors(2 * rows * powers, hop).reshape((1, 2, rows, powers, width))
+    target, dealt = vectors(rows, hop).reshape((1, rows, width)), vectors(2 * count, hop)
+    tile = dealt.reshape((1, 2, count, width))
+    for trace in range(len(values)):
+        for start in range(0, values.shape[3], width):
+            if coarse.ndim == 4:
+                interpolate_moments(coarse[trace : trace + 1], first + start // hop, *interpolation, moments)
+            else:
+                interpolate_fewer(coarse[trace : trace + 1], first + start // hop, *interpolation, moments)
+            instantaneous_frequency(moments, sigma, *location, target)
+            squeeze_into_bands(moments, sigma, widths, target, *bands, tile)
+            collate(dealt)
+            for half in range(2):
+                for band in range(count):
+                    for t in range(0, width, LANES):
+                        store(values, (trace, half, band, start + t), load(tile, (0, half, band, t)))
