@@ -1,14 +1,15 @@
 """Compensation of traces that are all in memory. A volume job takes the same steps, a stage at a time."""
 
 import math
+from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from tfvol.compensation.cells import Cells
-from tfvol.compensation.compensator import Compensator, Operator
+from tfvol.compensation.cells import Cell, Cells
+from tfvol.compensation.compensator import Compensator, Fit, Operator
 from tfvol.compensation.datum import Datum, given_datum
 from tfvol.compensation.findings import Line, Tally
 from tfvol.compensation.frame import Frame, Recording, stretch_for
@@ -20,6 +21,7 @@ from tfvol.survey.geometry import Window
 from tfvol.threads import parts, share
 
 _LEAST_TRACES = 128  # for a thread at a time
+_CELLS_AT_ONCE = 256
 
 
 def compensate_traces(
@@ -52,7 +54,7 @@ def compensate_traces(
 
     variation = None
     if settings.pool == "survey":
-        fit = compensator.fit(sample, datum.at(sample.places), datum.ms, of_survey=True)
+        fit = compensator.fit(sample, datum.at(sample.places), datum.ms, of_survey=True, threads=threads)
         tally.count(fit)
         amplitude = _by_one_operator(compensator, fit.operator, data, everywhere.ravel(), threads)
         q, variation = xr.DataArray(fit.q, dims="q_time"), fit.variation
@@ -123,7 +125,7 @@ def _by_cells(
     for first in range(0, surveys[0] * surveys[1], surveys[1]):
         part, own = slice(first, first + surveys[1]), datum._replace(inlines=datum.inlines - first)
         operators = {}
-        for cell, _, _, fit in cells.fit(compensator, own, cells.starting_in(region), _reader(cube[part])):
+        for cell, fit in _fits(compensator, cells, own, _reader(cube[part]), threads):
             operators[cell] = fit.operator
             tally.count(fit)
             q.append(fit.q)
@@ -131,6 +133,21 @@ def _by_cells(
             compensator, operators, region, cube[part], own.over(region), amplitude[part], threads
         )
     return amplitude, np.array(q)
+
+
+def _fits(
+    compensator: Compensator, cells: Cells, datum: Datum, read: Read, threads: int
+) -> Iterator[tuple[Cell, Fit]]:
+    """In the cells' order. Few are held at once."""
+    every, found = cells.starting_in(cells.region), dict[Cell, Fit]()
+
+    def fit(cell: Cell, _: int) -> None:
+        found[cell] = next(cells.fit(compensator, datum, [cell], read))[3]
+
+    for first in range(0, len(every), _CELLS_AT_ONCE):
+        batch = every[first : first + _CELLS_AT_ONCE]
+        share(fit, batch, threads)
+        yield from ((cell, found.pop(cell)) for cell in batch)
 
 
 def _numbers(data: Traces, dim: str) -> np.ndarray:

@@ -82,10 +82,18 @@ class Compensator:
         return (np.sqrt(density) / np.where(sums.traces > 0, sums.traces, np.nan)).T
 
     def fit(
-        self, sample: Sample, datum_ms: np.ndarray, served_ms: np.ndarray, *, of_survey: bool = False
+        self,
+        sample: Sample,
+        datum_ms: np.ndarray,
+        served_ms: np.ndarray,
+        *,
+        of_survey: bool = False,
+        threads: int = 1,
     ) -> Fit:
         """`datum_ms` are the sample's, and `served_ms` those of all the traces that the fit is for."""
-        measured = self._meter.measure_runs(self.frame.hang(sample, datum_ms), sample.edges, sample.places)
+        measured = self._meter.measure_runs(
+            self.frame.hang(sample, datum_ms), sample.edges, sample.places, threads
+        )
         observed, fitted = self._observe(measured)
         if (q := self.settings.q) is not None:
             low, high = served_ms.min(), served_ms.max() if isinstance(q, tuple) else served_ms.min()

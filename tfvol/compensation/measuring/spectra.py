@@ -1,7 +1,9 @@
 """Spectra against time, as sums over traces."""
 
 import math
-from functools import cached_property, lru_cache
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +11,12 @@ import numpy as np
 from tfvol.compensation.kernels.power import add_power, add_roughness, apply_gains, taper_zones, window_sums
 from tfvol.compensation.kernels.zones import live_zones
 from tfvol.compensation.measuring.neighbours import FEWEST_IN_RUN, Shared, compare
+from tfvol.simd.lanes import LANES
 from tfvol.simd.traces import scale_to_unit, smooth, solve_shaping
+from tfvol.threads import share
 from tfvol.transforms.windows.dominant import adaptive_frequency
 from tfvol.transforms.windows.laws import LOWEST_HZ, AdaptiveLaw, FixedLaw, Law
-from tfvol.transforms.windows.moments import Moments
+from tfvol.transforms.windows.moments import Moments, round_up
 
 _SMOOTHING = 0.1  # s, of the local frequency
 LAWS: dict[str, Law] = {
@@ -72,6 +76,7 @@ class SpectrumMeter:
         self.times = start + dt * np.arange(0, samples, self.hop)
         edges = _row_edges(0.5 / dt)
         self.frequencies, self.row_widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+        self._idle: list[Moments] = []
 
     def measure(self, traces: np.ndarray) -> np.ndarray:
         """Statistics of traces (trace, time). Those of two sets of traces add up to those of both."""
@@ -80,29 +85,41 @@ class SpectrumMeter:
             self._add(traces[first : first + _BATCH], Spectra.view(rows))
         return rows.ravel()
 
-    def measure_runs(self, traces: np.ndarray, edges: np.ndarray, places: np.ndarray) -> Measured:
+    def measure_runs(
+        self, traces: np.ndarray, edges: np.ndarray, places: np.ndarray, threads: int = 1
+    ) -> Measured:
         """The same for runs of neighbours that start at `edges`, with what the traces of a run share."""
         if (edges[1:] - edges[:-1]).max(initial=0) < FEWEST_IN_RUN:
             return Measured(self.measure(traces), None)
         directions = (places[edges[:-1], 0] == places[edges[1:] - 1, 0]).astype(int)
-        rows = np.zeros((_PROFILES + self.frequencies.size, self.times.size))
-        shared = []
-        for first in range(0, directions.size, _RUNS_IN_BATCH):
+        firsts, shared = range(0, directions.size, _RUNS_IN_BATCH), dict[int, Shared]()
+        rows = np.zeros((len(firsts), _PROFILES + self.frequencies.size, self.times.size))
+        length = round_up(self.times.size, LANES)
+
+        def measure(first: int, _: int) -> None:
             own = edges[first : first + _RUNS_IN_BATCH + 1]
-            planes = np.zeros((own[-1] - own[0], 2, self.frequencies.size, self._moments.length), np.float32)
-            gates = np.zeros((len(planes), self._moments.length), np.float32)
-            self._add(traces[own[0] : own[-1]], Spectra.view(rows), (planes, gates))
-            shared.append(
-                compare(planes, gates, own - own[0], directions[first:][: own.size - 1], self.frequencies)
+            planes = np.zeros((own[-1] - own[0], 2, self.frequencies.size, length), np.float32)
+            gates = np.zeros((len(planes), length), np.float32)
+            self._add(traces[own[0] : own[-1]], Spectra.view(rows[firsts.index(first)]), (planes, gates))
+            shared[first] = compare(
+                planes, gates, own - own[0], directions[first:][: own.size - 1], self.frequencies
             )
-        return Measured(rows.ravel(), Shared.joined(shared, self.times.size))
+
+        share(measure, firsts, threads)
+        return Measured(rows.sum(axis=0).ravel(), Shared.joined([shared[k] for k in firsts], self.times.size))
 
     def unpack(self, statistics: np.ndarray) -> Spectra:
         return Spectra.view(np.reshape(statistics, (-1, self.times.size)))
 
-    @cached_property
-    def _moments(self) -> Moments:
-        return Moments(self.law, self.frequencies, 1, self.dt, self.samples, self.hop)
+    @contextmanager
+    def _own_moments(self) -> Iterator[Moments]:
+        """No other thread has them meanwhile."""
+        try:
+            moments = self._idle.pop()
+        except IndexError:
+            moments = Moments(self.law, self.frequencies, 1, self.dt, self.samples, self.hop)
+        yield moments
+        self._idle.append(moments)
 
     def _add(
         self, traces: np.ndarray, sums: Spectra, kept: tuple[np.ndarray, np.ndarray] | None = None
@@ -131,13 +148,14 @@ class SpectrumMeter:
             dominant = self.local_frequency(unit).repeat(self.hop, axis=1)
         if kept:
             planes = kept[0] if live.all() else kept[0][live]
-        for tile in self._moments.tiles(unit, dominant=dominant):  # one tile spans all the windows
-            scaled = weight[tile.traces] * tile.scales[:, None] ** 2
-            add_power(tile.moments, tile.sigma, room[tile.traces], scaled, sums.power)
-            if kept:
-                np.multiply(
-                    tile.moments[:, :, :, 0], tile.scales[:, None, None, None], out=planes[tile.traces]
-                )
+        with self._own_moments() as moments:
+            for tile in moments.tiles(unit, dominant=dominant):  # one tile spans all the windows
+                scaled = weight[tile.traces] * tile.scales[:, None] ** 2
+                add_power(tile.moments, tile.sigma, room[tile.traces], scaled, sums.power)
+                if kept:
+                    np.multiply(
+                        tile.moments[:, :, :, 0], tile.scales[:, None, None, None], out=planes[tile.traces]
+                    )
         if kept:
             if planes is not kept[0]:
                 kept[0][live] = planes
