@@ -6,6 +6,8 @@ import sys
 
 PARTS = (
     "transforms",
+    "threads",
+    "sizes",
     "sparse_speed",
     "geology",
     "compensation_speed",

@@ -1,4 +1,8 @@
-"""Kills actors, nodes and the driver while a tenth of S3 requests fail, and checks every output."""
+"""Kills actors, nodes and the driver while a tenth of S3 requests fail, and checks every output.
+
+SIGKILL comes after seeded random counts of writes. A fault is a 500, a 503, or a connection that is dropped
+before or after the server acts.
+"""
 
 import argparse
 import os

@@ -1,4 +1,7 @@
-"""A head and two workers on hosts of their own. A worker's link is cut and restored; then the head dies."""
+"""A head and two workers on hosts of their own. A worker's link is cut and restored; then the head dies.
+
+Each host has its own scratch disk.
+"""
 
 import json
 import os

@@ -1,4 +1,8 @@
-"""The record of finished work, kept in the output store: one small object for each block of each stage."""
+"""The record of finished work, kept in the output store: one small object for each block of each stage.
+
+Each record has its own checksum. Beside `blocks`, the stages are `pool-K`, `fit`, `cells`, `sample-K`,
+`look-K`, `picks` and `cell-traces`. The last four, and the pools of `balance: time`, go at completion.
+"""
 
 import base64
 import json
