@@ -2,7 +2,8 @@
 
 from tfvol.cluster.scaling import worker_range
 from tfvol.engine.driver import Driver
-from tfvol.engine.executor import Executor, LocalExecutor
+from tfvol.engine.executor import Executor
+from tfvol.engine.local_executor import LocalExecutor
 from tfvol.engine.rehearsal import warm_up
 from tfvol.jobs.job import Job
 from tfvol.jobs.plan import Plan

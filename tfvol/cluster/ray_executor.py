@@ -4,9 +4,10 @@ import os
 import pickle
 import re
 import time
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from itertools import chain, islice
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -16,7 +17,9 @@ from tfvol.cluster.ray_session import ray, ray_session
 from tfvol.cluster.scaling import local_limit
 from tfvol.engine.block_worker import BlockWorker
 from tfvol.engine.executor import Executor
-from tfvol.engine.tasks import Failure, Outcome, Task
+from tfvol.engine.loads import Loads
+from tfvol.engine.runs import work_through
+from tfvol.engine.tasks import HUNG, Answer, Failure, Outcome, Run
 from tfvol.errors import RunError
 from tfvol.jobs.job import Workers
 from tfvol.jobs.plan import Plan
@@ -34,6 +37,8 @@ _LOST = "its worker was lost, with its node or for lack of memory"
 _FAILED_STARTS = 10  # in a row, beyond one for each worker asked for
 _ROOM_S = 30.0  # that an actor waits for a node with its memory, before a new node is asked for
 SILENCE_S = 60.0  # after which a worker that does not even answer a call counts as frozen
+# A call costs the driver 0.6 ms. Runs grow with the workers, which keeps the calls to 400 a second.
+_RUN_S_FOR_A_WORKER, _SHORTEST_RUN_S, _LONGEST_RUN_S = 0.005, 0.5, 10.0
 
 
 class BlockActor:
@@ -45,11 +50,12 @@ class BlockActor:
         os.environ.update({k: v for k, v in environment.items() if k != _KEY_FILE or os.path.exists(v)})
         loaded = pickle.loads(plan)
         self._worker = BlockWorker(loaded, Fence(loaded.lease))
+        self._threads = ThreadPoolExecutor(loaded.in_flight)
         threadpool_limits(1)
         return self._worker.check_access()
 
-    def run(self, task: Task, fitted: bytes) -> Outcome:
-        return self._worker.run(task, fitted)
+    def run(self, run: Run, fitted: bytes) -> Answer:
+        return work_through(self._worker, run, fitted, self._threads)
 
     def answer(self) -> None:
         """It runs beside the blocks, however long they take."""
@@ -60,7 +66,7 @@ class _Member:
     actor: Any
     reserves: bool  # memory
     ready: bool = False
-    tasks: dict[Future[Any], tuple[Task, float]] = field(default_factory=dict)  # each with its deadline
+    runs: dict[Future[Any], tuple[Run, float]] = field(default_factory=dict)  # each with its deadline
     call: Future[Any] | None = None
     called: float = field(default_factory=time.monotonic)
 
@@ -77,7 +83,7 @@ class _Member:
         return self.reserves and not self.ready and time.monotonic() - self.called > _ROOM_S
 
     def is_late(self) -> bool:
-        return any(end < time.monotonic() and not future.done() for future, (_, end) in self.tasks.items())
+        return any(end < time.monotonic() and not future.done() for future, (_, end) in self.runs.items())
 
 
 class RayExecutor(Executor):
@@ -91,11 +97,12 @@ class RayExecutor(Executor):
         self._environment = restored | {k: v for k, v in os.environ.items() if _ACCESS.fullmatch(k)}
         self._memory = plan.peak_bytes
         self._actor_class = ray.remote(BlockActor)
-        self._members: list[_Member] = []
+        self._members, self._starting = set[_Member](), dict[_Member, None]()
+        self._loads = Loads[_Member](self._slots)  # of those that are ready
         self._owners: dict[Future[Any], _Member] = {}
         self._fitted: tuple[bytes, Any] | None = None
         self._failed_starts, self._start_failure, self._next_patrol = 0, "", 0.0
-        self._metrics, self.workers = Metrics(str(plan.outputs[0].store.location)), 0
+        self._metrics = Metrics(str(plan.outputs[0].store.location))
 
     def resize(self, backlog: int) -> None:
         wanted = min(max(backlog, self._limits.min), self._limits.max)
@@ -104,38 +111,45 @@ class RayExecutor(Executor):
         for _ in range(missing):
             kind = self._actor_class.options(num_cpus=1, memory=memory, max_concurrency=self._slots + 1)
             member = _Member(kind.remote(), reserves=bool(memory))
-            self._members.append(member)
+            self._members.add(member)
+            self._starting[member] = None
             self._watch(member, member.actor.start.remote(__version__, self._environment, self._plan))
-        if len(self._members) > wanted:  # an idle actor holds its node, and a pending one asks for one
-            idle = sorted((member for member in self._members if not member.tasks), key=lambda m: m.ready)
-            for member in idle[: len(self._members) - wanted]:
+        if (spare := len(self._members) - wanted) > 0:
+            # An idle actor holds its node, and a pending one asks for one.
+            for member in list(islice(chain(self._starting, self._loads.idle()), spare)):
                 self._remove(member)
+        self.run_s = min(max(_RUN_S_FOR_A_WORKER * self.workers, _SHORTEST_RUN_S), _LONGEST_RUN_S)
 
-    def offer(self, task: Task, fitted: bytes, waiting: int, seconds: float) -> bool:
-        member = min((m for m in self._members if m.ready), key=lambda m: len(m.tasks), default=None)
-        # The last tasks are not queued behind others: another worker may come free first.
-        if member is None or len(member.tasks) >= (self._slots if waiting >= self.workers else 1):
-            return False
+    def room(self, waiting: int) -> int:
+        if self._loads.freest(waiting) is None:
+            return 0
+        # No more than its share of what is left, so that runs shrink and the workers end together.
+        return max(waiting // (len(self._members) * self._slots), 1)
+
+    def start(self, run: Run, fitted: bytes) -> None:
+        member = self._loads.take()
         if self._fitted is None or self._fitted[0] is not fitted:
             self._fitted = fitted, ray.put(fitted) if len(fitted) > 10_000 else fitted
-        future = self._watch(member, member.actor.run.remote(task, self._fitted[1]))
-        member.tasks[future] = task, time.monotonic() + seconds
-        return True
+        future = self._watch(member, member.actor.run.remote(run, self._fitted[1]))
+        # The actor times each task. This deadline is for one that cannot.
+        member.runs[future] = run, time.monotonic() + run.seconds + run.timeout_s
 
-    def collect(self, seconds: float) -> list[tuple[Task, Outcome]]:
-        ended: list[tuple[Task, Outcome]] = []
+    def collect(self, seconds: float) -> list[tuple[Run, Answer]]:
+        ended: list[tuple[Run, Answer]] = []
         for future in self._take_finished(seconds):
             if (member := self._owners.pop(future)) not in self._members:
                 continue
             if not member.ready:
                 self._started(member, future)
-            elif future.exception():
+            elif future.exception() or future.result()[-1][0] == HUNG:
                 ended += self._remove(member)
             else:
-                ended.append((member.tasks.pop(future)[0], future.result()))
+                ended.append((member.runs.pop(future)[0], future.result()))
+                member.call, member.called = None, time.monotonic()  # as good as an answer to a call
+                self._loads.release(member)
         if time.monotonic() > self._next_patrol:
             self._next_patrol = time.monotonic() + 1
-            unplaced = [member for member in self._members if member.waits_for_room()]
+            unplaced = [member for member in self._starting if member.waits_for_room()]
             for member in unplaced if unplaced and not self._can_reserve() else ():
                 self._remove(member)  # and `resize` asks again, for a CPU alone
             for member in list(self._members):
@@ -189,6 +203,8 @@ class RayExecutor(Executor):
         )
         if failure is None:
             member.ready, self._failed_starts = True, 0
+            del self._starting[member]
+            self._loads.add(member)
             self.workers += 1
             return
         self._remove(member)
@@ -198,13 +214,19 @@ class RayExecutor(Executor):
         if self._failed_starts > _FAILED_STARTS + self._limits.max:
             raise RunError(f"Workers keep failing to start: {failure.message}. Check their image and memory.")
 
-    def _remove(self, member: _Member, cause: str = _LOST) -> list[tuple[Task, Outcome]]:
-        """Returns what became of its tasks."""
+    def _remove(self, member: _Member, cause: str = _LOST) -> list[tuple[Run, Answer]]:
+        """Returns what became of its runs."""
+        ended: list[tuple[Run, Answer]] = []
+        for future, (run, deadline) in member.runs.items():
+            if future.done() and not future.exception():
+                ended.append((run, future.result()))
+            else:
+                ended.append((run, HUNG if deadline < time.monotonic() else Failure("lost", cause)))
         ray.kill(member.actor)
         self._members.remove(member)
-        self.workers -= member.ready
-        hung = Failure("hung", "it gave no answer in time (block_timeout_s)")
-        lost = Failure("lost", cause)
-        return [
-            (task, hung if deadline < time.monotonic() else lost) for task, deadline in member.tasks.values()
-        ]
+        if member.ready:
+            self._loads.remove(member)
+            self.workers -= 1
+        else:
+            del self._starting[member]
+        return ended

@@ -30,19 +30,21 @@ class Metrics:
         self._rate = make(Gauge, "traces_per_second", "Traces processed, over the last half minute")
         self._workers = make(Gauge, "workers", "Workers that are ready")
         self._total, self._history = 0, deque[tuple[float, int]](maxlen=_RATE_OVER)
+        self._reports: list[Report] = []
 
     def count(self, outcome: Outcome) -> None:
-        if not isinstance(outcome, Report):
+        if isinstance(outcome, Report):
+            self._reports.append(outcome)  # Ray's counters cost more than all else that a block needs
+        else:
             self._retries.inc(tags={"cause": outcome.kind})
-            return
-        self._total += outcome.traces
-        for counter, amount in zip(
-            (self._blocks, self._traces, self._read, self._written), (1, *outcome), strict=True
-        ):
-            if amount:
-                counter.inc(amount)
 
     def observe(self, workers: int) -> None:
+        sums = Report(*map(sum, zip(*self._reports, strict=True)))
+        counters = self._blocks, self._traces, self._read, self._written
+        for counter, amount in zip(counters, (len(self._reports), *sums), strict=True):
+            if amount:
+                counter.inc(amount)
+        self._total, self._reports = self._total + sums.traces, []
         self._history.append((time.monotonic(), self._total))
         (then, before), (now, after) = self._history[0], self._history[-1]
         self._rate.set((after - before) / (now - then) if workers and now > then else 0)

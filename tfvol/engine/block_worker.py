@@ -55,6 +55,20 @@ class BlockWorker:
         except Exception as error:
             return self._failure(error)
 
+    def recall(self, task: Task) -> Outcome | None:
+        """The outcome of a task whose records are all in the store. How much it stored is not known."""
+        if task.recheck:
+            return None
+        try:
+            for place in task.outputs:
+                for stage in (*task.companions, task.stage):
+                    if (record := self._plan.outputs[place].store.ledger.read(stage, task.block)) is None:
+                        return None
+        except Exception as error:
+            return self._failure(error)
+        ends = record and record.get("window")
+        return Report(Window(*(range(*pair) for pair in ends)).traces if ends else 0)
+
     def _write(self, outputs: list[Output], block: int, fits: list[Any]) -> Report:
         window = outputs[0].blocks[block]
         span = outputs[0].operation.span_for(window) if len(outputs) == 1 else slice(None)

@@ -144,7 +144,8 @@ class Driver:
                 except StopIteration as end:
                     return end.value
                 done = ledger.done(stage.name).intersection(*map(ledger.done, stage.companions))
-                tasks = [Task(stage.name, block, (place,)) for block in stage.blocks if block not in done]
+                left = (block for block in stage.blocks if block not in done)
+                tasks = [Task(stage.name, block, (place,), companions=stage.companions) for block in left]
                 self._run(stage.label, tasks, len(stage.blocks), later=later)
 
     def _run(

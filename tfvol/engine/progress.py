@@ -63,9 +63,9 @@ class Progress:
             self._display.update(self._done, self._detail(), now=True)
         self._display.close()
 
-    def advance(self, traces: int, seconds: float) -> None:
+    def advance(self, traces: int, seconds: float, blocks: int = 1) -> None:
         self._began = self._began or time.monotonic() - seconds  # from the first block, not from start-up
-        self._done += 1
+        self._done += blocks
         self._traces += traces
 
     def show(self, workers: int, waiting_for: str | None) -> None:

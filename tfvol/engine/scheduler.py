@@ -1,14 +1,13 @@
 """Hands tasks to an executor until each is done or has failed too often."""
 
-import heapq
 import random
-import time
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Sequence
 
+from tfvol.engine.backlog import Backlog
 from tfvol.engine.executor import Executor
 from tfvol.engine.progress import Progress
-from tfvol.engine.tasks import Failure, Report, Task
+from tfvol.engine.tasks import Answer, Failure, Outcome, Report, Run, Task
 from tfvol.errors import RunError
 
 # For each kind of failure: the tries that a block gets, and the first pause in seconds, which then doubles.
@@ -35,45 +34,77 @@ class Scheduler:
         self, tasks: Sequence[Task], fitted: bytes, progress: Progress, later: int = 0
     ) -> dict[Task, Failure]:
         """Returns the tasks that were given up. `later` tasks will follow, so workers are kept for them."""
-        waiting, paused, started = deque(tasks), list[tuple[float, Task]](), dict[Task, float]()
-        tries, failed = Counter[tuple[Task, str]](), dict[Task, Failure]()
-        slowest, in_a_row = 0.0, 0
-        while (waiting or paused or started) and in_a_row < _HOPELESS:
+        stage, executor = _Stage(tasks, progress, self.totals, self._name), self._executor
+        backlog = stage.backlog
+        while backlog.left and stage.in_a_row < _HOPELESS:
             self._check()
-            while paused and paused[0][0] <= time.monotonic():
-                waiting.appendleft(heapq.heappop(paused)[1])
-            self._executor.resize(len(waiting) + len(paused) + len(started) + later)
+            backlog.wake()
+            executor.resize(backlog.left + later)
             usual = self._timeout_s or (
-                max(_LEAST_TIMEOUT_S, _TIMEOUT_FACTOR * slowest) if slowest else _FIRST_TIMEOUT_S
+                max(_LEAST_TIMEOUT_S, _TIMEOUT_FACTOR * stage.slowest) if stage.slowest else _FIRST_TIMEOUT_S
             )
-            while waiting and self._executor.offer(
-                waiting[0], fitted, len(waiting), usual * 2 ** tries[waiting[0], "hung"]
-            ):
-                started[waiting.popleft()] = time.monotonic()
+            while backlog.waiting and (most := executor.room(backlog.waiting)):
+                executor.start(backlog.take(most, executor.run_s, usual), fitted)
+            for run, answer in executor.collect(_POLL_S):
+                for outcome in stage.settle(run, answer):
+                    executor.count(outcome)
+            progress.show(executor.workers, executor.waiting_for())
+        return stage.failed
 
-            for task, outcome in self._executor.collect(_POLL_S):
-                seconds = time.monotonic() - started.pop(task)
-                self._executor.count(outcome)
-                if isinstance(outcome, Report):
-                    slowest, in_a_row = max(slowest, seconds), 0
-                    self.totals.update(outcome._asdict())
-                    progress.advance(outcome.traces, seconds)
-                    continue
-                if outcome.kind not in RETRIES:
-                    raise StopError(outcome)
-                tries[task, outcome.kind] += 1
-                count, (most, pause) = tries[task, outcome.kind], RETRIES[outcome.kind]
-                if count >= most:
-                    failed[task], in_a_row = outcome, in_a_row + 1
-                else:
-                    self.totals["blocks_lost" if outcome.kind == "lost" else "retries"] += 1
-                    heapq.heappush(
-                        paused, (time.monotonic() + pause * 2**count * random.uniform(0.25, 0.5), task)
-                    )
-                verdict = "Giving up" if task in failed else "Trying again"
-                progress.say(f"{self._name(task)}: {outcome.message}. {verdict}.")
-            progress.show(self._executor.workers, self._executor.waiting_for())
-        return failed
+
+class _Stage:
+    """What becomes of the tasks of one stage."""
+
+    def __init__(
+        self, tasks: Sequence[Task], progress: Progress, totals: Counter[str], name: Callable[[Task], str]
+    ) -> None:
+        self.backlog, self.failed = Backlog(tasks), dict[Task, Failure]()
+        self.slowest, self.in_a_row = 0.0, 0
+        self._progress, self._totals, self._name = progress, totals, name
+
+    def settle(self, run: Run, answer: Answer) -> list[Outcome]:
+        """Returns the outcomes that are known."""
+        if isinstance(answer, Failure):
+            if len(run.tasks) == 1:
+                self._fail(run.tasks[0], answer)
+            else:
+                self._doubt(run, answer)
+            return [answer]
+        self.backlog.put_back(run.tasks[len(answer) :])
+        reports = [outcome for outcome, _ in answer if isinstance(outcome, Report)]
+        if reports:
+            seconds = [seconds for _, seconds in answer[: len(reports)]]
+            sums = Report(*map(sum, zip(*reports, strict=True)))
+            self.slowest, self.in_a_row = max(self.slowest, *seconds), 0
+            self.backlog.finish(run, seconds)
+            self._totals.update(sums._asdict())
+            self._progress.advance(sums.traces, sum(seconds), len(reports))
+        if isinstance(last := answer[-1][0], Failure):  # a run ends at its first
+            self._fail(run.tasks[len(reports)], last)
+        return [outcome for outcome, _ in answer]
+
+    def _doubt(self, run: Run, failure: Failure) -> None:
+        """One of its tasks was under way. Nothing tells which, so none loses a try."""
+        self.backlog.doubt(run.tasks)
+        self._totals["blocks_lost" if failure.kind == "lost" else "retries"] += 1
+        self._progress.say(
+            f"One of {len(run.tasks)} blocks from {self._name(run.tasks[0])} on: {failure.message}. "
+            "Trying again those that are not recorded."
+        )
+
+    def _fail(self, task: Task, failure: Failure) -> None:
+        if failure.kind not in RETRIES:
+            raise StopError(failure)
+        self.backlog.tries[task, failure.kind] += 1
+        count, (most, pause) = self.backlog.tries[task, failure.kind], RETRIES[failure.kind]
+        if count >= most:
+            self.failed[task], self.in_a_row = failure, self.in_a_row + 1
+            self.backlog.give_up()
+        else:
+            self._totals["blocks_lost" if failure.kind == "lost" else "retries"] += 1
+            self.backlog.pause(task, pause * 2**count * random.uniform(0.25, 0.5))
+        verdict = "Giving up" if task in self.failed else "Trying again"
+        self._progress.say(f"{self._name(task)}: {failure.message}. {verdict}.")
 
 
 class StopError(RunError):

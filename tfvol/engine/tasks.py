@@ -8,6 +8,16 @@ class Task(NamedTuple):
     block: int
     outputs: tuple[int, ...]  # places in the plan
     recheck: bool = False  # only compare the source with what the block's record says it was
+    companions: tuple[str, ...] = ()  # the records that it leaves beside its stage's
+
+
+class Run(NamedTuple):
+    """Tasks for one worker, to do in order. One call for many spares the driver."""
+
+    tasks: list[Task]
+    timeout_s: float  # for each
+    seconds: float = 0.0  # after which no further task is begun
+    doubtful: bool = False  # a lost worker may have finished them
 
 
 class Report(NamedTuple):
@@ -32,3 +42,6 @@ class Failure(NamedTuple):
 
 
 Outcome = Report | Failure
+# The outcome and the seconds of each task that a run began, or why nothing was heard of it.
+Answer = list[tuple[Outcome, float]] | Failure
+HUNG = Failure("hung", "it gave no answer in time (block_timeout_s)")
