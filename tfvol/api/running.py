@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from tfvol.cluster.launching import driver_for
-from tfvol.cluster.scaling import worker_range
+from tfvol.cluster.payoff import ray_pays
+from tfvol.cluster.scaling import crew_for
 from tfvol.engine import dry_run as planning
 from tfvol.jobs import chain
-from tfvol.jobs.job import Job, as_job, job_of_one_section
-from tfvol.jobs.plan import make_plan
+from tfvol.jobs.job import Job, Workers, as_job, job_of_one_section
+from tfvol.jobs.plan import Plan, make_plan
 from tfvol.public import Names, Numbers, Path, given, public
 from tfvol.stores.lease import Lease, lease_name
 
@@ -40,7 +41,7 @@ def run(
         return _run_chained(job, overwrite, dry_run, progress)
     plan = make_plan(job, overwrite=overwrite)
     if dry_run:
-        return planning.dry_run(plan, worker_range(job, plan))
+        return _dry_run(job, plan)
     return driver_for(job, plan, overwrite=overwrite, progress=progress).run()
 
 
@@ -116,13 +117,23 @@ def compensate(
     return _run_section("compensate", source, store, given(locals(), "source", "store"))
 
 
+def _dry_run(job: Job, plan: Plan) -> dict[str, Any]:
+    """`workers` are those on Ray. What threads will lose to the GIL shows only in the run."""
+    crew = crew_for(job, plan)
+    found = planning.dry_run(plan, crew.on_ray)
+    here = min(crew.here, max(found["blocks_total"] - found["blocks_resumed"], 1))
+    if here and not ray_pays(crew, 3600 * found["core_hours"] / here, busy=here, idle=0):
+        found["workers"] = Workers(max=0).as_json()
+    return found | {"workers_in_process": here}
+
+
 def _run_chained(job: Job, overwrite: bool, dry_run: bool, progress: bool) -> dict[str, Any]:
     first, second = chain.split(job)
     plan = make_plan(first, overwrite=overwrite)
     foreseen = chain.second_plan(plan, second, overwrite=overwrite, foreseen=True)  # mistakes show now
     if dry_run:
-        pairs = (first, plan), (second, foreseen)
-        return chain.joined(*(planning.dry_run(each, worker_range(part, each)) for part, each in pairs))
+        parts = _dry_run(first, plan), _dry_run(second, foreseen)
+        return chain.joined(*parts) | {"workers": max((p["workers"] for p in parts), key=lambda w: w["max"])}
     if not foreseen.outputs[0].found:  # so that a resume never meets the old store, nor one it cannot write
         store = foreseen.outputs[0].store
         with Lease(store.location, lease_name()), store.location.explaining("write to"):

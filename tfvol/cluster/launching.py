@@ -1,22 +1,34 @@
-"""Gives a driver its workers: one in this process, or Ray actors."""
+"""Gives a driver its workers: threads of this process, Ray actors, or first the one and then the other."""
 
-from tfvol.cluster.scaling import worker_range
+from tfvol.cluster.moving_executor import MovingExecutor
+from tfvol.cluster.scaling import crew_for
 from tfvol.engine.driver import Driver
 from tfvol.engine.executor import Executor
 from tfvol.engine.local_executor import LocalExecutor
+from tfvol.engine.progress import say
 from tfvol.engine.rehearsal import warm_up
-from tfvol.jobs.job import Job
+from tfvol.jobs.job import Job, Workers
 from tfvol.jobs.plan import Plan
 
 
 def driver_for(job: Job, plan: Plan, *, overwrite: bool, progress: bool) -> Driver:
     def start_executor() -> Executor:
-        limits = worker_range(job, plan)
-        if limits.max == 0:
-            return LocalExecutor(plan)
-        warm_up(plan)
-        from tfvol.cluster.ray_executor import RayExecutor  # importing Ray takes a second
+        crew = crew_for(job, plan)
 
-        return RayExecutor(plan, limits)
+        def move_to_ray() -> Executor:
+            if progress:
+                say("Starting Ray for the rest of the job, which is long enough to gain from it.")
+            return _on_ray(plan, crew.on_ray)
+
+        if not crew.here:
+            return _on_ray(plan, crew.on_ray)
+        return MovingExecutor(plan, crew, move_to_ray) if crew.on_ray.max else LocalExecutor(plan, crew.here)
 
     return Driver(job, plan, start_executor, overwrite=overwrite, progress=progress)
+
+
+def _on_ray(plan: Plan, limits: Workers) -> Executor:
+    warm_up(plan)
+    from tfvol.cluster.ray_executor import RayExecutor  # importing Ray takes a second
+
+    return RayExecutor(plan, limits)

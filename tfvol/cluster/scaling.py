@@ -1,7 +1,8 @@
-"""How many workers a job gets when it does not say."""
+"""How many workers a job gets when it does not say, and where they run."""
 
 import os
 import sys
+from typing import NamedTuple
 
 from tfvol.jobs.job import Job, Workers
 from tfvol.jobs.plan import Plan
@@ -9,7 +10,15 @@ from tfvol.machine import free_memory, usable_cores
 
 _ON_A_CLUSTER = 16
 _RAY_BYTES = 768 * 2**20
-_WORTH_RAY = 50_000_000  # samples; fewer are done before Ray has started
+_SAMPLES_FOR_A_WORKER = 2**18  # fewer take less time than setting one up
+_WORTH_A_TIMEOUT = 50_000_000  # samples
+
+
+class Crew(NamedTuple):
+    """With both kinds, the work starts here, and moves to Ray if that pays."""
+
+    here: int  # workers in this process
+    on_ray: Workers
 
 
 def cluster_address() -> str | None:
@@ -18,18 +27,21 @@ def cluster_address() -> str | None:
     return address if address and address != "local" and not address.startswith("http") else None
 
 
-def worker_range(job: Job, plan: Plan) -> Workers:
+def crew_for(job: Job, plan: Plan) -> Crew:
     if job.workers is not None:
-        return job.workers
+        return Crew(0 if job.workers.max else 1, job.workers)
     if cluster_address() or ("ray" in sys.modules and sys.modules["ray"].is_initialized()):
-        return Workers(max=_ON_A_CLUSTER)
+        return Crew(0, Workers(max=_ON_A_CLUSTER))
     samples = plan.outputs[0].operation.region.traces * plan.source.geometry.samples
-    if samples < _WORTH_RAY or list(job.sections) == ["ingest"]:
-        return Workers(max=0)
+    here = max(min(usable_cores(), free_memory() // plan.peak_bytes, samples // _SAMPLES_FOR_A_WORKER), 1)
     # Ray needs memory of its own, which a small container may not have beside one worker.
-    return Workers(max=local_limit(plan) if free_memory() > _RAY_BYTES + plan.peak_bytes else 0)
+    if list(job.sections) == ["ingest"] or free_memory() <= _RAY_BYTES + plan.peak_bytes:
+        return Crew(here, Workers(max=0))
+    if job.block_timeout_s and samples >= _WORTH_A_TIMEOUT:  # only a process can be ended
+        here = 0
+    return Crew(here, Workers(max=local_limit(plan)))
 
 
 def local_limit(plan: Plan) -> int:
-    """The workers that this machine's cores and free memory can carry."""
+    """The Ray workers that this machine's cores and free memory can carry."""
     return max(min(usable_cores(), (free_memory() - _RAY_BYTES) // plan.peak_bytes), 1)

@@ -59,4 +59,5 @@ class LocalExecutor(Executor):
         self._threads.shutdown()
         for worker in self._workers:
             worker.writer.close()
+        self._workers, self._loads = [], Loads(0)  # their working arrays go now
         self._limits.restore_original_limits()

@@ -13,6 +13,12 @@ _LINE_EVERY_S, _WAITING_EVERY_S, _PATIENCE_S = 5.0, 60.0, 15.0
 LINE = re.compile(r"^(?P<label>[A-Z][\w ]*): (?P<done>\d+)/(?P<total>\d+) blocks(?:, (?P<detail>.*))?$")
 
 
+def say(text: str) -> None:
+    """A line that leaves any bar whole."""
+    tqdm.write(text, file=sys.stderr)
+    sys.stderr.flush()
+
+
 class Display:
     """Shows one count of blocks."""
 
@@ -37,8 +43,7 @@ class Display:
 
     def say(self, text: str) -> None:
         if self._shown:
-            tqdm.write(text, file=sys.stderr)
-            sys.stderr.flush()
+            say(text)
 
     def close(self) -> None:
         if self._bar:
