@@ -49,13 +49,14 @@ def _findings(summary: Data) -> list[str]:
 def estimate(plan: Data) -> str:
     rows, columns = plan["block"]
     hours, workers = plan["core_hours"], plan["workers"]["max"]
+    here = f"{plan['workers_in_process']} in this process" if plan["workers_in_process"] else ""
     facts = {
         "Traces": f"{plan['traces']:,}",
         "Blocks": f"{plan['blocks_total']:,} of {rows} × {columns} traces, {plan['blocks_resumed']:,} done",
         "Output": f"{_size(plan['output_bytes'])}, about {_size(plan['stored_bytes'])} as stored",
         "Memory": f"at most {plan['memory_mb']} MiB for each worker",
         "Core-hours": f"{hours:.3g} ({hours * 3600:,.0f} s of one of these cores), without start-up",
-        "Workers": f"up to {workers}" if workers else "none: it runs in this process",
+        "Workers": ", then ".join(filter(None, [here, workers and f"up to {workers} on Ray"])),
         "Source chunks": f"each is read {plan['source_reads']:g} times in a pass",
     }
     return "\n".join([*plan["notes"], _table(facts), "This was a dry run: nothing was written."])
