@@ -32,8 +32,8 @@ def warm_up(plan: Plan) -> None:
         (1, _WARM_TRACES, plan.source.geometry.samples), np.float32
     )
     for output in plan.outputs:
-        operation = output.operation
-        window = Window(operation.region.inlines[:1], operation.region.crosslines[:_WARM_TRACES])
+        block = output.blocks[0]  # its maps must fit one block's chunk
+        window = Window(block.inlines[:1], block.crosslines[:_WARM_TRACES])
         rehearsal = _Rehearsal(output, window, noise[:, : window.shape[1]].copy())
         rehearsal.measure()
         rehearsal.write()
