@@ -1,0 +1,244 @@
+"""With `workers` unset: threads of this process, and the move to Ray."""
+
+import os
+import shutil
+import signal
+import sys
+import threading
+from collections import Counter
+from itertools import count
+
+import numpy as np
+import pytest
+import xarray as xr
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import tfvol
+from tests.support.surveys import cube_as_segy, noise_cube, snapshot, write_zarr
+from tfvol.cli.main import main
+from tfvol.cluster import launching, payoff, scaling
+from tfvol.cluster.scaling import Crew, crew_for
+from tfvol.engine import dry_run, scheduler
+from tfvol.engine.block_worker import BlockWorker
+from tfvol.engine.local_executor import LocalExecutor
+from tfvol.engine.writer import BlockWriter
+from tfvol.errors import RunError
+from tfvol.jobs.job import Workers
+from tfvol.jobs.plan import make_plan
+
+CORES = 4
+DECOMPOSE = {"frequencies": [20, 35], "balance": True}
+
+
+@pytest.fixture(autouse=True)
+def _four_cores(monkeypatch):
+    monkeypatch.setattr(scaling, "usable_cores", lambda: CORES)
+    monkeypatch.setattr(scaling, "free_memory", lambda: 2**34)
+    monkeypatch.setattr(scaling, "_SAMPLES_FOR_A_WORKER", 1)
+    monkeypatch.setattr(os, "fsync", lambda _: None)
+
+
+@pytest.fixture
+def together(monkeypatch):
+    """Each worker's first write waits for those of all others. Gives the BLAS threads that each had."""
+    seen, meeting, write = {}, threading.Barrier(CORES, timeout=120), BlockWriter.write
+
+    def meeting_write(self, *arguments):
+        if self not in seen:
+            seen[self] = {pool["num_threads"] for pool in threadpool_info()}
+            meeting.wait()
+        return write(self, *arguments)
+
+    monkeypatch.setattr(BlockWriter, "write", meeting_write)
+    return seen
+
+
+def horizon(cube):
+    return xr.full_like(cube.isel(time=0, drop=True), 300.0) + 2.5 * np.arange(cube.shape[1])
+
+
+def made(folder):
+    """All that a run stored, records included. The folder is then removed."""
+    found = snapshot(folder)
+    shutil.rmtree(folder)
+    return found
+
+
+@pytest.mark.parametrize("kind", ["ingest", "stft", "fsst", "compensate", "cells", "chain", "surfaces"])
+def test_threads_store_the_bytes_that_one_worker_stores(tmp_path, monkeypatch, kind):
+    monkeypatch.setitem(sys.modules, "tfvol.cluster.ray_executor", None)
+    monkeypatch.setattr(payoff, "_RAY_START_S", np.inf)
+    cube = noise_cube((24, 32, 200))
+    sections = {
+        "ingest": {"ingest": {}},
+        "stft": {"decompose": DECOMPOSE | {"method": "stft"}},
+        "fsst": {"decompose": DECOMPOSE | {"method": "fsst"}},
+        "compensate": {"compensate": {"q": 60}},
+        "cells": {"compensate": {"q": 60, "pool": 8}},
+        "chain": {"compensate": {"q": 60}, "decompose": DECOMPOSE | {"input": "compensated"}},
+        "surfaces": {"decompose": DECOMPOSE | {"horizon": horizon(cube), "shifts_ms": [0, 8]}},
+    }[kind]
+    job = {name: section | {"store": tmp_path / "out" / name} for name, section in sections.items()}
+    job |= {"source": cube_as_segy(tmp_path / "survey.sgy", cube), "block": (8, 8)}
+    tfvol.run(job | {"workers": 0})
+    expected, used, work = made(tmp_path / "out"), set(), BlockWorker.run
+    monkeypatch.setattr(BlockWorker, "run", lambda self, *task: used.add(self) or work(self, *task))
+    assert tfvol.run(job)["retries"] == 0
+    assert len(used) >= CORES
+    found = made(tmp_path / "out")
+    if kind == "chain":  # it holds the times of the first store's files
+        for stored in (found, expected):
+            del stored["decompose/_tfvol/records/source/0.json"]
+    assert found == expected
+
+
+def test_all_workers_compute_at_once_with_one_blas_thread_each(source, store, together, capsys):
+    with threadpool_limits(2):
+        assert tfvol.decompose(source, store, frequencies=[20], block=(2, 2))["retries"] == 0
+        assert {pool["num_threads"] for pool in threadpool_info()} == {2}
+    assert list(together.values()) == [{1}] * CORES
+    assert f"{CORES} workers" in capsys.readouterr().err
+
+
+def test_ctrl_c_stops_every_worker_and_one_worker_resumes(source, store, monkeypatch):
+    work, before = BlockWorker.run, set(threading.enumerate())
+
+    def interrupting(self, task, fitted):
+        if task.block == 12:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            self.writer.stopping.wait(120)
+        return work(self, task, fitted)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(BlockWorker, "run", interrupting)
+        assert main(["ingest", str(source), str(store), "--block=1,1"]) == 130
+    assert not [t for t in set(threading.enumerate()) - before if t.name.startswith("ThreadPoolExecutor")]
+    assert not tfvol.status(store)["running"]
+    assert 0 < tfvol.ingest(source, store, workers=0, block=(1, 1))["blocks_resumed"] < 130
+    xr.testing.assert_equal(tfvol.open(store).amplitude, noise_cube())
+
+
+def test_a_failing_block_stops_no_other(source, store, monkeypatch):
+    monkeypatch.setattr(scheduler, "RETRIES", {"error": (3, 0)})
+    (source / "amplitude/c/1/2/0").write_bytes(b"damaged")
+    with pytest.raises(tfvol.TfvolError, match="1 of 12 blocks kept failing:\n  inlines 108 to 114"):
+        tfvol.ingest(source, store, block=(4, 4))
+    assert tfvol.status(store)["blocks_done"] == 11
+
+
+def test_the_crew_follows_the_job_and_the_machine(source, store, monkeypatch):
+    job = tfvol.Job(source=source, decompose={"store": store, "frequencies": [20]})
+    plan = make_plan(job, overwrite=False)
+
+    def crew(**settings):
+        here, on_ray = crew_for(job.replace(**settings), plan)
+        return here, on_ray.max
+
+    assert (crew(), crew(workers=0), crew(workers=3)) == ((CORES, CORES), (1, 0), (0, 3))
+    assert crew(decompose=None, ingest={"store": store}) == (CORES, 0)
+    monkeypatch.setattr(scaling, "_WORTH_A_TIMEOUT", 1000)
+    assert crew(block_timeout_s=60) == (0, CORES)
+    monkeypatch.setattr(scaling, "free_memory", lambda: 2 * plan.peak_bytes + 1)
+    assert crew() == (2, 0)
+    monkeypatch.setenv("RAY_ADDRESS", "127.0.0.1:9")
+    assert crew() == (0, 16)
+
+
+def test_a_small_survey_has_blocks_for_many_cores(tmp_path, store):
+    source = cube_as_segy(tmp_path / "survey.sgy", noise_cube((76, 181, 8)))
+    assert (
+        len(make_plan(tfvol.Job(source=source, ingest={"store": store}), overwrite=False).outputs[0].blocks)
+        == 30
+    )
+
+
+@pytest.mark.parametrize(
+    ("seconds", "busy", "idle", "on_ray", "pays"),
+    [
+        (100, 7.9, 0.1, 8, False),  # the threads fill the cores
+        (1000, 7.9, 0.1, 8, True),  # the start hardly counts
+        (1000, 7.9, 0.1, 6, False),  # but Ray's own memory would cost two workers
+        (30, 1.5, 6.5, 8, True),  # the GIL
+        (10, 1.5, 6.5, 8, False),
+        (100, 1.5, 0, 8, False),  # other programs have the cores
+        (100, 0.2, 7.8, 8, False),  # the network
+        (1e6, 1.5, 6.5, 0, False),
+    ],
+)
+def test_when_ray_pays(seconds, busy, idle, on_ray, pays):
+    assert payoff.ray_pays(Crew(8, Workers(max=on_ray)), seconds, busy, idle) == pays
+
+
+def test_one_slow_spell_does_not_start_ray(monkeypatch):
+    clocks = iter([(0, 0, 0), (20, 20, 20), (22, 24, 20), (42, 44, 40), (62, 64, 60)])
+    monkeypatch.setattr(payoff, "read_clocks", lambda: payoff.Clocks(*next(clocks)))
+    forecast, verdicts = payoff.Forecast(Crew(2, Workers(max=2))), []
+    forecast.count()
+    for _ in range(4):
+        forecast.count(), forecast.count()
+        verdicts.append(forecast.favours_ray(50))
+    assert verdicts == [False, False, False, True]
+
+
+@pytest.fixture
+def held_by_the_gil(monkeypatch):
+    ticks = count(step=10)
+    monkeypatch.setattr(payoff, "read_clocks", lambda: payoff.Clocks(now := next(ticks), now, 3 * now))
+
+
+@pytest.mark.parametrize("ray_starts", [True, False])
+@pytest.mark.usefixtures("held_by_the_gil")
+def test_a_move_repeats_no_block_and_a_failed_one_stops_nothing(
+    source, store, monkeypatch, recwarn, ray_starts
+):
+    worked, before_the_move, work = Counter(), [], BlockWorker.run
+
+    def stand_in(plan, limits):
+        before_the_move.append((worked.total(), tfvol.status(store)["blocks_done"]))
+        if not ray_starts:
+            raise RunError("no room")
+        return LocalExecutor(plan)
+
+    monkeypatch.setattr(launching, "_on_ray", stand_in)
+    monkeypatch.setattr(BlockWorker, "run", lambda s, task, fit: worked.update([task]) or work(s, task, fit))
+    assert tfvol.decompose(source, store, frequencies=[20], block=(1, 1))["complete"]
+    ((begun, recorded),) = before_the_move
+    assert 0 < begun == recorded < 130
+    assert list(worked.values()) == [1] * 130
+    assert any("stays in this process" in str(each.message) for each in recwarn) != ray_starts
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("surfaces", [False, True])
+@pytest.mark.usefixtures("held_by_the_gil")
+def test_a_job_that_moves_to_ray_stores_the_same_bytes(tmp_path, store, monkeypatch, capsys, surfaces):
+    monkeypatch.setattr(scaling, "usable_cores", lambda: 2)
+    cube = noise_cube((24, 32, 200))
+    source, work, here = write_zarr(tmp_path / "survey.zarr", cube), BlockWorker.run, []
+    settings = {"method": "stft", "frequencies": [20, 35], "block": (2, 2)}
+    settings |= {"horizon": horizon(cube), "shifts_ms": [0, 8]} if surfaces else {}
+    tfvol.decompose(source, store, workers=0, **settings)
+    expected = made(store)
+    monkeypatch.setattr(BlockWorker, "run", lambda s, task, fit: here.append(task) or work(s, task, fit))
+    assert tfvol.decompose(source, store, **settings)["blocks_computed"] == 192
+    assert 0 < len(here) < 50
+    assert "Starting Ray" in capsys.readouterr().err
+    assert made(store) == expected
+
+
+@pytest.mark.parametrize(
+    ("flags", "seconds", "said"),
+    [
+        ([], 10, "4 in this process\n"),
+        ([], 10_000, "4 in this process, then up to 4 on Ray\n"),
+        (["--block=10,8"], 10, "2 in this process\n"),
+        (["--workers=0"], 10_000, "1 in this process\n"),
+        (["--workers=3"], 10, "  up to 3 on Ray\n"),
+    ],
+)
+def test_the_dry_run_says_where_the_job_will_run(source, store, monkeypatch, capsys, flags, seconds, said):
+    foresee = dry_run.dry_run
+    monkeypatch.setattr(dry_run, "dry_run", lambda *given: foresee(*given) | {"core_hours": seconds / 3600})
+    words = ["decompose", str(source), str(store), "--method=stft", "--frequencies=20", "--block=4,4"]
+    assert main([*words, *flags, "--dry-run"]) == 0
+    assert said in capsys.readouterr().out
