@@ -12,6 +12,7 @@ PARTS = (
     "geology",
     "compensation_speed",
     "jobs",
+    "small_jobs",
     "object_store",
     "memory",
     "ingest",

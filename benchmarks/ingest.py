@@ -31,7 +31,7 @@ if __name__ == "__main__":
     with workspace(__doc__) as (cube, folder):
         segy = cube.to_segy(folder / "survey.sgy")
         os.environ["TFVOL_CACHE_DIR"] = str(folder / "cache")  # empty, so that the scan is counted
-        run = commands.job("ingest", segy, folder / "out.zarr")
+        run = commands.job("ingest", segy, folder / "out.zarr", "--workers=0")
         plain = plain_seconds(segy, folder / "plain.zarr", cube)
     row = [cube, f"{run.seconds:.1f}", f"{plain:.1f}", f"{run.seconds / plain:.2f}", run.total_bytes // MIB]
     print(table(["Cube", "The whole command, s", "segyio and zarr, s", "Ratio", "Peak memory, MiB"], [row]))
