@@ -81,3 +81,38 @@ def test_a_frozen_worker_is_replaced(s3, cluster, tmp_path):
     assert "its worker stopped answering" in done.stderr
     wait_until(lambda: not any(map(is_running, frozen)), "the frozen worker to be ended")
     xr.testing.assert_equal(tfvol.open(store).amplitude, noise_cube())
+
+
+@pytest.mark.parametrize("mishap", ["killed", "hung"])
+def test_a_worker_that_fails_in_a_long_run_costs_only_the_blocks_under_way(s3, cluster, tmp_path, mishap):
+    store, written, over = f"{s3.folder()}/out.zarr", [], threading.Event()
+
+    def strike_once(method, path):
+        if method == "PUT" and "/amplitude/c/" in path:
+            written.append(path)
+            if path.endswith("/c/1/7/0") and written.count(path) == 1:
+                for actor in [
+                    a for node in cluster.nodes for a in cluster.actors(node) if mishap == "killed"
+                ]:
+                    actor.kill()
+                over.wait()
+
+    long_runs = "import tfvol.cluster.ray_executor as pool; pool._SHORTEST_RUN_S = 600; import tfvol.__main__"
+    source = write_zarr(tmp_path / "in.zarr", noise_cube())
+    with Proxy(s3.endpoint, fault=strike_once) as proxy:
+        patient = proxy.options | {"config_kwargs": {"read_timeout": 3600}}
+        flags = ["--workers=1", "--block=1,1", "--json", f"--storage-options={json.dumps(patient)}"]
+        flags += ["--block-timeout-s=5"] * (mishap == "hung")
+        command = [sys.executable, "-c", long_runs, "ingest", source, store, *flags]
+        try:
+            done = subprocess.run(
+                command, env=cluster.environment, capture_output=True, text=True, timeout=240
+            )
+        finally:
+            over.set()
+    assert done.returncode == 0, done.stderr
+    said = {"killed": "One of 64 blocks from", "hung": "inlines 102, crosslines 27: it gave no answer"}
+    assert said[mishap] in done.stderr
+    assert "Writing: 130/130 blocks" in done.stderr
+    assert 130 < len(written) <= 130 + 2
+    xr.testing.assert_equal(tfvol.open(store).amplitude, noise_cube())

@@ -41,6 +41,10 @@ SILENCE_S = 60.0  # after which a worker that does not even answer a call counts
 _RUN_S_FOR_A_WORKER, _SHORTEST_RUN_S, _LONGEST_RUN_S = 0.005, 0.5, 10.0
 
 
+def run_seconds(workers: int) -> float:
+    return min(max(_RUN_S_FOR_A_WORKER * workers, _SHORTEST_RUN_S), _LONGEST_RUN_S)
+
+
 class BlockActor:
     def start(self, version: str, environment: dict[str, str], plan: bytes) -> Failure | None:
         if version != __version__:
@@ -118,7 +122,7 @@ class RayExecutor(Executor):
             # An idle actor holds its node, and a pending one asks for one.
             for member in list(islice(chain(self._starting, self._loads.idle()), spare)):
                 self._remove(member)
-        self.run_s = min(max(_RUN_S_FOR_A_WORKER * self.workers, _SHORTEST_RUN_S), _LONGEST_RUN_S)
+        self.run_s = run_seconds(self.workers)
 
     def room(self, waiting: int) -> int:
         if self._loads.freest(waiting) is None:
