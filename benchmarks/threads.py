@@ -36,7 +36,7 @@ def main():
     rows = []
     for name, count, run in cases():
         xr.testing.assert_identical(run(threads=1), run(threads=2))
-        one, two = best_seconds({n: partial(run, threads=n) for n in (1, 2)}, 5, time.perf_counter).values()
+        one, two = best_seconds({n: partial(run, threads=n) for n in (1, 2)}, 9, time.perf_counter).values()
         rows.append((name, f"{count:,}", f"{one:.2f}", f"{one / two:.2f}x"))
     print(table(["Function", "Traces", "One thread, s", "Two are faster by"], rows))
 

@@ -192,14 +192,15 @@ _ASSEMBLY = """
 import numpy as np
 import tfvol
 from tfvol.compensation.kernels import fir
-from tfvol.transforms.kernels import collect, locate, moments, multirate
+from tfvol.transforms.kernels import bank, collect, locate, moments, multirate
 for settings in [{"order": 1}, {"order": 4}, {"method": "lmsswt"}]:
     tfvol.transform(np.ones(99), dt_ms=4, frequencies=[25], **settings)
+tfvol.transform(np.ones(99), dt_ms=4, frequencies=[25], method="stft")
 tfvol.deconvolve(np.random.default_rng(0).standard_normal((8, 500)), dt_ms=4, q=80)
 for kernel in [
     moments.fixed_moments, multirate.interpolate_moments, moments.adaptive_moments,
     locate.instantaneous_frequency, locate.higher_order_frequency, locate.local_maximum,
-    collect.squeeze_into_bands, fir.filter_traces,
+    collect.squeeze_into_bands, bank.filter_bank, fir.filter_traces,
 ]:
     print("KERNEL", kernel.__name__)
     print(*kernel.inspect_asm().values())

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
 from typing import Annotated, Any, TypeVar
 
 from pydantic import Field
@@ -36,20 +37,22 @@ def share(work: Callable[[Item, int], object], items: Iterable[Item], threads: i
 
     After a failure or an interrupt no further item is begun, and no thread outlives the call.
     """
-    waiting, failures = list(items)[::-1], list[BaseException]()
+    rest, drawing, failures = iter(items), threading.Lock(), list[BaseException]()
+    first = list(islice(rest, threads))  # making the others may take time, which the threads then share
+    waiting = chain(first, rest)
 
     def serve(number: int) -> None:
         try:
             while not failures:
-                try:
-                    item = waiting.pop()
-                except IndexError:
+                with drawing:
+                    drawn = list(islice(waiting, 1))
+                if not drawn:
                     return
-                work(item, number)
+                work(drawn[0], number)
         except BaseException as failure:
             failures.append(failure)
 
-    others = [threading.Thread(target=serve, args=(n,)) for n in range(1, min(threads, len(waiting)))]
+    others = [threading.Thread(target=serve, args=(n,)) for n in range(1, len(first))]
     for thread in others:
         thread.start()
     serve(0)

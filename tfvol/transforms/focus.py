@@ -128,7 +128,7 @@ class Focus:
             pieces[:, start:] = _cut(traces, origins - self._reach - offset, self._length - start, "constant")
             if self._law:
                 followed = np.ones_like(pieces)
-                for part in (slice(k, k + BATCH) for k in range(0, len(traces), BATCH)):
+                for part in (slice(k, k + 4 * BATCH) for k in range(0, len(traces), 4 * BATCH)):
                     whole = np.require(traces[part], np.float32, ["C", "W"])
                     scaled, peaks = np.empty_like(whole), np.empty(len(whole), np.float32)
                     scale_to_unit(whole, 0, scaled, peaks)

@@ -10,13 +10,13 @@ from tfvol.transforms.grids import Grid
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import MethodSettings
 from tfvol.transforms.sharpening.cascade import Cascade
+from tfvol.transforms.sharpening.chained import Synchrosqueezing
 from tfvol.transforms.sharpening.reassignment import Reassignment, TimeSqueezing
 from tfvol.transforms.sharpening.squeezing import (
     Extraction,
     LocalMaximumSqueezing,
     Piece,
     Sharpening,
-    Synchrosqueezing,
 )
 from tfvol.transforms.windows.laws import window_law
 
@@ -51,7 +51,7 @@ class Transformer:
         settings.check_sampling(dt_ms)
         self.hop = hop if METHODS[settings.method].is_local else 1
         grid = replace(Grid.of(settings, dt_ms, samples, step_hz, focused), hop=self.hop)
-        self.frequencies, self._batch = grid.frequencies, BATCH * (8 if focused else 1)
+        self.frequencies, self._batch = grid.frequencies, BATCH * (32 if focused else 1)
         self._sharpening = SHARPENINGS[METHODS[settings.method].sharpening](
             settings, window_law(settings), grid
         )

@@ -1,16 +1,28 @@
-"""First-order squeezing under a fixed window, with all its steps in one call.
+"""First-order squeezing under windows that do not follow the data, with all its steps in one call.
 
 A tile of one trace stays in the nearest cache, and threads hardly meet at the GIL.
 """
 
 import numpy as np
 
-from tfvol.simd.compile import kernel
+from tfvol.simd.compile import inlined, kernel
 from tfvol.simd.functions import vectors
 from tfvol.simd.lanes import LANES, load, store
 from tfvol.transforms.kernels.collect import squeeze_into_bands
 from tfvol.transforms.kernels.locate import instantaneous_frequency
+from tfvol.transforms.kernels.moments import fixed_moments
 from tfvol.transforms.kernels.multirate import collate, interpolate_fewer, interpolate_moments
+
+_TILE_SAMPLES = 64
+
+
+@inlined
+def _put(tile: np.ndarray, values: np.ndarray, first: int, start: int) -> None:
+    for trace in range(len(tile)):
+        for half in range(2):
+            for band in range(tile.shape[2]):
+                for t in range(0, tile.shape[3], LANES):
+                    store(values, (first + trace, half, band, start + t), load(tile, (trace, half, band, t)))
 
 
 @kernel
@@ -39,7 +51,32 @@ def squeeze_from_coarse(
             instantaneous_frequency(moments, sigma, *location, target)
             squeeze_into_bands(moments, sigma, widths, target, *bands, tile)
             collate(dealt)
-            for half in range(2):
-                for band in range(count):
-                    for t in range(0, width, LANES):
-                        store(values, (trace, half, band, start + t), load(tile, (0, half, band, t)))
+            _put(tile, values, trace, start)
+
+
+@kernel
+def squeeze_from_traces(
+    padded: np.ndarray,
+    offsets: np.ndarray,
+    first: int,
+    comb: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    sigma: np.ndarray,
+    location: tuple[np.ndarray, float, float],
+    widths: np.ndarray,
+    bands: tuple[np.ndarray, float, np.ndarray],
+    values: np.ndarray,
+) -> None:
+    """The same from direct sums."""
+    (_, rows, width), count = sigma.shape, values.shape[2]
+    group = max(_TILE_SAMPLES // width, 1)
+    sums = vectors(group * 4 * rows, width // LANES).reshape((group, 2, 2 * rows, width))
+    moments = sums.reshape((group, 2, rows, 2, width))
+    target = vectors(group * rows, width // LANES).reshape((group, rows, width))
+    tile = vectors(group * 2 * count, width // LANES).reshape((group, 2, count, width))
+    for trace in range(0, len(values), group):
+        some = min(group, len(values) - trace)
+        for start in range(0, values.shape[3], width):
+            fixed_moments(padded[trace : trace + some], offsets, first + start, *comb, sums[:some])
+            instantaneous_frequency(moments[:some], sigma, *location, target)
+            squeeze_into_bands(moments[:some], sigma, widths, target, *bands, tile)
+            _put(tile[:some], values, trace, start)

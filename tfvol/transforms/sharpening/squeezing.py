@@ -10,7 +10,6 @@ from tfvol.simd.scratch import Scratch
 from tfvol.transforms.grids import Grid, analysis_rows, plane_analysis_rows, row_widths
 from tfvol.transforms.kernels import collect, locate
 from tfvol.transforms.kernels.attributes import interleave
-from tfvol.transforms.kernels.chain import squeeze_from_coarse
 from tfvol.transforms.settings import MethodSettings
 from tfvol.transforms.windows.bank import Bank
 from tfvol.transforms.windows.laws import AdaptiveLaw, FixedLaw, Law, ScaleLaw
@@ -221,25 +220,6 @@ class FrequencySqueezing(Sharpening):
         if isinstance(self._moments, MultirateMoments):
             self._moments.put_in_order(values)
         return values
-
-
-class Synchrosqueezing(FrequencySqueezing):
-    """With a shorter way for its most used form."""
-
-    def pieces(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Piece]:
-        moments = self._moments
-        if self._order > 1 or not isinstance(moments, MultirateMoments):
-            yield from super().pieces(traces, span)
-            return
-        location = self._rows, self._settings.number("gamma"), self._lobes
-        bands = self._centres, self._half_width, self._gains
-        steps = moments.interpolation, moments.sigma, location, self._widths, bands
-        for members, starts, coarse, scales in moments.first_steps(traces, span):
-            values = self._scratch.get(
-                "values", (len(coarse), 2, self._centres.size, len(starts) * starts.step)
-            )
-            squeeze_from_coarse(coarse, starts.start // moments.hop, *steps, values)
-            yield Piece(members, starts.start, values, scales)
 
 
 class LocalMaximumSqueezing(FrequencySqueezing):

@@ -66,7 +66,8 @@ class Moments:
         self._powers, self._samples, self._cut = powers, samples, cut or weights.cut_for(powers)
         times, bytes_per_time = -(-samples // hop), 4 * rows.size * (2 * powers + 1)
         self._width = LANES if narrow else _tile_width(times, TILE_BYTES // bytes_per_time)
-        self._group = max(TILE_BYTES // (bytes_per_time * self._width), 1)
+        # Narrow tiles are quick. In small groups, threads would spend their time waiting for the GIL.
+        self._group = max(TILE_BYTES * (4 if narrow else 1) // (bytes_per_time * self._width), 1)
         self.length = round_up(times, self._width)  # what the tiles cover
         if isinstance(law, AdaptiveLaw):
             widest = max(1.002 * law.k1 / min(law.lowest, 0.5 / dt), dt)
@@ -80,14 +81,14 @@ class Moments:
             strides = strides_for(law, rows, dt, self._cut) if strided else np.ones(rows.size, int)
             comb = comb_for(law, rows, strides, powers, dt, samples, one_sided, self._cut)
             self._weights, self._blocks, self._places, self._strides, copies, lags = comb
-            self._sigma = aligned_empty((1, rows.size, self._width))
-            self._sigma[:] = weights.widths(law, rows, rows, dt)[:, None]
+            self.sigma = aligned_empty((1, rows.size, self._width))
+            self.sigma[:] = weights.widths(law, rows, rows, dt)[:, None]
         # The padded trace is stored as `hop` interleaved series, so that every lag is a contiguous run.
         self._margin = round_up(int(lags.max()) + 1, hop)
         self.reach = self._margin + filter_reach(self._strides)  # of a window, in samples
         self._series = self.length + 2 * self._margin // hop
         places = self._margin + np.array([[1], [-1]]) * lags
-        self._offsets = (copies * hop + places % hop) * self._series + places // hop
+        self.offsets = (copies * hop + places % hop) * self._series + places // hop
         self._folded, self._scratch = aligned_empty((2, lags.size, LANES)), Scratch()
 
     def tiles(
@@ -98,54 +99,52 @@ class Moments:
         An adaptive law follows `dominant` (trace, time) if that is given, and else each trace's own.
         """
         count, rows, law = len(traces), self._rows.size, self._law
-        padded, scales = np.zeros((count, self._series * self._hop), np.float32), np.empty(count, np.float32)
-        scale_to_unit(traces, self._margin, padded, scales)
+        padded, scales = self.scaled(traces)
         if isinstance(law, AdaptiveLaw):
             if dominant is None:
                 dominant = law.dominant(padded[:, self._margin : self._margin + self._samples], self._dt)
             f0 = self._over_tiles(dominant)
-        if self._strides != [1]:
-            padded = filtered_copies(padded, slice(self._margin, self._margin + self._samples), self._strides)
-        if self._hop > 1:
-            dealt = padded.reshape(count, -1, self._series, self._hop).swapaxes(2, 3)
-            padded = np.ascontiguousarray(dealt).reshape(count, -1)
-
-        low, high, _ = span.indices(self.length)
-        starts = range(low - low % self._width, high, self._width)
+        padded = self.laid_out(padded)
         for first in range(0, count, self._group):
             members = slice(first, min(first + self._group, count))
             part, part_scales = padded[members], scales[members]
             out = self._scratch.get("moments", (len(part), 2, rows, self._powers, self._width))
-            if isinstance(law, AdaptiveLaw):
-                for start in starts:
+            for start in self.starts(span):
+                if isinstance(law, AdaptiveLaw):
                     sigma, ends = self._adaptive_widths(law, f0[members], start)
-                    adaptive_moments(
-                        part,
-                        self._offsets,
-                        start,
-                        self._weights,
-                        sigma,
-                        ends,
-                        self._dt,
-                        self._cut,
-                        self._folded,
-                        out,
-                    )
-                    yield Tile(members, start, out, sigma, part_scales)
-            else:
-                sums = out.reshape(len(part), 2, -1, self._width)
-                for start in starts:
+                    window = self._weights, sigma, ends, self._dt, self._cut
+                    adaptive_moments(part, self.offsets, start, *window, self._folded, out)
+                else:
+                    sigma = self.sigma
                     fixed_moments(
-                        part,
-                        self._offsets,
-                        start,
-                        self._weights,
-                        self._blocks,
-                        self._places,
-                        self._folded,
-                        sums,
+                        part, self.offsets, start, *self.comb, out.reshape(len(part), 2, -1, self._width)
                     )
-                    yield Tile(members, start, out, self._sigma, part_scales)
+                yield Tile(members, start, out, sigma, part_scales)
+
+    def starts(self, span: slice) -> range:
+        low, high, _ = span.indices(self.length)
+        return range(low - low % self._width, high, self._width)
+
+    def scaled(self, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The traces between their margins, and their scales."""
+        count = len(traces)
+        padded, scales = np.zeros((count, self._series * self._hop), np.float32), np.empty(count, np.float32)
+        scale_to_unit(traces, self._margin, padded, scales)
+        return padded, scales
+
+    def laid_out(self, padded: np.ndarray) -> np.ndarray:
+        """As `offsets` expects it."""
+        if self._strides != [1]:
+            padded = filtered_copies(padded, slice(self._margin, self._margin + self._samples), self._strides)
+        if self._hop > 1:
+            dealt = padded.reshape(len(padded), -1, self._series, self._hop).swapaxes(2, 3)
+            padded = np.ascontiguousarray(dealt).reshape(len(padded), -1)
+        return padded
+
+    @property
+    def comb(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """What else `fixed_moments` needs."""
+        return self._weights, self._blocks, self._places, self._folded
 
     def _adaptive_widths(self, law: AdaptiveLaw, f0: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray]:
         hop, shape = self._hop, (len(f0), self._rows.size)
