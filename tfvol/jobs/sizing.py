@@ -14,7 +14,6 @@ Shape = tuple[int, int]
 MIB = 2**20
 _IDLE_BYTES = 400 * MIB  # Python, Ray, Numba and the S3 client, with the kernels compiled
 _BLOCK_TRACES, _MOST_BLOCK_TRACES = 4096, 32_768
-_ENOUGH_BLOCKS = 64  # for the cores of any one machine. The layout must not depend on which
 _BLOCK_LINES = 16  # wanted along each axis, so that chunks are not slivers
 _GOOD_TILE_TRACES = 256  # below this, objects get so many that fewer blocks in flight is the lesser evil
 _SHARD_BYTES = 32 * MIB  # one request
@@ -73,10 +72,9 @@ def chunk_reads(source: Source, operation: Operation, block: Shape) -> float:
 def _following(chunk: Shape, extent: Shape) -> Shape:
     """Whole chunks of the source, as near to a square of the usual size as they allow."""
     block = [min(size, lines) for size, lines in zip(chunk, extent, strict=True)]
-    usual = min(max(math.prod(extent) // _ENOUGH_BLOCKS, _CHUNK_TRACES), _BLOCK_TRACES)
     while growable := [axis for axis in (1, 0) if block[axis] < extent[axis]]:
         axis = min(growable, key=lambda axis: block[axis])
-        limit = _MOST_BLOCK_TRACES if block[axis] < _BLOCK_LINES else usual
+        limit = _MOST_BLOCK_TRACES if block[axis] < _BLOCK_LINES else _BLOCK_TRACES
         if 2 * math.prod(block) > limit:
             break
         block[axis] = min(2 * block[axis], extent[axis])
