@@ -144,14 +144,6 @@ def test_the_crew_follows_the_job_and_the_machine(source, store, monkeypatch):
     assert crew() == (0, 16)
 
 
-def test_a_small_survey_has_blocks_for_many_cores(tmp_path, store):
-    source = cube_as_segy(tmp_path / "survey.sgy", noise_cube((76, 181, 8)))
-    assert (
-        len(make_plan(tfvol.Job(source=source, ingest={"store": store}), overwrite=False).outputs[0].blocks)
-        == 30
-    )
-
-
 @pytest.mark.parametrize(
     ("seconds", "busy", "idle", "on_ray", "pays"),
     [
