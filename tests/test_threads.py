@@ -5,6 +5,7 @@ import threading
 import numpy as np
 import pytest
 import xarray as xr
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import tfvol
 from tests.transforms.inputs import fixed, seismic
@@ -161,3 +162,16 @@ def test_the_commands_that_compute_on_demand_take_the_flag(source, capsys, comma
         == 2
     )
     assert "threads: " in capsys.readouterr().err
+
+
+def test_blas_keeps_to_one_thread_until_the_last_caller_is_done():
+    def counts():
+        return {each["num_threads"] for each in threadpool_info() if each["filepath"] in paths}
+
+    paths = {each["filepath"] for each in threads.ONE_BLAS_THREAD._libraries.info()}
+    with threadpool_limits(2):
+        with threads.ONE_BLAS_THREAD:
+            with threads.ONE_BLAS_THREAD:
+                assert counts() == {1}
+            assert counts() == {1}
+        assert counts() == {2}

@@ -2,10 +2,12 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from itertools import chain, islice
 from typing import Annotated, Any, TypeVar
 
 from pydantic import Field
+from threadpoolctl import ThreadpoolController
 
 from tfvol.machine import usable_cores
 from tfvol.settings import Settings
@@ -60,3 +62,29 @@ def share(work: Callable[[Item, int], object], items: Iterable[Item], threads: i
         thread.join()
     if failures:
         raise failures[0]
+
+
+class _OneBlasThread:
+    """BLAS would start threads of its own under ours. Its limit is the process's, so callers share it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    @cached_property
+    def _libraries(self) -> ThreadpoolController:
+        return ThreadpoolController().select(user_api="blas")
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = self._libraries.limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+ONE_BLAS_THREAD = _OneBlasThread()

@@ -1,6 +1,7 @@
 """`keep_bits` and `output_dt_ms`."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,10 +12,13 @@ import tfvol
 from benchmarks.sizes import stored_bytes
 from tests.support.surveys import noise_cube, write_zarr
 from tfvol.cli.main import main
+from tfvol.cluster import submitting
 from tfvol.engine import dry_run
 from tfvol.synthetic import channel_survey
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import OUTPUTS
+from tfvol.views.settings import ViewSettings
+from tfvol.views.viewer.explorer import Explorer
 
 SMOOTH = [name for name in OUTPUTS if name not in ("phase", "voice")]
 LINEAR = ("stft", "cwt", "st", "gst")
@@ -237,3 +241,37 @@ def test_the_dry_run_allows_for_missing_traces_and_mutes(tmp_path, store, settin
     foreseen = tfvol.decompose(source, store, dry_run=True, **job)["stored_bytes"]
     tfvol.decompose(source, store, **job)
     assert foreseen == pytest.approx(stored_bytes(store), rel=0.25)
+
+
+def test_a_chained_dry_run_names_them_too_but_not_one_that_would_be_refused(long, tmp_path, monkeypatch):
+    monkeypatch.setattr(dry_run, "_LARGE_BYTES", 100)
+    section = {"store": tmp_path / "f.zarr", "frequencies": 25, "input": "compensated", "outputs": "phase"}
+    job = {"source": long, "compensate": {"store": tmp_path / "c.zarr"}, "decompose": section}
+    (advice,) = (note for note in tfvol.run(job, dry_run=True)["notes"] if "keep_bits" in note)
+    assert "output_dt_ms" not in advice
+
+
+def test_a_bad_sample_is_counted_though_it_is_not_stored(long, store):
+    assert tfvol.decompose(long, store, frequencies=25, **SMALL)["nonfinite_samples"] == 2
+    assert xr.open_zarr(store).amplitude[0, 0, 1].isnull().sum() == 1
+
+
+def test_the_viewer_shows_a_small_stores_seismic_at_its_own_interval(small):
+    found, survey = Explorer(small, ViewSettings.parse({})), tfvol.open(small.with_name("survey.sgy"))
+    state, times = found.first_state(), found.times("seismic")
+    assert not found.notes
+    np.testing.assert_array_equal(times[::3], found.times("blend"))
+    expected = survey.amplitude.sel(time=times).isel(inline=state.place[0])
+    np.testing.assert_array_equal(found.section(replace(state, show="seismic"), 0)[0], expected.T)
+    trace, plane = found.trace(state)
+    np.testing.assert_array_equal(trace, expected[state.place[1]])
+    assert plane.shape == (times[::3].size, 3)
+
+
+def test_a_submitted_job_keeps_the_name_that_the_last_release_gave_it():
+    def name(**settings):
+        section = {"store": "s3://b/f.zarr", "frequencies": 25, **settings}
+        return submitting._name_of(tfvol.Job(source="s3://b/a.sgy", decompose=section))
+
+    assert name() == "tfvol-1ade623a9ef6"
+    assert name(keep_bits=7) != name()

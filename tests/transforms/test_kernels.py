@@ -75,7 +75,10 @@ def when():
     return single(np.where(rng.random(SIGMA.shape) < 0.1, locate.DROPPED, moved))
 
 
-@pytest.mark.parametrize(("powers", "hop"), [(1, 1), (2, 1), (3, 1), (7, 1), (1, 5), (2, 3)])
+@pytest.mark.parametrize(
+    ("powers", "hop", "as_whole"),
+    [*product([1, 2, 3, 7], [1], [False]), *product([1, 2], [3, 5], [False, True])],
+)
 @pytest.mark.parametrize(
     "settings",
     [
@@ -88,12 +91,12 @@ def when():
     ],
     ids=str,
 )
-def test_moments(settings, powers, hop):
+def test_moments(settings, powers, hop, as_whole):
     trace, rows = seismic(1, 330), ROWS[::3]  # two pairs of them are mirrors about 62.5 Hz
     f0 = single(np.linspace(9, 50, 330)[None])
     sigma, delay = twins.sigma_of(f=rows[:, None], f0=f0.astype(float), **settings)
     expected = twins.moments(trace[0], DT, rows, sigma, powers, delay)[..., ::hop]
-    moments = Moments(window_law(MethodSettings(**settings)), rows, powers, DT, 330, hop)
+    moments = Moments(window_law(MethodSettings(**settings)), rows, powers, DT, 330, hop, as_whole=as_whole)
     tiles = [
         (unpacked(tile.moments)[0] * tile.scales[0], tile.sigma[0].copy())
         for tile in moments.tiles(trace, dominant=f0)

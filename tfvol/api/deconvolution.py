@@ -14,7 +14,7 @@ from tfvol.formats.horizons.datums import datum_on_traces
 from tfvol.public import given, public
 from tfvol.survey.arrays import Traces
 from tfvol.survey.geometry import LINES
-from tfvol.threads import thread_count
+from tfvol.threads import ONE_BLAS_THREAD, thread_count
 
 
 @public
@@ -85,7 +85,8 @@ def _deconvolve(
         datum_ms = _for_each_trace(times, data)
     elif chosen.datum != "auto":
         datum_ms = chosen.datum if isinstance(chosen.datum, float) else datum_on_traces(chosen.datum, data)
-    result = compensate_traces(data, chosen, datum_ms, threads)
+    with ONE_BLAS_THREAD:
+        result = compensate_traces(data, chosen, datum_ms, threads)
     del result.attrs["datum"]  # the variable of that name says more
     return result
 

@@ -133,7 +133,9 @@ def _run_chained(job: Job, overwrite: bool, dry_run: bool, progress: bool) -> di
     foreseen = chain.second_plan(plan, second, overwrite=overwrite, foreseen=True)  # mistakes show now
     if dry_run:
         parts = _dry_run(first, plan), _dry_run(second, foreseen)
-        return chain.joined(*parts) | {"workers": max((p["workers"] for p in parts), key=lambda w: w["max"])}
+        advice = [note for note in parts[1]["notes"] if note not in foreseen.source.notes]
+        workers = max((part["workers"] for part in parts), key=lambda each: each["max"])
+        return chain.joined(*parts) | {"workers": workers, "notes": [*parts[0]["notes"], *advice]}
     if not foreseen.outputs[0].found:  # so that a resume never meets the old store, nor one it cannot write
         store = foreseen.outputs[0].store
         with Lease(store.location, lease_name()), store.location.explaining("write to"):

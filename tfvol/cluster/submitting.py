@@ -34,7 +34,7 @@ def submit(
     """
     job, dashboard = as_job(job), Dashboard(address, token)
     _refuse_secrets(job)
-    name = f"tfvol-{_digest(job.model_dump(mode='json', exclude=_HOW_IT_RUNS))}"
+    name = _name_of(job)
     sealed = envelope.seal(job, overwrite=overwrite)
     stores = {key: section.store for key, section in job.sections.items()}
     metadata = {"tfvol": __version__, "settings": _digest([job.as_json(), overwrite]), **stores}
@@ -70,6 +70,15 @@ def attach(id: str, *, address: str | None = None, token: str | None = None) -> 
     remote = RemoteJob(id.strip(), Dashboard(address, token))
     remote.status()
     return remote
+
+
+def _name_of(job: Job) -> str:
+    """Newer settings count only when given, so that a job that an earlier release submitted is found."""
+    values = job.model_dump(mode="json", exclude=_HOW_IT_RUNS)
+    for key in ("keep_bits", "output_dt_ms"):
+        if job.decompose and getattr(job.decompose, key) is None:
+            del values["decompose"][key]
+    return f"tfvol-{_digest(values)}"
 
 
 def _digest(settings: Any) -> str:

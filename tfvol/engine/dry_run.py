@@ -54,7 +54,12 @@ def _savings(plan: Plan, sections: dict[str, Any]) -> list[str]:
     )
     if operation is None or not operation.volumes or sections["decompose"]["stored_bytes"] < _LARGE_BYTES:
         return []
-    unused = [text for name, text in _SAVINGS.items() if getattr(operation.section, name) is None]
+    would_alias = {"phase", "voice"} & set(operation.section.outputs)
+    unused = [
+        text
+        for name, text in _SAVINGS.items()
+        if getattr(operation.section, name) is None and not (would_alias and name == "output_dt_ms")
+    ]
     return (
         [f"The output is large: {'; '.join(unused).format(3 * operation.geometry.dt_ms)}."] if unused else []
     )

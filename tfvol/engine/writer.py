@@ -92,7 +92,8 @@ class BlockWriter:
         if not finite.all():
             missing, blank = ~finite.any(axis=2), ~finite[:, :, output.operation.span]
             counts["missing_traces"] += int(missing.sum())
-            counts["nonfinite_samples"] += int(blank[~missing].sum())
+            selected = slice(output.operation.span.start, output.operation.span.stop)  # stored or not
+            counts["nonfinite_samples"] += int((~finite[:, :, selected])[~missing].sum())
             if missing.all():
                 return {}
 

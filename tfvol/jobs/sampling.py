@@ -12,7 +12,7 @@ from tfvol.survey.lattice import is_live
 from tfvol.transforms import bands
 
 _FEWEST_PLACES, _MOST_PLACES = 32, 256
-_MOMENT_S = 1.0
+_MOMENT_S, _PATIENCE_S = 1.0, 10.0  # one trace of a Zarr store may cost all of its chunks
 
 
 def live_places(source: Source, region: Window) -> Iterator[tuple[Window, np.ndarray]]:
@@ -22,7 +22,7 @@ def live_places(source: Source, region: Window) -> Iterator[tuple[Window, np.nda
 
 def spread_traces(source: Source, region: Window) -> np.ndarray:
     """(trace, time), live or not: as many as can be read in a moment."""
-    traces, end = [], time.monotonic() + _MOMENT_S
+    traces, began = [], time.monotonic()
     for row, column in _spread(region):
         with source.location.explaining("read"):
             traces.append(
@@ -30,7 +30,7 @@ def spread_traces(source: Source, region: Window) -> np.ndarray:
                     0, 0
                 ].copy()
             )
-        if len(traces) >= _FEWEST_PLACES and time.monotonic() > end:
+        if time.monotonic() - began > (_MOMENT_S if len(traces) >= _FEWEST_PLACES else _PATIENCE_S):
             break
     return np.array(traces)
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 from xarray.core import indexing
 
 from tfvol.errors import InputError
@@ -21,7 +20,7 @@ from tfvol.jobs.decompose import Decompose
 from tfvol.jobs.job import DecomposeSection
 from tfvol.storage.locating import locate
 from tfvol.survey.geometry import AXES, LINES, Window
-from tfvol.threads import share, thread_count
+from tfvol.threads import ONE_BLAS_THREAD, share, thread_count
 from tfvol.transforms.focus import Focus
 from tfvol.transforms.settings import OUTPUTS
 from tfvol.views.settings import SliceSettings
@@ -71,7 +70,7 @@ class Recipe:
         return focus
 
     def each(self, work: Callable[[Any], None], items: Iterable[Any]) -> None:
-        with threadpool_limits(1):
+        with ONE_BLAS_THREAD:
             share(lambda item, _: work(item), items, self.threads)
 
 

@@ -92,6 +92,7 @@ class Sharpening:
             grid.hop,
             one_sided,
             narrow=grid.focused,
+            as_whole=True,
             **options,
         )
 

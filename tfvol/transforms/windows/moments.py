@@ -46,7 +46,8 @@ class Moments:
 
     Windows end at `cut` widths. Rows get the one-sided filter (weights.py) of windows `one_sided` times
     as wide; with 0, or under an adaptive law, they get none. `strided` sums long fixed windows over
-    fewer lags (strides.py). `narrow` tiles are one vector wide.
+    fewer lags (strides.py). `narrow` tiles are one vector wide. With `as_whole`, adaptive windows end
+    just where they would at a `hop` of 1.
     """
 
     def __init__(
@@ -61,8 +62,10 @@ class Moments:
         cut: float | None = None,
         strided: bool = False,
         narrow: bool = False,
+        as_whole: bool = False,
     ) -> None:
         self._law, self._rows, self._dt, self._hop = law, rows.astype(np.float32), dt, hop
+        self._thinning = hop if as_whole else 1  # of the widths, after they are worked out
         self._powers, self._samples, self._cut = powers, samples, cut or weights.cut_for(powers)
         times, bytes_per_time = -(-samples // hop), 4 * rows.size * (2 * powers + 1)
         self._width = LANES if narrow else _tile_width(times, TILE_BYTES // bytes_per_time)
@@ -103,7 +106,7 @@ class Moments:
         if isinstance(law, AdaptiveLaw):
             if dominant is None:
                 dominant = law.dominant(padded[:, self._margin : self._margin + self._samples], self._dt)
-            f0 = self._over_tiles(dominant)
+            f0 = self._over_tiles(dominant[:, :: self._hop // self._thinning])
         padded = self.laid_out(padded)
         for first in range(0, count, self._group):
             members = slice(first, min(first + self._group, count))
@@ -147,7 +150,7 @@ class Moments:
         return self._weights, self._blocks, self._places, self._folded
 
     def _adaptive_widths(self, law: AdaptiveLaw, f0: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray]:
-        hop, shape = self._hop, (len(f0), self._rows.size)
+        hop, shape = self._thinning, (len(f0), self._rows.size)
         whole = self._scratch.get("sigma", (*shape, self._width * hop))
         adaptive_sigma(f0, start * hop, self._rows, law.k1, law.k2, law.p, self._dt / 2, whole)
         if hop == 1:
@@ -157,7 +160,7 @@ class Moments:
         return sigma, ends
 
     def _over_tiles(self, values: np.ndarray) -> np.ndarray:
-        out = np.empty((len(values), self.length * self._hop), np.float32)
+        out = np.empty((len(values), self.length * self._thinning), np.float32)
         out[:, : values.shape[1]], out[:, values.shape[1] :] = values, values[:, -1:]
         return out
 

@@ -111,12 +111,18 @@ class Explorer:
         try:
             part["storage_options"] = self.settings.storage_options
             found = open_volumes(job["source"] if before is None else before, Part.parse(part))
-            if found.main.shape != self.volumes.main.shape[-3:]:
+            every = max(round(self.volumes.geometry.dt_ms / found.geometry.dt_ms), 1)
+            is_coarser = "output_dt_ms" in job.get("decompose", {})
+            if (found.main[..., ::every] if is_coarser else found.main).shape != self.volumes.main.shape[-3:]:
                 raise InputError(f"{found} is on another grid.")
         except InputError as error:
             self.notes.append(f"The store's source is not shown. {error} If it has moved, give it as before.")
             return None
         return found.at(None, str(found.main.name))
+
+    def times(self, show: str) -> np.ndarray:
+        """A store may have fewer samples than its seismic."""
+        return (self.seismic.geometry if self.seismic and show == "seismic" else self.geometry).times
 
     def first_state(self) -> State:
         settings, given, (rows, columns) = (

@@ -259,7 +259,11 @@ class Page:
             self._explorer.volumes.dataset[LINES[1 - axis]],
         )
         self._later(
-            self._sections[axis].show, image, edges(across.values), self._times, self._line(state, axis)
+            self._sections[axis].show,
+            image,
+            edges(across.values),
+            edges(self._explorer.times(state.show)),
+            self._line(state, axis),
         )
 
     def _draw_plane(self, state: State) -> None:
@@ -270,7 +274,7 @@ class Page:
         image = coloured(plane.values[None], replace(state, cmap=None, percentile=99.5))
         title = f"Trace at {', '.join(self._line(state, axis).split()[1] for axis in range(2))}"
         self._later(self._plane.show, image, across, self._times, title)
-        self._later(self._plane.draw_lines, [(wiggle, self._explorer.geometry.times, "white")])
+        self._later(self._plane.draw_lines, [(wiggle, self._explorer.times("seismic"), "white")])
 
     def _draw_compensation(self, state: State) -> None:
         axis = int(self._explorer.geometry.crosslines.size == 1)
