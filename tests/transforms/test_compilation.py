@@ -63,6 +63,49 @@ def test_a_second_process_loads_the_kernels_from_the_cache(tmp_path):
     assert hits == ["0", "1"]
 
 
+PROBE = """
+from tfvol.simd.compile import kernel
+from tfvol.simd.helper import helped
+
+@kernel
+def probe(x):
+    return helped(x)
+"""
+HELPER = """
+from tfvol.simd import constant
+from tfvol.simd.compile import inlined
+
+@inlined
+def helped(x):
+    return x / constant.DIVISOR + 1
+"""
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "expected"),
+    [
+        ("simd/helper.py", "+ 1", "+ 2", ["5.0", "0"]),
+        ("simd/constant.py", "2", "3", ["3.0", "0"]),
+        ("simd/compile.py", '"nogil": True', '"nogil": False', ["4.0", "0"]),
+        ("version.py", '"0.', '"9.', ["4.0", "1"]),
+    ],
+    ids=["an inlined helper", "a constant of that helper", "the options", "nothing that it is built from"],
+)
+def test_an_upgrade_compiles_a_kernel_anew_if_it_changed_its_parts(tmp_path, file, old, new, expected):
+    package = tmp_path / "tfvol"
+    shutil.copytree(Path(tfvol.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    for name, text in {"probe": PROBE, "helper": HELPER, "constant": "DIVISOR = 2"}.items():
+        (package / f"simd/{name}.py").write_text(text)
+
+    def value_and_cache_hits():
+        script = "from tfvol.simd.probe import probe; print(probe(6), len(probe.stats.cache_hits))"
+        return subprocess.check_output([sys.executable, "-Bc", script], cwd=tmp_path, text=True).split()
+
+    assert value_and_cache_hits() == ["4.0", "0"]
+    (package / file).write_text((package / file).read_text().replace(old, new))
+    assert value_and_cache_hits() == expected
+
+
 def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
     """Files stand where the cache's folders would be, because permissions do not stop root."""
     package = tmp_path / "tfvol"
