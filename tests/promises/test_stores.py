@@ -88,6 +88,35 @@ def test_a_job_begun_on_an_earlier_release_resumes(name, operation, settings, tm
     )
 
 
+_BANDS = {"frequencies": [25, 40]}
+_FLAT = 400.0 + 0 * cosines().cdp_x.reset_coords(drop=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "operation", "settings", "resumed"),
+    [
+        ("ingest", "ingest", {}, 1),
+        ("sparse", "decompose", _BANDS | {"method": "sparse", "keep_bits": 7, "output_dt_ms": 12}, 1),
+        ("balancing", "decompose", _BANDS | {"balance": "time"}, 0),
+        ("surfaces", "decompose", _BANDS | {"horizon": _FLAT, "shifts_ms": [-8, 8]}, 1),
+        ("compensated", "compensate", {"q": 80}, 1),
+        ("cells", "compensate", {"q": 80, "pool": 2}, 0),
+    ],
+)
+def test_a_job_begun_on_release_0_4_resumes(name, operation, settings, resumed, tmp_path):
+    """Those with no block to resume were stopped half way through their fit."""
+    store = shutil.copytree(STORES / f"v1/unfinished-0.4/{name}.zarr", tmp_path / "unfinished.zarr")
+    run, source = getattr(tfvol, operation), STORES / "v1/ingested.zarr"
+    assert tfvol.open(store, partial=True).tfvol["version"] == "0.4.0"
+    summary = run(source, store, **settings)
+    assert (summary["blocks_resumed"], summary["blocks_computed"]) == (resumed, 2 - resumed)
+    assert tfvol.verify(store)["ok"]
+    run(source, tmp_path / "fresh.zarr", **settings)
+    xr.testing.assert_allclose(
+        tfvol.open(store).amplitude, tfvol.open(tmp_path / "fresh.zarr").amplitude, rtol=0.01, atol=0.01
+    )
+
+
 def test_a_compensation_begun_before_its_values_were_corrected_is_refused_and_still_opens(tmp_path):
     store = shutil.copytree(STORES / "v1/unfinished-compensated.zarr", tmp_path / "unfinished.zarr")
     source, before = STORES / "v1/ingested.zarr", snapshot(store)
