@@ -18,7 +18,7 @@ from tfvol.compensation.compensator import Compensator
 from tfvol.compensation.frame import Frame, Recording
 from tfvol.compensation.sample import survey_runs
 from tfvol.compensation.settings import CompensationSettings
-from tfvol.survey.geometry import Window
+from tfvol.survey.geometry import Region
 
 SAMPLES = 1000
 _WINDOW, _HOP, _BATCH = 128, 16, 32  # tfvol too has an operator every 16 samples of such traces
@@ -61,7 +61,7 @@ def in_batches(peer, traces):
 
 def filters_alone(traces):
     """A job measures and fits once for the whole survey, and writes into memory that it reuses."""
-    line = Window(range(1), range(600))
+    line = Region(range(1), range(600))
     compensator = Compensator(CompensationSettings(), Frame(Recording(4, 0, SAMPLES), 1, 0, 0), line)
     runs, datum_ms = survey_runs(line, 0), np.zeros(len(traces))
     sample = runs.take(lambda places: traces[places[:, 1]])

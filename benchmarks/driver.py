@@ -12,7 +12,7 @@ from benchmarks.common import table
 from benchmarks.cubes import SIDE, Cube
 from benchmarks.pace import FREQUENCIES, Pace
 from tests.support.stand_ins import Fleet, blocks, run_quietly
-from tfvol.cluster.ray_executor import RayExecutor, run_seconds
+from tfvol.cluster.ray_executor import RayExecutor, batch_seconds
 from tfvol.engine import backlog
 from tfvol.engine.scheduler import Scheduler
 from tfvol.engine.tasks import Report, Task
@@ -39,7 +39,7 @@ def record_all_but_one(plan: Plan) -> None:
 def run_length(plan: Plan, traces_a_second: float) -> int:
     """The blocks in a run, for a fleet at that rate. A worker's blocks in flight share its core."""
     seconds = plan.in_flight * SIDE**2 / traces_a_second
-    return max(min(int(run_seconds(_FLEET) / seconds), backlog.LONGEST_RUN), 1)
+    return max(min(int(batch_seconds(_FLEET) / seconds), backlog.LONGEST_BATCH), 1)
 
 
 def blocks_a_second(plan: Plan, lengths: set[int]) -> dict[int, float]:
@@ -49,7 +49,7 @@ def blocks_a_second(plan: Plan, lengths: set[int]) -> dict[int, float]:
         scheduler = Scheduler(executor, None, lambda: None, str)
         for length, calls in ((1, 100), *((n, _CALLS // (1 + n // 16)) for n in lengths)):  # first, to start
             tasks = [Task("none", n, (0,), recheck=True) for n in range(length * calls)]
-            with mock.patch.object(backlog, "LONGEST_RUN", length):
+            with mock.patch.object(backlog, "LONGEST_BATCH", length):
                 began = time.process_time()
                 assert not run_quietly(scheduler, tasks)
                 rates[length] = len(tasks) / (time.process_time() - began)

@@ -15,7 +15,7 @@ from tests.support.processes import TFVOL
 _FIRST_TRACES = """
 import json, sys, time, tfvol
 from tfvol.jobs.plan import make_plan
-from tfvol.engine.rehearsal import warm_up
+from tfvol.engine.calibration import warm_up
 plan = make_plan(tfvol.Job(source=sys.argv[1], **json.loads(sys.argv[2])), overwrite=False)
 began = time.perf_counter()
 warm_up(plan)

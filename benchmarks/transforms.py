@@ -23,9 +23,9 @@ from tfvol.transforms.grids import analysis_rows
 from tfvol.transforms.kernels.multirate import interpolate_moments
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import MethodSettings
-from tfvol.transforms.windows.laws import window_law
 from tfvol.transforms.windows.moments import Moments
 from tfvol.transforms.windows.weights import cut_for
+from tfvol.transforms.windows.widths import window_width
 
 DT_MS = 4
 FREQUENCIES = np.arange(10, 46, 5)
@@ -67,7 +67,7 @@ def peers(traces: np.ndarray) -> dict[str, list[Task]]:
 
 def filter_bank(traces: np.ndarray, method: str, batch: int) -> Callable[[], np.ndarray]:
     """A linear method by float32 FFTs. Its filters are made beforehand, and it pads no more than it must."""
-    law, dt, samples = window_law(MethodSettings(method=method)), DT_MS / 1000, traces.shape[1]
+    law, dt, samples = window_width(MethodSettings(method=method)), DT_MS / 1000, traces.shape[1]
     sigma = law.sigma(FREQUENCIES, FREQUENCIES)[:, None]
     length = fft.next_fast_len(samples + int(cut_for(1) * sigma.max() / dt), real=True)
     lobes = 2 * np.pi * sigma * (fft.fftfreq(length, dt) - FREQUENCIES[:, None])
@@ -156,7 +156,7 @@ def share_of_matmul(traces: np.ndarray) -> str:
         ("`fixed_moments`", "sscwt", 2, 4),
         ("`adaptive_moments`", "lmsswt", 1, 10),
     ]:
-        law = window_law(MethodSettings(method=method))
+        law = window_width(MethodSettings(method=method))
         rows = analysis_rows(law, 0.5 / dt, 2.5)
         f0 = (
             law.dominant(traces / np.abs(traces).max(), dt)

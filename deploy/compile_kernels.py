@@ -15,7 +15,7 @@ from tfvol.transforms.settings import OUTPUTS
 def sections() -> Iterator[tuple[str, dict[str, Any]]]:
     """Job sections that between them call every kernel."""
     for name, method in METHODS.items():
-        lacking = ("phase", "voice") if method.sharpening == "reassignment" else ()
+        lacking = ("phase", "voice") if method.post_processing == "reassignment" else ()
         outputs = [output for output in OUTPUTS if output not in lacking]
         orders = [{"order": order} for order in range(1, 5)] if "order" in method.defaults else [{}]
         for order, extras in product(orders, [{}, {"outputs": outputs, "balance": "time"}]):

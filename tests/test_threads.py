@@ -13,8 +13,8 @@ from tfvol import threads
 from tfvol.cli.main import main
 from tfvol.compensation.compensator import Compensator
 from tfvol.synthetic import channel_survey
-from tfvol.transforms.focus import Focus
 from tfvol.transforms.methods import METHODS
+from tfvol.transforms.partial import PartialDecomposer
 from tfvol.transforms.transformer import Transformer
 
 
@@ -75,7 +75,7 @@ def test_a_slice_is_the_same_on_any_threads(survey, method):
     [
         (Transformer, "__call__", lambda s, **own: tfvol.transform(s.amplitude, frequencies=20, **own)),
         (Compensator, "compensate", lambda s, **own: tfvol.deconvolve(s.amplitude, **own)),
-        (Focus, "on_surfaces", on_a_horizon),
+        (PartialDecomposer, "on_surfaces", on_a_horizon),
     ],
     ids=["transform", "deconvolve", "slice"],
 )

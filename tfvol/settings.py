@@ -12,7 +12,15 @@ ANY_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(val
 
 
 class Settings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
+    """The docstring under a field is the help of its flag, and its entry in a function's docstring."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        hide_input_in_errors=True,
+        use_attribute_docstrings=True,
+    )
 
     @model_validator(mode="before")
     @classmethod

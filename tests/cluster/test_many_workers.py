@@ -75,7 +75,7 @@ def test_a_run_that_meets_slow_blocks_hands_the_rest_back(drive):
 
 
 @pytest.mark.parametrize(
-    ("failure", "tries"), [(Failure("error", "bad"), 3), (Failure("passing", "busy"), 7), (HUNG, 3)]
+    ("failure", "tries"), [(Failure("error", "bad"), 3), (Failure("transient", "busy"), 7), (HUNG, 3)]
 )
 def test_a_failing_block_in_a_run_costs_the_others_nothing(drive, failure, tries):
     fleet = drive(lambda task: (failure, 0.05) if task.block == BAD else QUICK)

@@ -165,7 +165,7 @@ def test_a_store_that_only_the_head_can_see(survey, tmp_path):
     assert worker.check_access() is None
     (tmp_path / "out.zarr").rename(tmp_path / "on the head")
     failure = worker.check_access()
-    assert failure.kind == "lasting"
+    assert failure.kind == "fatal"
     assert f"A worker cannot see {tmp_path / 'out.zarr'}. Use a URL" in failure.message
 
 

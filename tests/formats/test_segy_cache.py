@@ -17,7 +17,7 @@ from tests.support.segy_bytes import grid_lines, segy_bytes
 from tests.support.surveys import snapshot
 from tests.support.web import web
 from tfvol.formats.detection import open_source
-from tfvol.formats.segy import remembering
+from tfvol.formats.segy import index_cache
 from tfvol.formats.settings import SourceSettings
 from tfvol.storage import disk
 from tfvol.storage.locating import locate
@@ -38,8 +38,8 @@ def cache(tmp_path, monkeypatch):
 
 @pytest.fixture
 def scans(monkeypatch):
-    made, scan = [], remembering.open_segy
-    monkeypatch.setattr(remembering, "open_segy", lambda *given: (made.append(given), scan(*given))[1])
+    made, scan = [], index_cache.open_segy
+    monkeypatch.setattr(index_cache, "open_segy", lambda *given: (made.append(given), scan(*given))[1])
     return made
 
 
@@ -170,7 +170,7 @@ def test_each_setting_has_its_own_scan_and_a_job_shares_it(path, store, scans):
 
 def test_other_code_scans_again(path, scans, monkeypatch):
     tfvol.info(path)
-    monkeypatch.setattr(remembering, "_CODE", "another")
+    monkeypatch.setattr(index_cache, "_CODE", "another")
     tfvol.info(path)
     assert len(scans) == 2
 
@@ -197,9 +197,9 @@ def test_a_change_through_an_open_memory_map_is_seen(path):
 
 
 def test_a_file_that_changes_during_its_scan_is_not_remembered(path, cache, monkeypatch):
-    scan = remembering.open_segy
+    scan = index_cache.open_segy
     with monkeypatch.context() as patch:
-        patch.setattr(remembering, "open_segy", lambda *given: (scan(*given), written(path, CHANGED))[0])
+        patch.setattr(index_cache, "open_segy", lambda *given: (scan(*given), written(path, CHANGED))[0])
         assert not has_dead_trace(path)
     assert not cache.exists()
     assert has_dead_trace(path)

@@ -20,7 +20,10 @@ import tfvol
 from tests.support.surveys import write_zarr
 
 RECORD = Path(__file__).with_name("pins.npz")
-METHODS = ["stft", "cwt", "st", "gst", "wt", "tpwt", "alfmt", "fsst", "sscwt", "ssst", "ssgst", "sswt", "lmsst", "lmsswt", "set", "sewt", "tsst", "rm", "cascaded", "sparse", "mp"]
+METHODS = (
+    *("stft", "cwt", "st", "gst", "wt", "tpwt", "alfmt", "fsst", "sscwt", "ssst", "ssgst", "sswt"),
+    *("lmsst", "lmsswt", "set", "sewt", "tsst", "rm", "cascaded", "sparse", "mp"),
+)
 BANDS = {"frequencies": [18, 40]}
 DECOMPOSITIONS = {
     **{method: {"method": method} for method in METHODS},

@@ -149,8 +149,8 @@ def test_a_login_that_fails_for_a_moment_gets_a_new_client(monkeypatch):
 def test_a_rate_limit_of_google_passes_though_it_is_a_403():
     limited = OSError("Forbidden: b/o\nThe project exceeded the rate limit for creating objects")
     assert [faults.diagnose(error).kind for error in (limited, OSError("Forbidden: b/o"))] == [
-        "passing",
-        "lasting",
+        "transient",
+        "fatal",
     ]
 
 

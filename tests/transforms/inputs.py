@@ -7,12 +7,12 @@ from tfvol.transforms.methods import METHODS
 
 
 def sharpened_by(*kinds):
-    return [name for name, method in METHODS.items() if method.sharpening in kinds]
+    return [name for name, method in METHODS.items() if method.post_processing in kinds]
 
 
 def fixed(method):
     """The method's settings, with nothing left to be chosen from the data."""
-    if METHODS[method].law == "atoms":
+    if METHODS[method].window == "atoms":
         return {"method": method, "band_hz": (10, 60)}
     return {"method": method} | ({"long_sigma_ms": 70, "short_sigma_ms": 25} if method == "cascaded" else {})
 

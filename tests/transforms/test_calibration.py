@@ -8,7 +8,7 @@ from tests.transforms import twins
 from tests.transforms.inputs import cosine, error_of_peak, fixed, middle, seismic, sharpened_by
 from tfvol.transforms.methods import METHODS
 
-WINDOWED = [name for name in METHODS if METHODS[name].law != "atoms"]  # test_atoms.py has the others
+WINDOWED = [name for name in METHODS if METHODS[name].window != "atoms"]  # test_atoms.py has the others
 AMPLITUDES = np.array([[1e-9], [1], [1e9]])
 
 
@@ -29,7 +29,7 @@ def test_a_unit_cosine_reads_one_across_the_band(method, dt_ms):
 
 
 @pytest.mark.parametrize(
-    "method", [name for name in WINDOWED if METHODS[name].law not in ("stft", "two_windows")]
+    "method", [name for name in WINDOWED if METHODS[name].window not in ("stft", "two_windows")]
 )
 def test_windows_that_grow_reach_down_to_3_hz(method):
     for hz in (3, 4, 5):

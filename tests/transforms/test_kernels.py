@@ -12,12 +12,12 @@ from tfvol.simd.lanes import LANES
 from tfvol.transforms.kernels import attributes, collect, locate, ridges
 from tfvol.transforms.settings import MethodSettings
 from tfvol.transforms.windows.bank import Bank
-from tfvol.transforms.windows.laws import FixedLaw, window_law
 from tfvol.transforms.windows.moments import Moments
 from tfvol.transforms.windows.multirate import MultirateMoments
 from tfvol.transforms.windows.splitting import split_for
 from tfvol.transforms.windows.strides import strides_for
 from tfvol.transforms.windows.weights import cut_for
+from tfvol.transforms.windows.widths import FixedWidth, window_width
 
 DT, SAMPLES = 0.004, 96
 ROWS = np.arange(4.0, 80, 3)
@@ -96,7 +96,7 @@ def test_moments(settings, powers, hop, as_whole):
     f0 = single(np.linspace(9, 50, 330)[None])
     sigma, delay = twins.sigma_of(f=rows[:, None], f0=f0.astype(float), **settings)
     expected = twins.moments(trace[0], DT, rows, sigma, powers, delay)[..., ::hop]
-    moments = Moments(window_law(MethodSettings(**settings)), rows, powers, DT, 330, hop, as_whole=as_whole)
+    moments = Moments(window_width(MethodSettings(**settings)), rows, powers, DT, 330, hop, as_whole=as_whole)
     tiles = [
         (unpacked(tile.moments)[0] * tile.scales[0], tile.sigma[0].copy())
         for tile in moments.tiles(trace, dominant=f0)
@@ -115,7 +115,7 @@ def test_moments(settings, powers, hop, as_whole):
 @pytest.mark.parametrize("every", [1, 2, 3])
 def test_multirate_moments(sigma, powers, every):
     """Away from 0 Hz and Nyquist, where the one-sided filter leaves rows alone."""
-    trace, rows, law = seismic(1, 330), np.array([17.0, 31.3, 50, 75, 100]), FixedLaw(sigma)
+    trace, rows, law = seismic(1, 330), np.array([17.0, 31.3, 50, 75, 100]), FixedWidth(sigma)
     moments, tiles = MultirateMoments(law, split_for(sigma / DT, powers), rows, DT, 330, every), []
     for tile in moments.tiles(trace):
         moments.put_in_order(tile.moments)
@@ -135,7 +135,7 @@ def test_filter_bank(settings, samples, hop):
     """On white noise. The rows take each spread and count of taps, also just at their limits."""
     traces = single(np.random.default_rng(6).standard_normal((2, samples)) * [[1], [1e6]])
     rows = np.array([1.5, 4, 9, 16, 16.2, 19.2, 19.3, 26, 32.2, 32.4, 38.5, 39, 70, 124])
-    bank = Bank(window_law(MethodSettings(**settings)), rows, DT, samples, hop)
+    bank = Bank(window_width(MethodSettings(**settings)), rows, DT, samples, hop)
     times = -(-samples // hop)
     bank.fill(traces, whole := np.empty((2, rows.size, times), np.complex64))
     sigma, delay = twins.sigma_of(f=rows[:, None], f0=np.zeros((1, samples)), **settings)
@@ -153,7 +153,7 @@ def test_filter_bank(settings, samples, hop):
 def test_no_tone_leaks_through_the_filter_bank(sigma):
     """From the response to a spike at each phase of the sums, up to the bank's reach and 0 beyond."""
     samples, row = int(16 * sigma) + 200, np.array([30.0])
-    bank, places = Bank(FixedLaw(sigma * DT), row, DT, samples), samples // 2 + np.arange(8)
+    bank, places = Bank(FixedWidth(sigma * DT), row, DT, samples), samples // 2 + np.arange(8)
     bank.fill(
         spikes := np.eye(samples, dtype=np.float32), found := np.empty((samples, 1, samples), np.complex64)
     )
@@ -171,7 +171,7 @@ def test_no_tone_leaks_through_the_filter_bank(sigma):
 def test_strided_moments(settings, powers, samples):
     """On white noise, which has as much to alias as to keep."""
     trace = single(np.random.default_rng(5).standard_normal((1, samples)))
-    rows, law = np.array([1.5, 3, 4.2, 5.5, 7, 9, 14, 20, 50]), window_law(MethodSettings(**settings))
+    rows, law = np.array([1.5, 3, 4.2, 5.5, 7, 9, 14, 20, 50]), window_width(MethodSettings(**settings))
     assert set(strides_for(law, rows, DT, cut_for(powers))) == {1, 2, 4, 8, 16}
     sigma, delay = twins.sigma_of(f=rows[:, None], f0=np.zeros((1, samples)), **settings)
     expected = twins.moments(trace[0], DT, rows, sigma, powers, delay)

@@ -2,11 +2,11 @@
 
 from tfvol.cluster.moving_executor import MovingExecutor
 from tfvol.cluster.scaling import crew_for
+from tfvol.engine.calibration import warm_up
 from tfvol.engine.driver import Driver
 from tfvol.engine.executor import Executor
 from tfvol.engine.local_executor import LocalExecutor
 from tfvol.engine.progress import say
-from tfvol.engine.rehearsal import warm_up
 from tfvol.jobs.job import Job, Workers
 from tfvol.jobs.plan import Plan
 

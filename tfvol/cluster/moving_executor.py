@@ -7,7 +7,7 @@ from tfvol.cluster.scaling import Crew
 from tfvol.engine.executor import Executor
 from tfvol.engine.local_executor import LocalExecutor
 from tfvol.engine.memory import release_above
-from tfvol.engine.tasks import Answer, Outcome, Report, Run
+from tfvol.engine.tasks import Answer, Batch, Outcome, Report
 from tfvol.errors import RunError, warn
 from tfvol.jobs.plan import Plan
 
@@ -32,16 +32,16 @@ class MovingExecutor(Executor):
             self._move()
         return 0
 
-    def start(self, run: Run, fitted: bytes) -> None:
+    def start(self, run: Batch, fitted: bytes) -> None:
         if self._forecast and run.tasks[0].stage != self._stage:
             self._forecast, self._stage = Forecast(self._crew), run.tasks[0].stage
         self._current.start(run, fitted)
         self._running += 1
 
-    def collect(self, seconds: float) -> list[tuple[Run, Answer]]:
+    def collect(self, seconds: float) -> list[tuple[Batch, Answer]]:
         ended = self._current.collect(seconds)
         self._running -= len(ended)
-        self.workers, self.run_s = self._current.workers, self._current.run_s
+        self.workers, self.batch_s = self._current.workers, self._current.batch_s
         return ended
 
     def waiting_for(self) -> str | None:

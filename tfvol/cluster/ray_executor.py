@@ -15,11 +15,11 @@ from threadpoolctl import threadpool_limits
 from tfvol.cluster.ray_metrics import Metrics
 from tfvol.cluster.ray_session import ray, ray_session
 from tfvol.cluster.scaling import local_limit
+from tfvol.engine.batches import work_through
 from tfvol.engine.block_worker import BlockWorker
 from tfvol.engine.executor import Executor
 from tfvol.engine.loads import Loads
-from tfvol.engine.runs import work_through
-from tfvol.engine.tasks import HUNG, Answer, Failure, Outcome, Run
+from tfvol.engine.tasks import HUNG, Answer, Batch, Failure, Outcome
 from tfvol.errors import RunError
 from tfvol.jobs.job import Workers
 from tfvol.jobs.plan import Plan
@@ -38,18 +38,18 @@ _FAILED_STARTS = 10  # in a row, beyond one for each worker asked for
 _ROOM_S = 30.0  # that an actor waits for a node with its memory, before a new node is asked for
 SILENCE_S = 60.0  # after which a worker that does not even answer a call counts as frozen
 # A call costs the driver 0.6 ms. Runs grow with the workers, which keeps the calls to 400 a second.
-_RUN_S_FOR_A_WORKER, _SHORTEST_RUN_S, _LONGEST_RUN_S = 0.005, 0.5, 10.0
+_BATCH_S_FOR_A_WORKER, _SHORTEST_BATCH_S, _LONGEST_BATCH_S = 0.005, 0.5, 10.0
 
 
-def run_seconds(workers: int) -> float:
-    return min(max(_RUN_S_FOR_A_WORKER * workers, _SHORTEST_RUN_S), _LONGEST_RUN_S)
+def batch_seconds(workers: int) -> float:
+    return min(max(_BATCH_S_FOR_A_WORKER * workers, _SHORTEST_BATCH_S), _LONGEST_BATCH_S)
 
 
 class BlockActor:
     def start(self, version: str, environment: dict[str, str], plan: bytes) -> Failure | None:
         if version != __version__:
             return Failure(
-                "lasting", f"A worker has tfvol {__version__}, and the driver {version}. Use one image."
+                "fatal", f"A worker has tfvol {__version__}, and the driver {version}. Use one image."
             )
         os.environ.update({k: v for k, v in environment.items() if k != _KEY_FILE or os.path.exists(v)})
         loaded = pickle.loads(plan)
@@ -58,8 +58,8 @@ class BlockActor:
         threadpool_limits(1)
         return self._worker.check_access()
 
-    def run(self, run: Run, fitted: bytes) -> Answer:
-        return work_through(self._worker, run, fitted, self._threads)
+    def run(self, batch: Batch, fitted: bytes) -> Answer:
+        return work_through(self._worker, batch, fitted, self._threads)
 
     def answer(self) -> None:
         """It runs beside the blocks, however long they take."""
@@ -70,7 +70,7 @@ class _Member:
     actor: Any
     reserves: bool  # memory
     ready: bool = False
-    runs: dict[Future[Any], tuple[Run, float]] = field(default_factory=dict)  # each with its deadline
+    batches: dict[Future[Any], tuple[Batch, float]] = field(default_factory=dict)  # each with its deadline
     call: Future[Any] | None = None
     called: float = field(default_factory=time.monotonic)
 
@@ -87,7 +87,7 @@ class _Member:
         return self.reserves and not self.ready and time.monotonic() - self.called > _ROOM_S
 
     def is_late(self) -> bool:
-        return any(end < time.monotonic() and not future.done() for future, (_, end) in self.runs.items())
+        return any(end < time.monotonic() and not future.done() for future, (_, end) in self.batches.items())
 
 
 class RayExecutor(Executor):
@@ -122,24 +122,24 @@ class RayExecutor(Executor):
             # An idle actor holds its node, and a pending one asks for one.
             for member in list(islice(chain(self._starting, self._loads.idle()), spare)):
                 self._remove(member)
-        self.run_s = run_seconds(self.workers)
+        self.batch_s = batch_seconds(self.workers)
 
     def room(self, waiting: int) -> int:
         if self._loads.freest(waiting) is None:
             return 0
-        # No more than its share of what is left, so that runs shrink and the workers end together.
+        # No more than its share of what is left, so that batches shrink and the workers end together.
         return max(waiting // (len(self._members) * self._slots), 1)
 
-    def start(self, run: Run, fitted: bytes) -> None:
+    def start(self, batch: Batch, fitted: bytes) -> None:
         member = self._loads.take()
         if self._fitted is None or self._fitted[0] is not fitted:
             self._fitted = fitted, ray.put(fitted) if len(fitted) > 10_000 else fitted
-        future = self._watch(member, member.actor.run.remote(run, self._fitted[1]))
+        future = self._watch(member, member.actor.run.remote(batch, self._fitted[1]))
         # The actor times each task. This deadline is for one that cannot.
-        member.runs[future] = run, time.monotonic() + run.seconds + run.timeout_s
+        member.batches[future] = batch, time.monotonic() + batch.seconds + batch.timeout_s
 
-    def collect(self, seconds: float) -> list[tuple[Run, Answer]]:
-        ended: list[tuple[Run, Answer]] = []
+    def collect(self, seconds: float) -> list[tuple[Batch, Answer]]:
+        ended: list[tuple[Batch, Answer]] = []
         for future in self._take_finished(seconds):
             if (member := self._owners.pop(future)) not in self._members:
                 continue
@@ -148,7 +148,7 @@ class RayExecutor(Executor):
             elif future.exception() or future.result()[-1][0] == HUNG:
                 ended += self._remove(member)
             else:
-                ended.append((member.runs.pop(future)[0], future.result()))
+                ended.append((member.batches.pop(future)[0], future.result()))
                 member.call, member.called = None, time.monotonic()  # as good as an answer to a call
                 self._loads.release(member)
         if time.monotonic() > self._next_patrol:
@@ -213,19 +213,19 @@ class RayExecutor(Executor):
             return
         self._remove(member)
         self._failed_starts, self._start_failure = self._failed_starts + 1, failure.message
-        if failure.kind == "lasting":
+        if failure.kind == "fatal":
             raise RunError(failure.message)
         if self._failed_starts > _FAILED_STARTS + self._limits.max:
             raise RunError(f"Workers keep failing to start: {failure.message}. Check their image and memory.")
 
-    def _remove(self, member: _Member, cause: str = _LOST) -> list[tuple[Run, Answer]]:
-        """Returns what became of its runs."""
-        ended: list[tuple[Run, Answer]] = []
-        for future, (run, deadline) in member.runs.items():
+    def _remove(self, member: _Member, cause: str = _LOST) -> list[tuple[Batch, Answer]]:
+        """Returns what became of its batches."""
+        ended: list[tuple[Batch, Answer]] = []
+        for future, (batch, deadline) in member.batches.items():
             if future.done() and not future.exception():
-                ended.append((run, future.result()))
+                ended.append((batch, future.result()))
             else:
-                ended.append((run, HUNG if deadline < time.monotonic() else Failure("lost", cause)))
+                ended.append((batch, HUNG if deadline < time.monotonic() else Failure("lost", cause)))
         ray.kill(member.actor)
         self._members.remove(member)
         if member.ready:

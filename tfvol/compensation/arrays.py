@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tfvol.compensation.cells import Cell, Cells
 from tfvol.compensation.compensator import Compensator, Fit, Operator
 from tfvol.compensation.datum import Datum, given_datum
-from tfvol.compensation.findings import Line, Tally
+from tfvol.compensation.design_windows import DesignWindows, WindowIndex
+from tfvol.compensation.diagnosis import Diagnosis, Line
 from tfvol.compensation.frame import Frame, Recording, stretch_for
 from tfvol.compensation.measuring import sea_bed
 from tfvol.compensation.sample import Read, Sample, survey_runs
 from tfvol.compensation.settings import CompensationSettings
 from tfvol.survey.arrays import Traces
-from tfvol.survey.geometry import Window
+from tfvol.survey.geometry import Region
 from tfvol.threads import parts, share
 
 _LEAST_TRACES = 128  # for a thread at a time
@@ -37,7 +37,7 @@ def compensate_traces(
     cube = data.values.reshape(math.prod(shape[:-1]), math.prod(shape[-1:]), recording.samples)
     if not cube.size:  # one dead trace gives the axes, and the verdict
         cube, datum_ms = np.zeros((1, 1, recording.samples), np.float32), None
-    region = Window(*map(range, cube.shape[:2]))
+    region = Region(*map(range, cube.shape[:2]))
     sample = _sample(cube, region)
     if datum_ms is None:
         datum = _found_datum(cube, region, sample, recording, threads)
@@ -49,8 +49,8 @@ def compensate_traces(
         )
     frame = Frame(recording, stretch_for(sample, data.dt_ms), datum.ms.min(), datum.ms.max())
     surveys = (math.prod(shape[:-2]), *(1, 1, *shape)[-2:]) if data.values.size else (0, 1, 1)
-    pooled = region if settings.pool == "survey" else Window(*map(range, surveys[1:]))
-    compensator, tally, everywhere = Compensator(settings, frame, pooled), Tally(), datum.over(region)
+    pooled = region if settings.pool == "survey" else Region(*map(range, surveys[1:]))
+    compensator, tally, everywhere = Compensator(settings, frame, pooled), Diagnosis(), datum.over(region)
 
     variation = None
     if settings.pool == "survey":
@@ -80,7 +80,7 @@ def _reader(cube: np.ndarray) -> Read:
     return lambda places: cube[places[:, 0], places[:, 1]]
 
 
-def _sample(cube: np.ndarray, region: Window) -> Sample:
+def _sample(cube: np.ndarray, region: Region) -> Sample:
     for level in count():
         runs = survey_runs(region, level)
         if runs.suffice(sample := runs.take(_reader(cube))):
@@ -89,7 +89,7 @@ def _sample(cube: np.ndarray, region: Window) -> Sample:
 
 
 def _found_datum(
-    cube: np.ndarray, region: Window, sample: Sample, recording: Recording, threads: int
+    cube: np.ndarray, region: Region, sample: Sample, recording: Recording, threads: int
 ) -> Datum:
     if not (found := sea_bed.recognise(sample)):
         return Datum.level(0, "none")
@@ -115,13 +115,13 @@ def _by_cells(
     datum: Datum,
     surveys: tuple[int, ...],
     size: int,
-    tally: Tally,
+    tally: Diagnosis,
     threads: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The samples, and each cell's Q. `cube` is a stack of `surveys` (survey, inline, crossline)."""
     amplitude, q = np.empty_like(cube), []
-    region = Window(*map(range, surveys[1:]))
-    cells = Cells(size, region)
+    region = Region(*map(range, surveys[1:]))
+    cells = DesignWindows(size, region)
     for first in range(0, surveys[0] * surveys[1], surveys[1]):
         part, own = slice(first, first + surveys[1]), datum._replace(inlines=datum.inlines - first)
         operators = {}
@@ -136,12 +136,12 @@ def _by_cells(
 
 
 def _fits(
-    compensator: Compensator, cells: Cells, datum: Datum, read: Read, threads: int
-) -> Iterator[tuple[Cell, Fit]]:
+    compensator: Compensator, cells: DesignWindows, datum: Datum, read: Read, threads: int
+) -> Iterator[tuple[WindowIndex, Fit]]:
     """In the cells' order. Few are held at once."""
-    every, found = cells.starting_in(cells.region), dict[Cell, Fit]()
+    every, found = cells.starting_in(cells.region), dict[WindowIndex, Fit]()
 
-    def fit(cell: Cell, _: int) -> None:
+    def fit(cell: WindowIndex, _: int) -> None:
         found[cell] = next(cells.fit(compensator, datum, [cell], read))[3]
 
     for first in range(0, len(every), _CELLS_AT_ONCE):
@@ -155,7 +155,7 @@ def _numbers(data: Traces, dim: str) -> np.ndarray:
     return lines if lines.dtype.kind in "iuf" else np.arange(data.leading[dim])
 
 
-def _lines(data: Traces, region: Window) -> list[Line]:
+def _lines(data: Traces, region: Region) -> list[Line]:
     """What to call the rows and columns of the traces."""
     lines = [("row", np.array(region.inlines)), ("trace", np.array(region.crosslines))]
     for axis, dim in zip((1, 0), reversed(list(data.leading)), strict=False):

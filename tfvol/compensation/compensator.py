@@ -21,7 +21,7 @@ from tfvol.compensation.operators.filtering import Blend, apply_filters
 from tfvol.compensation.operators.level import expected_power, level_change
 from tfvol.compensation.sample import Sample
 from tfvol.compensation.settings import CompensationSettings
-from tfvol.survey.geometry import Window
+from tfvol.survey.geometry import Region
 
 MOST_Q = 10_000.0  # stands for no attenuation
 
@@ -53,7 +53,7 @@ class Fit(NamedTuple):
 class Compensator:
     """Building one compiles nothing. Its times and frequencies are in true ms and Hz."""
 
-    def __init__(self, settings: CompensationSettings, frame: Frame, survey: Window) -> None:
+    def __init__(self, settings: CompensationSettings, frame: Frame, survey: Region) -> None:
         self.settings, self.frame = settings, frame
         # Few traces resolve little, and their many fits should be cheap.
         size = math.inf if settings.pool == "survey" else settings.pool

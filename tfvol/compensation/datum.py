@@ -10,7 +10,7 @@ import numpy as np
 
 from tfvol.compensation.frame import Recording
 from tfvol.errors import InputError
-from tfvol.survey.geometry import Window
+from tfvol.survey.geometry import Region
 
 
 class Datum(NamedTuple):
@@ -30,7 +30,7 @@ class Datum(NamedTuple):
         """For places (..., 2)."""
         return self._between(places[..., 0], places[..., 1])
 
-    def over(self, window: Window) -> np.ndarray:
+    def over(self, window: Region) -> np.ndarray:
         return self._between(np.array(window.inlines)[:, None], np.array(window.crosslines))
 
     def _between(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -50,7 +50,7 @@ def _bracket(known: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndar
     return before, np.minimum(before + 1, known.size - 1), share
 
 
-def given_datum(ms: float | np.ndarray, region: Window, recording: Recording) -> Datum:
+def given_datum(ms: float | np.ndarray, region: Region, recording: Recording) -> Datum:
     """`ms` is one time, or times on the whole survey's grid, with NaN where there is no pick."""
     if isinstance(ms, np.ndarray):
         part = np.ix_(*region)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfvol.survey.geometry import Window
+from tfvol.survey.geometry import Region
 from tfvol.survey.lattice import ENOUGH_TRACES, is_live
 
 _RUN = 9  # traces, or as near as divides the lines evenly
@@ -61,17 +61,17 @@ class Runs(NamedTuple):
         return self.is_everything or len(sample.traces) >= ENOUGH_TRACES
 
 
-def survey_runs(region: Window, level: int) -> Runs:
+def survey_runs(region: Region, level: int) -> Runs:
     """Each level is denser than the last. Use the first that suffices."""
     count = min(max(region.traces // _TRACES_PER_RUN, _FEWEST_RUNS), _MOST_RUNS)
     return _runs(region, count * _DENSER**level)
 
 
-def cell_runs(cell: Window) -> Runs:
+def cell_runs(cell: Region) -> Runs:
     return _runs(cell, min(max(cell.traces // _TRACES_PER_RUN_IN_CELL, _FEWEST_IN_CELL), _MOST_IN_CELL))
 
 
-def _runs(window: Window, count: int) -> Runs:
+def _runs(window: Region, count: int) -> Runs:
     runs = _runs_from_origin(window.shape, count)
     return runs._replace(places=runs.places + window.origin)
 

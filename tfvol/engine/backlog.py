@@ -5,9 +5,9 @@ import time
 from collections import Counter, deque
 from collections.abc import Sequence
 
-from tfvol.engine.tasks import Run, Task
+from tfvol.engine.tasks import Batch, Task
 
-LONGEST_RUN = 128  # tasks
+LONGEST_BATCH = 128  # tasks
 
 
 class Backlog:
@@ -17,24 +17,24 @@ class Backlog:
         self.left, self.tries = len(tasks), Counter[tuple[Task, str]]()  # `left` includes those under way
         self._fresh, self._alone, self._doubtful = deque(tasks), deque[Task](), set[Task]()
         self._paused: list[tuple[float, Task]] = []
-        self._pace = float("inf")  # the seconds of a task, in the latest run
+        self._pace = float("inf")  # the seconds of a task, in the latest batch
 
     @property
     def waiting(self) -> int:
         return len(self._fresh) + len(self._alone)
 
-    def take(self, most: int, seconds: float, timeout_s: float) -> Run:
+    def take(self, most: int, seconds: float, timeout_s: float) -> Batch:
         """Up to `most` tasks, that should take about `seconds` together."""
         if self._alone:
             task = self._alone.popleft()
-            return Run([task], timeout_s * 2 ** self.tries[task, "hung"], doubtful=task in self._doubtful)
-        count = max(min(most, int(seconds / self._pace), LONGEST_RUN, len(self._fresh)), 1)
-        return Run([self._fresh.popleft() for _ in range(count)], timeout_s, seconds if count > 1 else 0.0)
+            return Batch([task], timeout_s * 2 ** self.tries[task, "hung"], doubtful=task in self._doubtful)
+        count = max(min(most, int(seconds / self._pace), LONGEST_BATCH, len(self._fresh)), 1)
+        return Batch([self._fresh.popleft() for _ in range(count)], timeout_s, seconds if count > 1 else 0.0)
 
-    def finish(self, run: Run, seconds: Sequence[float]) -> None:
-        """The first tasks of a run are done, and took this long each."""
+    def finish(self, batch: Batch, seconds: Sequence[float]) -> None:
+        """The first tasks of a batch are done, and took this long each."""
         self.left -= len(seconds)
-        if not run.doubtful:  # that may only have been looked up
+        if not batch.doubtful:  # that may only have been looked up
             self._pace = max(sum(seconds) / len(seconds), 1e-6)
 
     def give_up(self) -> None:

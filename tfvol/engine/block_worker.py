@@ -15,7 +15,7 @@ from tfvol.storage import faults, urls
 from tfvol.stores.lease import Fence
 from tfvol.stores.ledger import BLOCKS, Record
 from tfvol.stores.manifest import read_manifest
-from tfvol.survey.geometry import Window
+from tfvol.survey.geometry import Region
 from tfvol.version import __version__
 
 _CROWDED = 0.7  # of the memory that was planned
@@ -41,7 +41,7 @@ class BlockWorker:
         if not unseen:
             return None
         remedy = "Use a URL such as s3://, or a path that every node has mounted."
-        return Failure("lasting", f"A worker cannot see {unseen[0]}. {remedy}")
+        return Failure("fatal", f"A worker cannot see {unseen[0]}. {remedy}")
 
     def run(self, task: Task, fitted: bytes) -> Outcome:
         outputs = [self._plan.outputs[place] for place in task.outputs]
@@ -67,7 +67,7 @@ class BlockWorker:
         except Exception as error:
             return self._failure(error)
         ends = record and record.get("window")
-        return Report(Window(*(range(*pair) for pair in ends)).traces if ends else 0)
+        return Report(Region(*(range(*pair) for pair in ends)).traces if ends else 0)
 
     def _write(self, outputs: list[Output], block: int, fits: list[Any]) -> Report:
         window = outputs[0].blocks[block]
@@ -106,7 +106,7 @@ class BlockWorker:
         record = output.store.ledger.read(task.stage, task.block)
         if record is None or "window" not in record:  # damaged, which `verify` reports; or it read nothing
             return Report()
-        window = Window(*(range(*ends) for ends in record["window"]))
+        window = Region(*(range(*ends) for ends in record["window"]))
         cube, _, seen = self._read(
             window, slice(*record.get("span", [None])), with_coordinates=task.stage == BLOCKS
         )
@@ -123,7 +123,7 @@ class BlockWorker:
         )
 
     def _read(
-        self, window: Window, span: slice = slice(None), *, with_coordinates: bool = False
+        self, window: Region, span: slice = slice(None), *, with_coordinates: bool = False
     ) -> tuple[np.ndarray, dict[str, np.ndarray], Record]:
         """The samples, the coordinates, and what a record keeps of them."""
         source = self._plan.source
@@ -143,4 +143,4 @@ class BlockWorker:
         locations = [self._plan.source.location, *(output.store.location for output in self._plan.outputs)]
         message = urls.redact(faults.explain(error), *(location.options for location in locations))
         fault = faults.diagnose(error)
-        return Failure(fault.kind, f"{message}. {fault.remedy}" if fault.kind == "lasting" else message)
+        return Failure(fault.kind, f"{message}. {fault.remedy}" if fault.kind == "fatal" else message)

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from tfvol.engine.calibration import estimate
 from tfvol.engine.driver import pending_blocks
-from tfvol.engine.rehearsal import estimate
 from tfvol.jobs.job import Workers
 from tfvol.jobs.plan import Plan
 from tfvol.jobs.sizing import MIB, chunk_reads, output_bytes_per_trace

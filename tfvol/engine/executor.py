@@ -6,27 +6,27 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
-from tfvol.engine.tasks import Answer, Outcome, Run
+from tfvol.engine.tasks import Answer, Batch, Outcome
 
 
 class Executor(ABC):
     workers = 0  # that are ready
-    run_s = 0.0  # that a run should take, so that the driver keeps up
+    batch_s = 0.0  # that a batch should take, so that the driver keeps up
 
     def __init__(self) -> None:
         self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
 
     @abstractmethod
     def room(self, waiting: int) -> int:
-        """The most tasks, of those waiting, that the next run may hold. 0 while no worker has room."""
+        """The most tasks, of those waiting, that the next batch may hold. 0 while no worker has room."""
 
     @abstractmethod
-    def start(self, run: Run, fitted: bytes) -> None:
+    def start(self, batch: Batch, fitted: bytes) -> None:
         """Call only when there is room."""
 
     @abstractmethod
-    def collect(self, seconds: float) -> list[tuple[Run, Answer]]:
-        """The runs that have ended. Waits up to `seconds` for the first."""
+    def collect(self, seconds: float) -> list[tuple[Batch, Answer]]:
+        """The batches that have ended. Waits up to `seconds` for the first."""
 
     @abstractmethod
     def close(self) -> None: ...

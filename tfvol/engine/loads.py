@@ -8,7 +8,7 @@ Worker = TypeVar("Worker")
 
 
 class Loads(Generic[Worker]):
-    """Each worker holds up to `slots` runs."""
+    """Each worker holds up to `slots` batches."""
 
     def __init__(self, slots: int) -> None:
         self._load: dict[Worker, int] = {}

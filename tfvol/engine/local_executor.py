@@ -7,11 +7,11 @@ from functools import partial
 
 from threadpoolctl import ThreadpoolController
 
+from tfvol.engine.batches import work_through
 from tfvol.engine.block_worker import BlockWorker
 from tfvol.engine.executor import Executor
 from tfvol.engine.loads import Loads
-from tfvol.engine.runs import work_through
-from tfvol.engine.tasks import Answer, Run
+from tfvol.engine.tasks import Answer, Batch
 from tfvol.jobs.plan import Plan
 
 
@@ -26,7 +26,7 @@ class LocalExecutor(Executor):
         self._limits = one_thread()  # OpenBLAS has one limit for the process, and OpenMP one for each thread
         self._threads = ThreadPoolExecutor(most * plan.in_flight, initializer=one_thread)
         self._workers, self._loads = list[BlockWorker](), Loads[BlockWorker](plan.in_flight)
-        self._running: dict[Future[Answer], tuple[BlockWorker, Run]] = {}
+        self._running: dict[Future[Answer], tuple[BlockWorker, Batch]] = {}
 
     def resize(self, backlog: int) -> None:
         while self.workers < min(backlog, self._most):
@@ -39,18 +39,18 @@ class LocalExecutor(Executor):
     def room(self, waiting: int) -> int:
         return int(self._loads.freest(waiting) is not None)
 
-    def start(self, run: Run, fitted: bytes) -> None:
+    def start(self, batch: Batch, fitted: bytes) -> None:
         worker = self._loads.take()
-        future = self._threads.submit(work_through, worker, run, fitted)
-        self._running[future] = worker, run
+        future = self._threads.submit(work_through, worker, batch, fitted)
+        self._running[future] = worker, batch
         future.add_done_callback(self._finished.put)
 
-    def collect(self, seconds: float) -> list[tuple[Run, Answer]]:
+    def collect(self, seconds: float) -> list[tuple[Batch, Answer]]:
         ended = []
         for future in self._take_finished(seconds):
-            worker, run = self._running.pop(future)
+            worker, batch = self._running.pop(future)
             self._loads.release(worker)
-            ended.append((run, future.result()))
+            ended.append((batch, future.result()))
         return ended
 
     def close(self) -> None:

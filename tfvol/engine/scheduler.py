@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 from tfvol.engine.backlog import Backlog
 from tfvol.engine.executor import Executor
 from tfvol.engine.progress import Progress
-from tfvol.engine.tasks import Answer, Failure, Outcome, Report, Run, Task
+from tfvol.engine.tasks import Answer, Batch, Failure, Outcome, Report, Task
 from tfvol.errors import RunError
 
 # For each kind of failure: the tries that a block gets, and the first pause in seconds, which then doubles.
-RETRIES = {"error": (3, 0.5), "passing": (7, 2.0), "hung": (3, 0.0), "lost": (8, 0.0)}
+RETRIES = {"error": (3, 0.5), "transient": (7, 2.0), "hung": (3, 0.0), "lost": (8, 0.0)}
 _HOPELESS = 50  # blocks given up in a row, with none done between
 _FIRST_TIMEOUT_S, _LEAST_TIMEOUT_S, _TIMEOUT_FACTOR = 1800.0, 300.0, 10
 _POLL_S = 0.25
@@ -44,9 +44,9 @@ class Scheduler:
                 max(_LEAST_TIMEOUT_S, _TIMEOUT_FACTOR * stage.slowest) if stage.slowest else _FIRST_TIMEOUT_S
             )
             while backlog.waiting and (most := executor.room(backlog.waiting)):
-                executor.start(backlog.take(most, executor.run_s, usual), fitted)
-            for run, answer in executor.collect(_POLL_S):
-                for outcome in stage.settle(run, answer):
+                executor.start(backlog.take(most, executor.batch_s, usual), fitted)
+            for batch, answer in executor.collect(_POLL_S):
+                for outcome in stage.settle(batch, answer):
                     executor.count(outcome)
             progress.show(executor.workers, executor.waiting_for())
         return stage.failed
@@ -62,33 +62,33 @@ class _Stage:
         self.slowest, self.in_a_row = 0.0, 0
         self._progress, self._totals, self._name = progress, totals, name
 
-    def settle(self, run: Run, answer: Answer) -> list[Outcome]:
+    def settle(self, batch: Batch, answer: Answer) -> list[Outcome]:
         """Returns the outcomes that are known."""
         if isinstance(answer, Failure):
-            if len(run.tasks) == 1:
-                self._fail(run.tasks[0], answer)
+            if len(batch.tasks) == 1:
+                self._fail(batch.tasks[0], answer)
             else:
-                self._doubt(run, answer)
+                self._doubt(batch, answer)
             return [answer]
-        self.backlog.put_back(run.tasks[len(answer) :])
+        self.backlog.put_back(batch.tasks[len(answer) :])
         reports = [outcome for outcome, _ in answer if isinstance(outcome, Report)]
         if reports:
             seconds = [seconds for _, seconds in answer[: len(reports)]]
             sums = Report(*map(sum, zip(*reports, strict=True)))
             self.slowest, self.in_a_row = max(self.slowest, *seconds), 0
-            self.backlog.finish(run, seconds)
+            self.backlog.finish(batch, seconds)
             self._totals.update(sums._asdict())
             self._progress.advance(sums.traces, sum(seconds), len(reports))
-        if isinstance(last := answer[-1][0], Failure):  # a run ends at its first
-            self._fail(run.tasks[len(reports)], last)
+        if isinstance(last := answer[-1][0], Failure):  # a batch ends at its first
+            self._fail(batch.tasks[len(reports)], last)
         return [outcome for outcome, _ in answer]
 
-    def _doubt(self, run: Run, failure: Failure) -> None:
+    def _doubt(self, batch: Batch, failure: Failure) -> None:
         """One of its tasks was under way. Nothing tells which, so none loses a try."""
-        self.backlog.doubt(run.tasks)
+        self.backlog.doubt(batch.tasks)
         self._totals["blocks_lost" if failure.kind == "lost" else "retries"] += 1
         self._progress.say(
-            f"One of {len(run.tasks)} blocks from {self._name(run.tasks[0])} on: {failure.message}. "
+            f"One of {len(batch.tasks)} blocks from {self._name(batch.tasks[0])} on: {failure.message}. "
             "Trying again those that are not recorded."
         )
 

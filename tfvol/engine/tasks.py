@@ -11,7 +11,7 @@ class Task(NamedTuple):
     companions: tuple[str, ...] = ()  # the records that it leaves beside its stage's
 
 
-class Run(NamedTuple):
+class Batch(NamedTuple):
     """Tasks for one worker, to do in order. One call for many spares the driver."""
 
     tasks: list[Task]
@@ -29,19 +29,19 @@ class Report(NamedTuple):
 class Failure(NamedTuple):
     """The kinds, and what the driver does about each:
 
-    error    the block's own: a few more tries
-    passing  throttling, a server error or a timeout: more tries, further apart
-    hung     no answer in time: another worker tries, with more time
-    lost     its worker or node died: another worker tries, and the block is not blamed
-    lasting  denied access or a full disk, which every block would meet: stop
-    changed  the source is not what it was: stop
+    error      the block's own: a few more tries
+    transient  throttling, a server error or a timeout: more tries, further apart
+    hung       no answer in time: another worker tries, with more time
+    lost       its worker or node died: another worker tries, and the block is not blamed
+    fatal      denied access or a full disk, which every block would meet: stop
+    changed    the source is not what it was: stop
     """
 
-    kind: Literal["error", "passing", "hung", "lost", "lasting", "changed"]
+    kind: Literal["error", "transient", "hung", "lost", "fatal", "changed"]
     message: str
 
 
 Outcome = Report | Failure
-# The outcome and the seconds of each task that a run began, or why nothing was heard of it.
+# The outcome and the seconds of each task that a batch began, or why nothing was heard of it.
 Answer = list[tuple[Outcome, float]] | Failure
 HUNG = Failure("hung", "it gave no answer in time (block_timeout_s)")

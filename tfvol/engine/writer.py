@@ -15,7 +15,7 @@ from tfvol.stores import shards
 from tfvol.stores.encoding import TileEncoder, encode_map
 from tfvol.stores.lease import Fence
 from tfvol.stores.ledger import Record
-from tfvol.survey.geometry import Tiling, Window
+from tfvol.survey.geometry import Region, Tiling
 
 _SENDERS = 16
 
@@ -50,7 +50,7 @@ class BlockWriter:
         self._senders.shutdown(cancel_futures=True)
 
     def write(
-        self, output: Output, window: Window, cube: np.ndarray, maps: dict[str, np.ndarray], fill: Fill
+        self, output: Output, window: Region, cube: np.ndarray, maps: dict[str, np.ndarray], fill: Fill
     ) -> tuple[Sent, Record]:
         """Returns when the block is computed, which is before all of it has arrived."""
         operation, location, layout = output.operation, output.store.location, output.store.manifest.layout

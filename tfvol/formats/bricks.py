@@ -10,7 +10,7 @@ from tfvol.errors import InputError
 from tfvol.formats.settings import SourceSettings
 from tfvol.formats.source import ChunkedSource
 from tfvol.storage.location import Location
-from tfvol.survey.geometry import COORDINATES, Geometry, Window
+from tfvol.survey.geometry import COORDINATES, Geometry, Region
 from tfvol.survey.time_axis import in_domain, is_length, sampling
 
 _MOST_LINES = 10**7  # along an axis; more is a damaged header
@@ -40,17 +40,17 @@ class BrickedSource(ChunkedSource):
     def _fetch(self, start: tuple[int, int, int], cube: np.ndarray) -> None:
         """Fill `cube` with the file's samples from these indices on."""
 
-    def _stored(self, window: Window) -> list[np.ndarray]:
+    def _stored(self, window: Region) -> list[np.ndarray]:
         axes = zip(window, self.geometry.whole.shape, self.backwards, strict=True)
         return [size - 1 - np.array(lines) if falls else np.array(lines) for lines, size, falls in axes]
 
-    def _samples(self, window: Window, span: slice) -> np.ndarray:
+    def _samples(self, window: Region, span: slice) -> np.ndarray:
         times, (rows, columns) = range(self.geometry.samples)[span], self._stored(window)
         cube = np.empty((*window.shape, len(times)), np.float32)
         self._fetch((int(rows.min()), int(columns.min()), times.start), cube)
         return np.ascontiguousarray(np.flip(cube, tuple(np.flatnonzero(self.backwards))))
 
-    def read_coordinates(self, window: Window) -> dict[str, np.ndarray]:
+    def read_coordinates(self, window: Region) -> dict[str, np.ndarray]:
         if self.placing is None:
             return {}
         rows, columns = self._stored(window)

@@ -12,10 +12,10 @@ from xarray.core import indexing
 
 from tfvol.formats.source import Source
 from tfvol.storage.location import Location
-from tfvol.stores.absences import Absences
 from tfvol.stores.manifest import UNFINISHED, Manifest
+from tfvol.stores.missing_shards import MissingShards
 from tfvol.stores.reading import MapReader, VolumeReader
-from tfvol.survey.geometry import COORDINATES, LINES, Tiling, Window
+from tfvol.survey.geometry import COORDINATES, LINES, Region, Tiling
 
 _TRACES_AT_ONCE = 16_384
 _WORTH_SKIPPING = 32  # crosslines
@@ -24,7 +24,7 @@ _WORTH_SKIPPING = 32  # crosslines
 def store_dataset(location: Location, manifest: Manifest | None) -> xr.Dataset:
     """A copy that xarray made has no `manifest`."""
     with location.explaining("read"):
-        store: Any = Absences(location, manifest).store() if manifest else location.zarr_store()
+        store: Any = MissingShards(location, manifest).store() if manifest else location.zarr_store()
         is_whole = bool(manifest and manifest.complete)
         # An engine's name would make xarray import every installed one, and some print warnings.
         dataset = xr.open_dataset(
@@ -72,7 +72,7 @@ def source_dataset(source: Source) -> xr.Dataset:
     return xr.Dataset({"amplitude": amplitude}, coords)
 
 
-def _read_coordinate(source: Source, name: str, window: Window) -> np.ndarray:
+def _read_coordinate(source: Source, name: str, window: Region) -> np.ndarray:
     return source.read_coordinates(window)[name]
 
 
@@ -145,7 +145,7 @@ class _Lazy(Gathered):
                 for pick, lines in zip((rows, columns), pieces[number], strict=True)
             ]
             wanted = [rows[places[0]], columns[places[1]], *times]
-            window = Window(*(range(pick.min(), pick.max() + 1) for pick in wanted[:2]))
+            window = Region(*(range(pick.min(), pick.max() + 1) for pick in wanted[:2]))
             with self._source.location.explaining("read"):
                 values = self._read(window, *(slice(int(t.min()), int(t.max()) + 1) for t in times))
             for axis, pick in enumerate(wanted):

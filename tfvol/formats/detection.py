@@ -2,7 +2,7 @@
 
 from tfvol.errors import InputError
 from tfvol.formats import kinds
-from tfvol.formats.segy.remembering import open_remembered
+from tfvol.formats.segy.index_cache import open_cached
 from tfvol.formats.settings import SEGY_ONLY, ZARR_ONLY, SourceSettings
 from tfvol.formats.source import Source
 from tfvol.formats.vds import open_vds
@@ -38,7 +38,7 @@ def _open_file(location: Location, size: int, settings: SourceSettings) -> Sourc
     if kind not in (None, kinds.SEGY):
         raise InputError(f"{location} is not a SEG-Y file, but {kind.name}. {kind.as_survey}")
     _refuse_settings(location, settings, ZARR_ONLY, "a SEG-Y file")
-    return open_remembered(location, size, settings)
+    return open_cached(location, size, settings)
 
 
 def _open_folder(location: Location, settings: SourceSettings) -> Source:

@@ -10,7 +10,7 @@ import numpy as np
 from tfvol.errors import InputError
 from tfvol.formats.nulls import Null, Tally, may_hold_nulls, remove_nulls
 from tfvol.storage.location import Location
-from tfvol.survey.geometry import Geometry, Window
+from tfvol.survey.geometry import Geometry, Region
 
 SLICE = "tfvol_slice"  # the attribute that says how a slice was made
 
@@ -22,7 +22,7 @@ def refuse_slice(name: str) -> InputError:
     )
 
 
-class Block(NamedTuple):
+class Reading(NamedTuple):
     samples: np.ndarray
     coordinates: dict[str, np.ndarray]
     nulls: Tally
@@ -45,16 +45,16 @@ class Source(ABC):
     notes: list[str] = field(default_factory=list)  # what was inferred
     warnings: list[str] = field(default_factory=list)
 
-    def read(self, window: Window, span: slice = slice(None)) -> np.ndarray:
+    def read(self, window: Region, span: slice = slice(None)) -> np.ndarray:
         """float32 (inline, crossline, time). A missing trace or sample is NaN."""
         return self.read_block(window, span).samples
 
     @abstractmethod
-    def read_block(self, window: Window, span: slice = slice(None), *, placed: bool = False) -> Block:
+    def read_block(self, window: Region, span: slice = slice(None), *, placed: bool = False) -> Reading:
         """With `placed`, the coordinates too."""
 
     @abstractmethod
-    def read_coordinates(self, window: Window) -> dict[str, np.ndarray]:
+    def read_coordinates(self, window: Region) -> dict[str, np.ndarray]:
         """COORDINATES as scaled float64 (inline, crossline), or nothing."""
 
     @abstractmethod
@@ -75,19 +75,19 @@ class ChunkedSource(Source):
     """One that can read a part of its traces for less than the whole."""
 
     @abstractmethod
-    def _samples(self, window: Window, span: slice) -> np.ndarray:
+    def _samples(self, window: Region, span: slice) -> np.ndarray:
         """As `read`, but with the nulls still in it. It is contiguous, and may be written to."""
 
-    def read_block(self, window: Window, span: slice = slice(None), *, placed: bool = False) -> Block:
+    def read_block(self, window: Region, span: slice = slice(None), *, placed: bool = False) -> Reading:
         cube, nulls = self._samples(window, span), Tally()
         traces = cube.reshape(window.traces, -1)
         if cube.shape[2] == self.geometry.samples:
             nulls = remove_nulls(traces, self.sample_null)
         elif (doubtful := may_hold_nulls(traces, self.sample_null)).any():
             places = np.nonzero(doubtful.reshape(window.shape))
-            part = Window(*(lines[at.min() : at.max() + 1] for lines, at in zip(window, places, strict=True)))
+            part = Region(*(lines[at.min() : at.max() + 1] for lines, at in zip(window, places, strict=True)))
             cube[part.within(window)] = self.read(part)[:, :, span]
-        return Block(cube, self.read_coordinates(window) if placed else {}, nulls)
+        return Reading(cube, self.read_coordinates(window) if placed else {}, nulls)
 
 
 def _digest(text: str) -> int:

@@ -15,7 +15,7 @@ from tfvol.formats.bricks import Axis, BrickedSource, bricked_survey
 from tfvol.formats.settings import SourceSettings
 from tfvol.storage import urls
 from tfvol.storage.location import Location
-from tfvol.survey.geometry import COORDINATES, Window
+from tfvol.survey.geometry import COORDINATES, Region
 
 _LARGEST_FETCHED, _PIECE = 2**31, 2**24  # bytes
 _MAP, _TRACES = "SurveyCoordinateSystem", "TraceCoordinates"
@@ -114,7 +114,7 @@ class VdsSource(BrickedSource):
         if self.crosslines_first:
             cube[:] = stored.transpose(order)
 
-    def read_coordinates(self, window: Window) -> dict[str, np.ndarray]:
+    def read_coordinates(self, window: Region) -> dict[str, np.ndarray]:
         if self.points is None:
             return super().read_coordinates(window)
         return dict(zip(COORDINATES, self.points[self._stored(window)[1]].T[:, None], strict=True))

@@ -7,10 +7,10 @@ import numpy as np
 
 from tfvol.formats.detection import open_source
 from tfvol.formats.settings import SourceSettings
-from tfvol.formats.source import Block, Source
+from tfvol.formats.source import Reading, Source
 from tfvol.jobs.job import Job
 from tfvol.jobs.plan import Output, Plan, make_plan
-from tfvol.survey.geometry import Window
+from tfvol.survey.geometry import Region
 
 _RUNNING = ("workers", "block", "memory_mb", "block_timeout_s", "storage_options")
 _ADDED = (
@@ -60,13 +60,13 @@ class _StandIn(Source):
     survey: Source
     output: Output
 
-    def read_block(self, window: Window, span: slice = slice(None), *, placed: bool = False) -> Block:
+    def read_block(self, window: Region, span: slice = slice(None), *, placed: bool = False) -> Reading:
         operation = self.output.operation
         lines = (whole[part.start : part.stop] for whole, part in zip(operation.region, window, strict=True))
-        block = self.survey.read_block(Window(*lines), operation.span, placed=placed)
+        block = self.survey.read_block(Region(*lines), operation.span, placed=placed)
         return block._replace(samples=block.samples[:, :, span])
 
-    def read_coordinates(self, window: Window) -> dict[str, np.ndarray]:
+    def read_coordinates(self, window: Region) -> dict[str, np.ndarray]:
         return self.read_block(window, placed=True).coordinates
 
     def _origin(self) -> tuple[list[str], str]:

@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from tfvol.compensation.cells import Cell
 from tfvol.compensation.compensator import MOST_Q, Operator
 from tfvol.compensation.datum import given_datum
-from tfvol.compensation.findings import Tally, extent_of
+from tfvol.compensation.design_windows import WindowIndex
+from tfvol.compensation.diagnosis import Diagnosis, extent_of
 from tfvol.compensation.fitting.variation import Variation
 from tfvol.compensation.frame import NEEDS_TIME, Recording
 from tfvol.errors import InputError
@@ -22,7 +22,7 @@ from tfvol.jobs.job import CompensateSection
 from tfvol.jobs.operation import Computed, Operation, Records, Stage, copier
 from tfvol.stores.ledger import Record
 from tfvol.stores.schema import Label, Map
-from tfvol.survey.geometry import LINES, Tiling, Window
+from tfvol.survey.geometry import LINES, Region, Tiling
 
 _BYTES_PER_CELL = 250_000  # its filters and those of the blocks around, as text and as numbers
 
@@ -40,7 +40,7 @@ class Compensate(Operation):
         self,
         section: CompensateSection,
         source: Source,
-        region: Window,
+        region: Region,
         span: slice,
         storage_options: Any = None,
     ) -> None:
@@ -73,7 +73,7 @@ class Compensate(Operation):
             "datum": given.ms.item() if given.ms.size == 1 else f"a horizon, checksum {checksum:08x}"
         }
 
-    def narrowed(self, window: Window) -> Self:
+    def narrowed(self, window: Region) -> Self:
         narrow = super().narrowed(window)
         narrow._preparation = copy(self._preparation)
         narrow._preparation.region = window
@@ -85,7 +85,7 @@ class Compensate(Operation):
     def stages(self, blocks: Tiling, records: Records) -> Generator[Stage, None, None]:
         yield from self._preparation.stages(blocks, records)
 
-    def window_for(self, stage: str, block: Window) -> Window | None:
+    def window_for(self, stage: str, block: Region) -> Region | None:
         return block if stage.startswith(SAMPLE) else None
 
     def is_scratch(self, stage: str) -> bool:
@@ -98,7 +98,7 @@ class Compensate(Operation):
 
     def gather(
         self, block: int, blocks: Tiling, records: Records
-    ) -> tuple[Setup, dict[Cell, Operator], Record]:
+    ) -> tuple[Setup, dict[WindowIndex, Operator], Record]:
         """Also the operators that reach into the block, and the findings of its own cells."""
         setup = self._preparation.setup(records)
         if self._size <= 1:
@@ -107,7 +107,7 @@ class Compensate(Operation):
         around = dict(zip(numbers, records.read_all(CELLS, numbers), strict=True))
         return setup, operators_from(around.values()), around[block]["findings"]
 
-    def compute(self, cube: np.ndarray, window: Window, fitted: Any, gathered: Any) -> Computed:
+    def compute(self, cube: np.ndarray, window: Region, fitted: Any, gathered: Any) -> Computed:
         setup, operators, findings = gathered
         datum_ms = setup.datum.over(window)
         if not self._size:
@@ -124,7 +124,7 @@ class Compensate(Operation):
         self, fitted: Any, written: Iterator[Record], records: Records
     ) -> tuple[dict[str, Label], dict[str, Any]]:
         (compensator, datum, _), kept = self._preparation.setup(records), self._preparation.kept
-        fit, tally = only(records, FIT), Tally()
+        fit, tally = only(records, FIT), Diagnosis()
         q = np.full([*map(len, kept), compensator.q_times.size], np.nan, np.float32)
         for record in written if self._size else [fit]:
             add_findings(record["findings"], tally, q)

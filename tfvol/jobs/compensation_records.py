@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfvol.compensation.cells import Cell
 from tfvol.compensation.compensator import Compensator, Operator
 from tfvol.compensation.datum import Datum
-from tfvol.compensation.findings import Tally
+from tfvol.compensation.design_windows import WindowIndex
+from tfvol.compensation.diagnosis import Diagnosis
 from tfvol.compensation.sample import Read
 from tfvol.stores.ledger import Record
-from tfvol.survey.geometry import Window
+from tfvol.survey.geometry import Region
 
 
 class Setup(NamedTuple):
@@ -22,7 +22,7 @@ class Setup(NamedTuple):
     operator: Operator | None  # None where each cell has its own
 
 
-def traces_record(cube: np.ndarray, window: Window, places: Iterable[np.ndarray]) -> Record:
+def traces_record(cube: np.ndarray, window: Region, places: Iterable[np.ndarray]) -> Record:
     """Those of a block's traces that lie at any of the places."""
     wanted = np.concatenate(list(places)) - window.origin
     wanted = wanted[((wanted >= 0) & (wanted < window.shape)).all(axis=1)]
@@ -38,13 +38,13 @@ def traces_reader(records: Iterable[Record]) -> Read:
     return lambda places: np.array([traces[row, column] for row, column in places.tolist()])
 
 
-def operators_from(records: Iterable[Record]) -> dict[Cell, Operator]:
+def operators_from(records: Iterable[Record]) -> dict[WindowIndex, Operator]:
     return {
         (row, column): Operator(**each) for record in records for row, column, each in record["operators"]
     }
 
 
-def findings_record(tally: Tally, q: Iterable[tuple[tuple[int, ...], np.ndarray]]) -> Record:
+def findings_record(tally: Diagnosis, q: Iterable[tuple[tuple[int, ...], np.ndarray]]) -> Record:
     """`q` comes with each cell's place in the store's array."""
     cells = list(q)
     return {
@@ -55,7 +55,7 @@ def findings_record(tally: Tally, q: Iterable[tuple[tuple[int, ...], np.ndarray]
     }
 
 
-def add_findings(record: Record, tally: Tally, q: np.ndarray) -> None:
+def add_findings(record: Record, tally: Diagnosis, q: np.ndarray) -> None:
     tally.merge(record["verdicts"], record["sums"])
     for place, values in zip(record["places"], record["q"], strict=True):
         q[tuple(place)] = values

@@ -16,10 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from tfvol.compensation.cells import Cell, Cells
 from tfvol.compensation.compensator import Compensator, Operator
 from tfvol.compensation.datum import Datum
-from tfvol.compensation.findings import Tally
+from tfvol.compensation.design_windows import DesignWindows, WindowIndex
+from tfvol.compensation.diagnosis import Diagnosis
 from tfvol.compensation.frame import Frame, Recording, stretch_for
 from tfvol.compensation.measuring import sea_bed
 from tfvol.compensation.sample import Read, Sample, survey_runs
@@ -27,7 +27,7 @@ from tfvol.compensation.settings import CompensationSettings
 from tfvol.jobs.compensation_records import Setup, findings_record, traces_reader, traces_record
 from tfvol.jobs.operation import Records, Stage
 from tfvol.stores.ledger import Record
-from tfvol.survey.geometry import Tiling, Window
+from tfvol.survey.geometry import Region, Tiling
 
 SAMPLE, FIT, CELLS = "sample", "fit", "cells"
 _LOOK, _PICKS, _CELL_TRACES = "look", "picks", "cell-traces"
@@ -40,7 +40,7 @@ class Preparation:
     """`given` is the datum, unless it is to be found."""
 
     def __init__(
-        self, settings: CompensationSettings, recording: Recording, region: Window, given: Datum | None
+        self, settings: CompensationSettings, recording: Recording, region: Region, given: Datum | None
     ) -> None:
         self.settings, self.recording, self.region, self.given = settings, recording, region, given
         self.size = 0 if settings.pool == "survey" else int(settings.pool)  # of a cell
@@ -57,8 +57,8 @@ class Preparation:
         return vars(self) | {"_setup": None}
 
     @property
-    def cells(self) -> Cells:
-        return Cells(self.size, self.region)
+    def cells(self) -> DesignWindows:
+        return DesignWindows(self.size, self.region)
 
     def sampled_traces(self) -> int:
         return len(survey_runs(self.region, 0).runs)
@@ -106,9 +106,11 @@ class Preparation:
             )
         return self._setup
 
-    def fit_cells(self, setup: Setup, window: Window, read: Read) -> tuple[dict[Cell, Operator], Record]:
+    def fit_cells(
+        self, setup: Setup, window: Region, read: Read
+    ) -> tuple[dict[WindowIndex, Operator], Record]:
         """The operators and the findings of the cells that start in a window."""
-        cells, tally, operators, q = self.cells, Tally(), {}, {}
+        cells, tally, operators, q = self.cells, Diagnosis(), {}, {}
         rows, columns = self.kept
         for cell, sample, datum_ms, fit in cells.fit(
             setup.compensator, setup.datum, cells.starting_in(window), read
@@ -125,7 +127,7 @@ class Preparation:
         rows, columns = ((survey_runs(self.region, level).places - self.region.origin) // blocks.shape).T
         return np.unique(rows * blocks.counts[1] + columns).tolist()
 
-    def _sample_block(self, stage: str, cube: np.ndarray, window: Window, level: int) -> dict[str, Record]:
+    def _sample_block(self, stage: str, cube: np.ndarray, window: Region, level: int) -> dict[str, Record]:
         """All that any later stage wants of a block, so that none reads it again."""
         found = {}
         if not level and _PICKS in self._companions:
@@ -161,7 +163,7 @@ class Preparation:
         record: Record = {"stretch": stretch, "datum": None if self.given else datum._asdict()}
         if self.size:
             return record
-        compensator, tally, datum_ms = self._compensator(stretch, datum), Tally(), datum.at(sample.places)
+        compensator, tally, datum_ms = self._compensator(stretch, datum), Diagnosis(), datum.at(sample.places)
         fit = compensator.fit(sample, datum_ms, datum.ms, of_survey=True)
         tally.count(fit)
         tally.compare(compensator, fit.operator, sample, datum_ms)
@@ -171,7 +173,7 @@ class Preparation:
             "findings": findings_record(tally, [((), fit.q)]),
         }
 
-    def _fit_block(self, window: Window, blocks: Tiling, records: Records) -> Record:
+    def _fit_block(self, window: Region, blocks: Tiling, records: Records) -> Record:
         own = self.cells.starting_in(window)
         needed = blocks.holding(*self.cells.covering(own)) if own else []
         read = traces_reader(records.read_all(_CELL_TRACES, needed))

@@ -16,10 +16,10 @@ from tfvol.jobs.sampling import live_places, traces_for_band
 from tfvol.simd.rounding import round_mantissas
 from tfvol.stores.ledger import Record
 from tfvol.stores.schema import Label, Volume
-from tfvol.survey.geometry import Tiling, Window
+from tfvol.survey.geometry import Region, Tiling
 from tfvol.survey.lattice import ENOUGH_TRACES, Lattice, crossing, is_live, lattice_in, lattices
 from tfvol.transforms import balancing
-from tfvol.transforms.bands import settle_band
+from tfvol.transforms.bands import resolve_band
 from tfvol.transforms.decomposer import Decomposer, choose_windows, needs_choosing
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import OUTPUTS
@@ -47,7 +47,7 @@ class Decompose(Operation):
         self,
         section: DecomposeSection,
         source: Source,
-        region: Window,
+        region: Region,
         span: slice,
         storage_options: Any = None,
     ) -> None:
@@ -61,7 +61,7 @@ class Decompose(Operation):
                 f"A window of sigma_ms {section.sigma_ms:g} is {periods:.0f} periods of the lowest frequency "
                 "wide, and will blur every bed. `tfvol preview` gives settings that suit the data's band."
             )
-        count, sparse = len(section.frequencies), METHODS[section.method].sharpening in _SPARSE
+        count, sparse = len(section.frequencies), METHODS[section.method].post_processing in _SPARSE
         self.volumes = [
             Volume(
                 name,
@@ -75,7 +75,7 @@ class Decompose(Operation):
         self.labels = {
             "frequency": Label(("frequency",), np.array(section.frequencies), vertical.frequency_unit)
         }
-        if "slope" in section.outputs and METHODS[section.method].sharpening in (*_SPARSE, "extraction"):
+        if "slope" in section.outputs and METHODS[section.method].post_processing in (*_SPARSE, "extraction"):
             warn(f"{section.method} is 0 between its peaks, so its slope says little. Use sparse or stft.")
         self.measured = source.geometry.whole
         self.extras = (_GAINS,) if section.balance == "time" else ()
@@ -109,7 +109,7 @@ class Decompose(Operation):
                     "give band_hz."
                 )
             section = section.model_copy(
-                update=settle_band(section, traces, geometry.dt_ms, geometry.vertical)
+                update=resolve_band(section, traces, geometry.dt_ms, geometry.vertical)
             )
         if not section.open_windows:
             return section
@@ -141,9 +141,9 @@ class Decompose(Operation):
                 live, statistics = live + record["live_traces"], statistics + record["statistics"]
         return self._decomposer.balancing(statistics) if self.section.balance else None
 
-    def window_for(self, stage: str, block: Window) -> Window:
+    def window_for(self, stage: str, block: Region) -> Region:
         picks = zip(block, crossing(self._lattice(stage), block), strict=True)
-        return Window(*(lines[pick[0] : pick[-1] + 1] for lines, pick in picks))
+        return Region(*(lines[pick[0] : pick[-1] + 1] for lines, pick in picks))
 
     def measure(
         self, stage: str, block: int, cube: Any, blocks: Tiling, records: Records
@@ -177,7 +177,7 @@ class Decompose(Operation):
         assert lattice
         return lattice
 
-    def compute(self, cube: np.ndarray, window: Window, fitted: Any, gathered: Any) -> Computed:
+    def compute(self, cube: np.ndarray, window: Region, fitted: Any, gathered: Any) -> Computed:
         def fill(part: tuple[slice, slice], out: dict[str, np.ndarray]) -> None:
             views = {
                 name: values if OUTPUTS[name].per_frequency else values[0] for name, values in out.items()

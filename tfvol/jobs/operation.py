@@ -11,7 +11,7 @@ from tfvol.formats.source import Source
 from tfvol.jobs.job import Section
 from tfvol.stores.ledger import Record
 from tfvol.stores.schema import Label, Map, Volume
-from tfvol.survey.geometry import Geometry, Tiling, Window
+from tfvol.survey.geometry import Geometry, Region, Tiling
 
 # Writes the results for a part of a block into arrays (layer, trace, time), one for each volume.
 Fill = Callable[[tuple[slice, slice], dict[str, np.ndarray]], None]
@@ -56,7 +56,7 @@ class Operation:
     stage_bytes = 0  # working memory of a task that reads no block
 
     def __init__(
-        self, section: Section, source: Source, region: Window, span: slice, storage_options: Any = None
+        self, section: Section, source: Source, region: Region, span: slice, storage_options: Any = None
     ) -> None:
         self.section: Any = section
         self.geometry, self.region, self.span = source.geometry, region, span
@@ -78,7 +78,7 @@ class Operation:
         """The settings that fix the values. One that is new is left out while it is at its default."""
         return self.section.values()
 
-    def narrowed(self, window: Window) -> Self:
+    def narrowed(self, window: Region) -> Self:
         """The same operation on a few traces, to rehearse it."""
         narrow = copy(self)
         narrow.region = narrow.measured = window
@@ -92,7 +92,7 @@ class Operation:
         """Each stage is finished before the driver asks for the next. `compute` gets the result."""
         yield from ()
 
-    def window_for(self, stage: str, block: Window) -> Window | None:
+    def window_for(self, stage: str, block: Region) -> Region | None:
         """The traces that a stage's task reads, if any."""
         return block
 
@@ -106,7 +106,7 @@ class Operation:
         """Whether a stage's records are of no use in a finished store."""
         return False
 
-    def span_for(self, window: Window) -> slice:
+    def span_for(self, window: Region) -> slice:
         """The samples that `compute` needs of a block."""
         return slice(None)
 
@@ -114,7 +114,7 @@ class Operation:
         """What `compute` needs of the records. It runs beside another block's computing."""
         return None
 
-    def compute(self, cube: np.ndarray, window: Window, fitted: Any, gathered: Any) -> Computed:
+    def compute(self, cube: np.ndarray, window: Region, fitted: Any, gathered: Any) -> Computed:
         return Computed(copier(cube, self.span), {})
 
     def conclude(

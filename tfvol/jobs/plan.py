@@ -24,7 +24,7 @@ from tfvol.stores.lease import lease_name
 from tfvol.stores.manifest import FORMAT_VERSION, Manifest, read_manifest
 from tfvol.stores.output import REVISION, OutputStore, examine
 from tfvol.stores.schema import Schema
-from tfvol.survey.geometry import Geometry, Tiling, Window, extent
+from tfvol.survey.geometry import Geometry, Region, Tiling, extent
 from tfvol.survey.selection import Selection
 from tfvol.version import __version__
 
@@ -132,12 +132,12 @@ def _budget(job: Job) -> int:
     return asked if "memory_mb" in job.model_fields_set else min(asked, int(_SAFE_SHARE * memory_limit()))
 
 
-def _select(geometry: Geometry, selection: Selection) -> tuple[Window, slice]:
+def _select(geometry: Geometry, selection: Selection) -> tuple[Region, slice]:
     axes = {"inline": geometry.inlines, "crossline": geometry.crosslines, "time": geometry.times}
     ranges = [
         selection.indices(axis, values, "the source", geometry.vertical) for axis, values in axes.items()
     ]
-    return Window(*ranges[:2]), slice(ranges[2].start, ranges[2].stop)
+    return Region(*ranges[:2]), slice(ranges[2].start, ranges[2].stop)
 
 
 def _identity(name: str, operation: Operation) -> dict[str, Any]:

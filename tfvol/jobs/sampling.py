@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from tfvol.formats.source import Source
-from tfvol.survey.geometry import Window
+from tfvol.survey.geometry import Region
 from tfvol.survey.lattice import is_live
 from tfvol.transforms import bands
 
@@ -15,18 +15,18 @@ _FEWEST_PLACES, _MOST_PLACES = 32, 256
 _MOMENT_S, _PATIENCE_S = 1.0, 10.0  # one trace of a Zarr store may cost all of its chunks
 
 
-def live_places(source: Source, region: Window) -> Iterator[tuple[Window, np.ndarray]]:
+def live_places(source: Source, region: Region) -> Iterator[tuple[Region, np.ndarray]]:
     """Live traces, each with its window of one trace: from the middle, then ever more evenly spread."""
     return _live(source, region, _spread(region))
 
 
-def spread_traces(source: Source, region: Window) -> np.ndarray:
+def spread_traces(source: Source, region: Region) -> np.ndarray:
     """(trace, time), live or not: as many as can be read in a moment."""
     traces, began = [], time.monotonic()
     for row, column in _spread(region):
         with source.location.explaining("read"):
             traces.append(
-                source.read(Window(region.inlines[row : row + 1], region.crosslines[column : column + 1]))[
+                source.read(Region(region.inlines[row : row + 1], region.crosslines[column : column + 1]))[
                     0, 0
                 ].copy()
             )
@@ -35,7 +35,7 @@ def spread_traces(source: Source, region: Window) -> np.ndarray:
     return np.array(traces)
 
 
-def _spread(region: Window) -> Iterable[tuple[int, ...]]:
+def _spread(region: Region) -> Iterable[tuple[int, ...]]:
     # The R2 sequence. It depends on the grid alone, so every copy of a survey gives the same traces.
     spread = (0.5 + np.arange(_MOST_PLACES)[:, None] * [0.7548776662, 0.5698402910]) % 1
     return dict.fromkeys(map(tuple, (spread * region.shape).astype(int).tolist()))
@@ -50,10 +50,10 @@ def traces_for_band(source: Source) -> np.ndarray:
 
 
 def _live(
-    source: Source, region: Window, places: Iterable[tuple[int, ...]]
-) -> Iterator[tuple[Window, np.ndarray]]:
+    source: Source, region: Region, places: Iterable[tuple[int, ...]]
+) -> Iterator[tuple[Region, np.ndarray]]:
     for row, column in places:
-        window = Window(region.inlines[row : row + 1], region.crosslines[column : column + 1])
+        window = Region(region.inlines[row : row + 1], region.crosslines[column : column + 1])
         with source.location.explaining("read"):
             trace = source.read(window)[0, 0]
         if is_live(trace):

@@ -16,10 +16,10 @@ from tfvol.jobs.operation import Computed
 from tfvol.stores.ledger import Record
 from tfvol.stores.manifest import SURFACES
 from tfvol.stores.schema import Label, Map
-from tfvol.survey.geometry import Window
-from tfvol.survey.reach import Reach, check_window
+from tfvol.survey.geometry import Region
+from tfvol.survey.sample_ranges import SampleRange, check_window
 from tfvol.survey.surfaces import outside
-from tfvol.transforms.focus import Focus
+from tfvol.transforms.partial import PartialDecomposer
 from tfvol.version import __version__
 
 
@@ -30,7 +30,7 @@ class DecomposeSurfaces(Decompose):
         self,
         section: DecomposeSection,
         source: Source,
-        region: Window,
+        region: Region,
         span: slice,
         storage_options: Any = None,
     ) -> None:
@@ -40,7 +40,10 @@ class DecomposeSurfaces(Decompose):
         vertical, angle = self.geometry.vertical, "phase" if "phase" in section.outputs else None
         check_window(section.window_ms, section.statistic, self.geometry, angle)
         self._surfaces = found = surfaces_on_source(source, region, span, section, storage_options)
-        self._origin, self._count = region, Reach.of(found.ends(), self.geometry, section.window_ms).longest
+        self._origin, self._count = (
+            region,
+            SampleRange.of(found.ends(), self.geometry, section.window_ms).longest,
+        )
         if found.axis:  # an end may lie outside the traces, and those between inside
             thickest = 1 if found.thickness is None else np.nanmax(found.thickness)
             length = np.ptp(found.steps) * thickest + (section.window_ms or 0)
@@ -70,7 +73,7 @@ class DecomposeSurfaces(Decompose):
         own |= {SURFACES: f"checksum {checksum:08x}", "steps": [found.axis, *map(float, found.steps)]}
         return own | {"window": self.section.window_ms and [self.section.window_ms, self.section.statistic]}
 
-    def narrowed(self, window: Window) -> Self:
+    def narrowed(self, window: Region) -> Self:
         """With a pick at every trace."""
         narrow, found = super().narrowed(window), self._surfaces
         top = np.full(
@@ -80,16 +83,16 @@ class DecomposeSurfaces(Decompose):
         narrow._surfaces, narrow._origin = replace(found, top=top, thickness=thickness), window
         return narrow
 
-    def span_for(self, window: Window) -> slice:
+    def span_for(self, window: Region) -> slice:
         first, _, position = self._reach(window).union()
         if not (picked := np.isfinite(position)).any():
             return slice(0, 1)
         first, last = self._focus.to_read(first[picked])
         return slice(int(first.min()), int(last.max()) + 1)
 
-    def compute(self, cube: np.ndarray, window: Window, fitted: Any, gathered: Any) -> Computed:
+    def compute(self, cube: np.ndarray, window: Region, fitted: Any, gathered: Any) -> Computed:
         offset = 0 if cube.shape[2] == self.geometry.samples else self.span_for(window).start
-        reach = Reach(*(part.reshape(len(part), -1) for part in self._reach(window)))
+        reach = SampleRange(*(part.reshape(len(part), -1) for part in self._reach(window)))
         traces, focus = cube.reshape(window.traces, -1), self._focus
         focus.gains, focus.misfits = fitted, []
         found = focus.on_surfaces(
@@ -112,10 +115,10 @@ class DecomposeSurfaces(Decompose):
         return {}, super().conclude(fitted, written, records)[1] | {"horizon": self._surfaces.name}
 
     @cached_property
-    def _focus(self) -> Focus:
-        return Focus(self.section, self.geometry.dt_ms, self.geometry.samples, self._count)
+    def _focus(self) -> PartialDecomposer:
+        return PartialDecomposer(self.section, self.geometry.dt_ms, self.geometry.samples, self._count)
 
-    def _reach(self, window: Window) -> Reach:
+    def _reach(self, window: Region) -> SampleRange:
         times = self._surfaces.times(*window.within(self._origin))
         counted = np.where(outside(times, self.geometry.times[self.span]), np.nan, times)
-        return Reach.of(counted, self.geometry, self.section.window_ms)
+        return SampleRange.of(counted, self.geometry, self.section.window_ms)

@@ -40,9 +40,9 @@ class NoRangesError(OSError):
 
 
 class Fault(NamedTuple):
-    """A passing fault may go by itself. Every other block would meet a lasting one too."""
+    """A transient fault may go by itself. Every other block would meet a fatal one too."""
 
-    kind: Literal["passing", "lasting", "error"]
+    kind: Literal["transient", "fatal", "error"]
     remedy: str
     is_login: bool = False  # a new client may find other credentials
 
@@ -53,13 +53,15 @@ def diagnose(error: BaseException, cloud: Cloud = DISK) -> Fault:
     names, text = _names(error), " ".join(map(str, causes))
     numbers, statuses = {getattr(cause, "errno", None) for cause in causes}, set(map(_status, causes))
     is_throttled = 429 in statuses or (403 in statuses and re.search(r"(?i)rate.?limit", text))
-    passing = Fault("passing", "Try again." if cloud is DISK else f"Check {cloud.endpoint} and the network.")
+    transient = Fault(
+        "transient", "Try again." if cloud is DISK else f"Check {cloud.endpoint} and the network."
+    )
     if is_throttled:
-        return passing
+        return transient
     if _EXPIRED.search(names):
-        return Fault("lasting", cloud.expired, is_login=True)
+        return Fault("fatal", cloud.expired, is_login=True)
     if _NO_LOGIN.search(names) or re.search("Anonymous caller|DefaultAzureCredential|or account_name", text):
-        return Fault("lasting", cloud.no_login, is_login=True)
+        return Fault("fatal", cloud.no_login, is_login=True)
     remedies = {
         "Free some space, or raise the quota.": numbers & _FULL_NUMBERS
         or 507 in statuses
@@ -73,11 +75,11 @@ def diagnose(error: BaseException, cloud: Cloud = DISK) -> Fault:
         f"Check {cloud.endpoint} and the {cloud.bucket}'s name.": _ELSEWHERE.search(names) or 301 in statuses,
     }
     if remedy := next((remedy for remedy, applies in remedies.items() if applies), None):
-        return Fault("lasting", remedy)
+        return Fault("fatal", remedy)
     if _DENIED.search(names) or errno.EROFS in numbers or statuses & {401, 403}:
-        return Fault("lasting", cloud.denied, is_login=401 in statuses)
+        return Fault("fatal", cloud.denied, is_login=401 in statuses)
     if 408 in statuses or max(statuses) >= 500 or _PASSING.search(names) or numbers & _PASSING_NUMBERS:
-        return passing
+        return transient
     doubts = "the path" if cloud is DISK else f"{cloud.endpoint}, the path and any storage_options"
     return Fault("error", f"Check {doubts}, and that the data are whole.")
 

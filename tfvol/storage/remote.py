@@ -51,7 +51,9 @@ class RemoteLocation(Location):
             except Exception as error:
                 fault = faults.diagnose(error, self.cloud)
                 self._answered = self._answered or bool(faults.status(error))
-                is_worth_it = attempt < (_LOGINS if fault.is_login else _ATTEMPTS * (fault.kind == "passing"))
+                is_worth_it = attempt < (
+                    _LOGINS if fault.is_login else _ATTEMPTS * (fault.kind == "transient")
+                )
                 if not is_worth_it or not (self._answered or time.monotonic() - began < _FIRST_ANSWER_S):
                     raise faults.RemoteError(self.cloud, error) from error
                 if fault.is_login and opened:

@@ -99,7 +99,7 @@ class WebLocation(RemoteLocation):
                 if (reply := self._ask(name, 0, 64)) and reply.body.lstrip().startswith(b"{"):
                     return True
             except faults.RemoteError as error:
-                if faults.diagnose(error).kind == "passing":
+                if faults.diagnose(error).kind == "transient":
                     raise
         return False
 

@@ -10,14 +10,14 @@ import numpy as np
 
 from tfvol.storage.location import Location
 from tfvol.stores import shards
-from tfvol.stores.absences import Absences
 from tfvol.stores.manifest import Manifest
+from tfvol.stores.missing_shards import MissingShards
 from tfvol.stores.schema import shard_key
 
 
 class VolumeReader:
     def __init__(self, location: Location, manifest: Manifest, name: str) -> None:
-        self._location, self._name, self._absences = location, name, Absences(location, manifest)
+        self._location, self._name, self._missing_shards = location, name, MissingShards(location, manifest)
         layout, samples = manifest.layout, manifest.axes[manifest.vertical.axis]["count"]
         self._chunk, self._tile = layout.chunk, layout.tile
         self._grid = (
@@ -46,7 +46,7 @@ class VolumeReader:
         """None for a chunk that has no traces."""
         tail = self._location.get(key, -shards.index_bytes(math.prod(self._grid)))
         if tail is None:
-            self._absences.check(key)
+            self._missing_shards.check(key)
             return [None] * len(places)
         index = shards.read_index(tail, self._grid)
         extents = index[tuple((np.array(places) % self._grid).T)].tolist()
@@ -59,7 +59,7 @@ class MapReader:
     """Values on (inline, crossline), such as a coordinate. Each block's shard is one chunk."""
 
     def __init__(self, location: Location, manifest: Manifest, name: str) -> None:
-        self._location, self._name, self._absences = location, name, Absences(location, manifest)
+        self._location, self._name, self._missing_shards = location, name, MissingShards(location, manifest)
         self._block = manifest.layout.block
 
     def read_into(self, out: np.ndarray, picks: list[np.ndarray]) -> None:
@@ -69,7 +69,7 @@ class MapReader:
         def read_block(block: tuple[int, int]) -> None:
             key, chunk = shard_key(self._name, *block), np.empty(self._block, out.dtype)
             if (data := self._location.get(key)) is None:
-                self._absences.check(key)
+                self._missing_shards.check(key)
                 chunk.fill(np.nan)
             else:
                 shards.Shard(data, (1, 1)).read_into((0, 0), chunk)

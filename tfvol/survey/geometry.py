@@ -13,7 +13,7 @@ AXES = (*LINES, "time")
 COORDINATES = ("cdp_x", "cdp_y")
 
 
-class Window(NamedTuple):
+class Region(NamedTuple):
     """A rectangle of traces, as indices into the survey's grid."""
 
     inlines: range
@@ -31,21 +31,21 @@ class Window(NamedTuple):
     def traces(self) -> int:
         return len(self.inlines) * len(self.crosslines)
 
-    def within(self, outer: "Window") -> tuple[slice, slice]:
+    def within(self, outer: "Region") -> tuple[slice, slice]:
         """Where this window lies in an array that covers `outer`."""
         rows, columns = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(self, outer, strict=True))
         return rows, columns
 
-    def overlap(self, other: "Window") -> "Window":
+    def overlap(self, other: "Region") -> "Region":
         pairs = zip(self, other, strict=True)
-        return Window(*(range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs))
+        return Region(*(range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs))
 
 
 @dataclass(frozen=True)
 class Tiling:
     """`region` cut into windows of `shape`, numbered row by row. The last ones may be smaller."""
 
-    region: Window
+    region: Region
     shape: tuple[int, int]
 
     @property
@@ -55,11 +55,11 @@ class Tiling:
     def __len__(self) -> int:
         return self.counts[0] * self.counts[1]
 
-    def __getitem__(self, number: int) -> Window:
+    def __getitem__(self, number: int) -> Region:
         axes = zip(self.region, self.position(number), self.shape, strict=True)
-        return Window(*(lines[place * size : (place + 1) * size] for lines, place, size in axes))
+        return Region(*(lines[place * size : (place + 1) * size] for lines, place, size in axes))
 
-    def __iter__(self) -> Iterator[Window]:
+    def __iter__(self) -> Iterator[Region]:
         return (self[number] for number in range(len(self)))
 
     def position(self, number: int) -> tuple[int, int]:
@@ -88,17 +88,17 @@ class Geometry:
         return np.round(self.start_ms + self.dt_ms * np.arange(self.samples), 9)
 
     @property
-    def whole(self) -> Window:
-        return Window(range(self.inlines.size), range(self.crosslines.size))
+    def whole(self) -> Region:
+        return Region(range(self.inlines.size), range(self.crosslines.size))
 
-    def crop(self, window: Window, span: slice) -> "Geometry":
+    def crop(self, window: Region, span: slice) -> "Geometry":
         rows, columns = window.within(self.whole)
         times = self.times[span]
         lines = self.inlines[rows], self.crosslines[columns]
         dt_ms = round(self.dt_ms * span.step, 9) if (span.step or 1) > 1 else self.dt_ms
         return Geometry(*lines, dt_ms, float(times[0]), times.size, self.vertical)
 
-    def name(self, window: Window) -> str:
+    def name(self, window: Region) -> str:
         """The window in line numbers."""
         rows, columns = window.within(self.whole)
         return f"inlines {extent(self.inlines[rows])}, crosslines {extent(self.crosslines[columns])}"

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tfvol.survey.geometry import Window
+from tfvol.survey.geometry import Region
 
 ENOUGH_TRACES = 200  # live traces that make a denser lattice needless
 _FEWEST, _MOST = 512, 16_384
@@ -40,7 +40,7 @@ def _runs(lines: int, wanted: int) -> np.ndarray:
     return indices[indices < lines]
 
 
-def lattice_in(region: Window, level: int) -> Lattice | None:
+def lattice_in(region: Region, level: int) -> Lattice | None:
     """The region's lattice of that density, in indices of the survey. None beyond the densest."""
     for number, (rows, columns) in enumerate(lattices(*region.shape)):
         if number == level:
@@ -48,7 +48,7 @@ def lattice_in(region: Window, level: int) -> Lattice | None:
     return None
 
 
-def crossing(lattice: Lattice, window: Window) -> Lattice:
+def crossing(lattice: Lattice, window: Region) -> Lattice:
     """The lattice's lines that pass through `window`, as indices into it."""
     rows, columns = (
         lines[(lines >= within.start) & (lines < within.stop)] - within.start

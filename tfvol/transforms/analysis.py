@@ -10,10 +10,10 @@ from tfvol.public import public
 from tfvol.settings import Settings
 from tfvol.transforms.inversion import Inverter
 from tfvol.transforms.measures import entropy_of, sparsity_of
-from tfvol.transforms.planes import Plane, in_time
+from tfvol.transforms.representations import Representation, in_time
 from tfvol.transforms.settings import TransformSettings
 from tfvol.transforms.tracking import track
-from tfvol.transforms.windows.laws import window_law
+from tfvol.transforms.windows.widths import window_width
 
 _STRAIGHT = 1 / 3  # share of σ over which a ridge does not bend
 _MODE_LOBES = 3.0
@@ -32,7 +32,7 @@ def inverse(plane: xr.DataArray) -> xr.DataArray:
     To filter, select a band of the plane or mask it first: missing rows and NaN count as 0.
     Every method but rm has an inverse. docs/arrays.md says how exact each is.
     """
-    data = Plane.of(plane)
+    data = Representation.of(plane)
     invert, values = Inverter(data), data.values()
     traces = np.empty((len(values), values.shape[2]), np.float32)
     for index, one in enumerate(values):
@@ -46,7 +46,7 @@ def ridges(plane: xr.DataArray, count: int = 1) -> xr.DataArray:
 
     They are lowest first at every time, so components that cross change places. A zero trace gives NaN.
     """
-    data = Plane.of(plane)
+    data = Representation.of(plane)
     return _by_mode(data, _ridges(data, data.values(), _Options.parse({"count": count}).count), "Hz")
 
 
@@ -57,7 +57,7 @@ def modes(plane: xr.DataArray, count: int = 1, *, bandwidth_hz: float | None = N
     Each is the inverse of the cells that are nearest its ridge and within `bandwidth_hz` of it.
     The default is the window's spectral lobe, 3/2πσ. A narrower band lets in less noise.
     """
-    options, data = _Options.parse({"count": count, "bandwidth_hz": bandwidth_hz}), Plane.of(plane)
+    options, data = _Options.parse({"count": count, "bandwidth_hz": bandwidth_hz}), Representation.of(plane)
     invert, values, rows = Inverter(data), data.values(), data.frequencies
     paths = np.nan_to_num(_ridges(data, values, options.count))
     parts = np.empty_like(paths)
@@ -68,7 +68,7 @@ def modes(plane: xr.DataArray, count: int = 1, *, bandwidth_hz: float | None = N
         power = np.abs(values[index]).astype(float) ** 2
         dominant = rows @ power / np.maximum(power.sum(axis=0), np.finfo(float).tiny)
         for mode, path in enumerate(paths[index]):
-            sigma = window_law(settings).sigma(path, dominant)
+            sigma = window_width(settings).sigma(path, dominant)
             reach = options.bandwidth_hz or _MODE_LOBES / (2 * np.pi * sigma)
             inside = (nearest == mode) & (distance[mode] <= np.maximum(reach, settings.number("step_hz") / 2))
             parts[index, mode] = invert(values[index] * inside, index)
@@ -96,7 +96,7 @@ def sparsity(plane: ArrayLike | xr.DataArray) -> xr.DataArray:
     return labels.copy(data=sparsity_of(size).reshape(labels.shape))
 
 
-def _ridges(data: Plane, values: np.ndarray, count: int) -> np.ndarray:
+def _ridges(data: Representation, values: np.ndarray, count: int) -> np.ndarray:
     rows, dt = data.frequencies, data.time_step_ms / 1000
     if count > rows.size:
         raise InputError(
@@ -112,12 +112,12 @@ def _ridges(data: Plane, values: np.ndarray, count: int) -> np.ndarray:
 
 def _resolution(settings: TransformSettings, rows: np.ndarray) -> tuple[np.ndarray, float]:
     """The window that tells components apart, and the share of it over which a ridge does not bend."""
-    sigma = window_law(settings).sigma(rows, rows)
+    sigma = window_width(settings).sigma(rows, rows)
     ratio = settings.long_sigma_ms / settings.number("short_sigma_ms") if settings.long_sigma_ms else 1.0
     return sigma * ratio, _STRAIGHT / ratio
 
 
-def _by_mode(data: Plane, values: np.ndarray, units: str | None) -> xr.DataArray:
+def _by_mode(data: Representation, values: np.ndarray, units: str | None) -> xr.DataArray:
     if "mode" in data.array.dims:
         raise InputError("The plane has a `mode` axis already. Select one mode, or rename the axis.")
     return data.label(values, units, "mode", "time").assign_coords(mode=np.arange(values.shape[1]))

@@ -18,16 +18,16 @@ from tfvol.settings import Settings
 from tfvol.survey.arrays import Traces
 from tfvol.survey.vertical import with_own_axis
 from tfvol.threads import parts, share, thread_count
-from tfvol.transforms.bands import settle_band, some_live
+from tfvol.transforms.bands import resolve_band, some_live
 from tfvol.transforms.grids import Grid
 from tfvol.transforms.methods import METHODS
-from tfvol.transforms.planes import DOMINANT, MISFIT, RECIPE, recipe
+from tfvol.transforms.representations import DOMINANT, MISFIT, RECIPE, recipe
 from tfvol.transforms.settings import WINDOWS, TransformSettings
-from tfvol.transforms.sharpening.cascade import WindowChooser
+from tfvol.transforms.synchrosqueezing.cascade import WindowChooser
 from tfvol.transforms.transformer import BATCH, Transformer
 from tfvol.transforms.windows import dominant
 from tfvol.transforms.windows.dominant import unit_scaled
-from tfvol.transforms.windows.laws import AdaptiveLaw, window_law
+from tfvol.transforms.windows.widths import AdaptiveWidth, window_width
 
 _DEFAULT_STEP_HZ = 0.5
 _MOST_KEPT_CELLS = 500_000
@@ -94,7 +94,7 @@ def _transform(
     chosen.check_sampling(data.dt_ms, data.vertical)
     if chosen.fits_atoms or chosen.band_hz:
         chosen = chosen.model_copy(
-            update=settle_band(chosen, some_live(data.values), data.dt_ms, data.vertical)
+            update=resolve_band(chosen, some_live(data.values), data.dt_ms, data.vertical)
         )
     if chosen.frequencies is None:
         chosen = chosen.model_copy(update={"step_hz": _plane_step(chosen, data)})
@@ -140,7 +140,9 @@ def _too_large(rows: int, data: Traces) -> InputError:
 
 def _plane_step(settings: TransformSettings, data: Traces) -> float:
     step, nyquist = settings.step_hz or _DEFAULT_STEP_HZ, 500 / data.dt_ms
-    if settings.step_hz is None and (METHODS[settings.method].sharpening == "time" or settings.fits_atoms):
+    if settings.step_hz is None and (
+        METHODS[settings.method].post_processing == "time" or settings.fits_atoms
+    ):
         step /= math.ceil(step * data.values.shape[1] * data.dt_ms / 1000 - 1e-9)
     if not 2 <= nyquist / step <= 100_000:
         raise InputError(
@@ -191,8 +193,12 @@ def _transformed(settings: TransformSettings, data: Traces, threads: int) -> xr.
             {"units": "1"},
         )
         result.attrs[MISFIT] = float(np.nan_to_num(misfits).sum() / max(np.isfinite(misfits).sum(), 1))
-    law = window_law(settings)
-    if isinstance(law, AdaptiveLaw) and settings.step_hz and METHODS[settings.method].sharpening == "none":
+    law = window_width(settings)
+    if (
+        isinstance(law, AdaptiveWidth)
+        and settings.step_hz
+        and METHODS[settings.method].post_processing == "none"
+    ):
         f0 = law.dominant(unit_scaled(data.values), data.dt_ms / 1000)  # the inverse needs the same windows
         shape = (*data.leading.values(), f0.shape[1])
         result.coords[DOMINANT] = ((*data.leading, "time"), f0.reshape(shape), {"units": "Hz"})

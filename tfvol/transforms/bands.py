@@ -60,7 +60,7 @@ class Spectrum:
             )
 
 
-def settle_band(
+def resolve_band(
     settings: MethodSettings, traces: np.ndarray, dt_ms: float, vertical: Vertical = TIME
 ) -> dict[str, tuple[float, float]]:
     """Measures a band that the method lacks, or checks the one that it has."""

@@ -10,12 +10,12 @@ from tfvol.simd.lanes import LANES
 from tfvol.simd.scratch import Scratch
 from tfvol.survey.vertical import TIME, Vertical
 from tfvol.transforms import balancing
-from tfvol.transforms.bands import band_passed, settle_band
+from tfvol.transforms.bands import band_passed, resolve_band
 from tfvol.transforms.kernels.attributes import SUMMARIES, amplitude, slope, summarise
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import OF_THE_TRACE, DecompositionSettings, MethodSettings
-from tfvol.transforms.sharpening.cascade import WindowChooser
-from tfvol.transforms.sharpening.squeezing import Piece
+from tfvol.transforms.synchrosqueezing.cascade import WindowChooser
+from tfvol.transforms.synchrosqueezing.squeezing import Piece
 from tfvol.transforms.thinning import smoothed_amplitudes
 from tfvol.transforms.transformer import BATCH, Transformer
 from tfvol.transforms.windows import dominant
@@ -32,7 +32,7 @@ def choose_windows(
 ) -> dict[str, Any]:
     """The settings that `needs_choosing` finds open, chosen once for all of `traces` (trace, time)."""
     has_band = settings.fits_atoms or settings.band_hz
-    band = settle_band(settings, traces, dt_ms, vertical) if has_band else {}
+    band = resolve_band(settings, traces, dt_ms, vertical) if has_band else {}
     if not settings.open_windows:
         return band
     chosen = WindowChooser(settings, dt_ms, traces.shape[1])(np.require(traces, np.float32))

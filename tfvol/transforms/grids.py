@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tfvol.transforms.settings import MethodSettings
-from tfvol.transforms.windows.laws import AdaptiveLaw, Law
+from tfvol.transforms.windows.widths import AdaptiveWidth, Law
 
 # Row spacing times σ. Above the coarse limit the rows no longer add up to the trace;
 # below the fine one, more rows change nothing that shows.
@@ -54,7 +54,7 @@ def analysis_rows(law: Law, nyquist: float, wanted_step: float, *, thin: bool = 
     """
     f = np.linspace(0, nyquist, 4097)
     extent = _extent(law, f)
-    coarse = _SELDOM if thin and isinstance(law, AdaptiveLaw) else _COARSE
+    coarse = _SELDOM if thin and isinstance(law, AdaptiveWidth) else _COARSE
     density = 1 / np.clip(wanted_step, _FINE / extent if thin else 0, coarse / extent)
     rows_below = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(f))])
     intervals = max(int(np.ceil(rows_below[-1] - 1e-6)), 2)

@@ -13,12 +13,12 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from tfvol.errors import InputError
 from tfvol.transforms.grids import Grid, row_widths
 from tfvol.transforms.methods import METHODS
-from tfvol.transforms.planes import DOMINANT, Plane
+from tfvol.transforms.representations import DOMINANT, Representation
 from tfvol.transforms.settings import MOST_DELAY
-from tfvol.transforms.sharpening.squeezing import plane_tone_sum
-from tfvol.transforms.windows.laws import AdaptiveLaw, Law, window_law
+from tfvol.transforms.synchrosqueezing.squeezing import plane_tone_sum
 from tfvol.transforms.windows.moments import Moments
 from tfvol.transforms.windows.weights import cut_for, widths
+from tfvol.transforms.windows.widths import AdaptiveWidth, Law, window_width
 
 _WIDEST_GAP = 1.1  # between rows, times σ; beyond it the frequencies in between are lost
 _TOLERANCE, _ACCEPTABLE = 5e-7, 1e-4
@@ -27,10 +27,10 @@ _TOLERANCE, _ACCEPTABLE = 5e-7, 1e-4
 class Inverter:
     """Inverts the traces of one plane, or masked copies of them."""
 
-    def __init__(self, plane: Plane) -> None:
+    def __init__(self, plane: Representation) -> None:
         settings = plane.settings
         # Atoms keep the sum over time, as squeezing in time does.
-        self._kind = "time" if settings.fits_atoms else METHODS[settings.method].sharpening
+        self._kind = "time" if settings.fits_atoms else METHODS[settings.method].post_processing
         if self._kind == "reassignment":
             raise InputError(
                 f"{settings.method} has no inverse: it moves energy and loses the phase. Use fsst or tsst."
@@ -50,7 +50,7 @@ class Inverter:
                 "The plane has been resampled. Mask or crop it, but keep its rows and its interval."
             )
         if self._kind == "none":
-            self._linear: _RowSum | _Spectrum = _RowSum(window_law(settings), grid, plane)
+            self._linear: _RowSum | _Spectrum = _RowSum(window_width(settings), grid, plane)
         elif self._kind == "time":
             self._linear = _Spectrum(settings.number("sigma_ms") / 1000, grid)
 
@@ -75,14 +75,14 @@ def _sum_of_peaks(values: np.ndarray) -> np.ndarray:
 
 
 class _RowSum:
-    def __init__(self, law: Law, grid: Grid, plane: Plane) -> None:
+    def __init__(self, law: Law, grid: Grid, plane: Representation) -> None:
         if abs(law.delay) > MOST_DELAY:
             raise InputError(
                 "With so large a beta the windows miss one end of the trace, so there is no inverse. "
                 f"Keep |beta|·√(2·alpha) at {MOST_DELAY:g} or less."
             )
         self._law, self._grid = law, grid
-        self._dominant = plane.along(DOMINANT, "time") if isinstance(law, AdaptiveLaw) else None
+        self._dominant = plane.along(DOMINANT, "time") if isinstance(law, AdaptiveWidth) else None
         rows = grid.frequencies
         self._bands = row_widths(rows, grid.nyquist)[:, None] / plane_tone_sum(law, grid.dt)
         self._moments = Moments(law, rows, 1, grid.dt, grid.samples)

@@ -29,23 +29,23 @@ SHARPENING_SETTINGS: dict[str, dict[str, float | None]] = {
 
 
 class Method(NamedTuple):
-    law: str
-    sharpening: str
+    window: str
+    post_processing: str
     purpose: str
 
     @property
     def defaults(self) -> dict[str, float | None]:
-        return LAW_SETTINGS[self.law] | SHARPENING_SETTINGS[self.sharpening]
+        return LAW_SETTINGS[self.window] | SHARPENING_SETTINGS[self.post_processing]
 
     @property
     def is_local(self) -> bool:
         """Whether it moves nothing in time, so that any sample can be computed without the others."""
-        return self.sharpening in ("none", "frequency", "local_maximum", "extraction")
+        return self.post_processing in ("none", "frequency", "local_maximum", "extraction")
 
     @property
     def makes_spikes(self) -> bool:
         """Whether it gathers a reflection on a sample or two."""
-        return self.sharpening in ("time", "reassignment")
+        return self.post_processing in ("time", "reassignment")
 
 
 METHODS = {

@@ -159,7 +159,10 @@ class MethodSettings(Settings):
                     "wide, too short to tell a frequency. Lower alpha or raise carrier, "
                     f"to {_FEWEST_PERIODS} periods or more."
                 )
-            if METHODS[self.method].sharpening != "none" and abs(self.number("beta")) * root > MOST_DELAY:
+            if (
+                METHODS[self.method].post_processing != "none"
+                and abs(self.number("beta")) * root > MOST_DELAY
+            ):
                 raise ValueError(
                     f"With beta {self.beta:g} the window hardly covers its own sample, so squeezing cannot "
                     f"restore the amplitude. Keep beta within ±{MOST_DELAY / root:.3g} at this alpha."
@@ -179,7 +182,7 @@ class MethodSettings(Settings):
 
     @property
     def fits_atoms(self) -> bool:
-        return METHODS[self.method].law == "atoms"
+        return METHODS[self.method].window == "atoms"
 
     @property
     def open_windows(self) -> list[str]:
@@ -241,7 +244,7 @@ class DecompositionSettings(MethodSettings):
                     f"{name} compares the chosen frequencies, and there is only one. "
                     "Give a range that covers the data's band, such as 5:80:2.5."
                 )
-            if name in ("phase", "voice") and METHODS[self.method].sharpening == "reassignment":
+            if name in ("phase", "voice") and METHODS[self.method].post_processing == "reassignment":
                 raise ValueError(
                     f"{self.method} moves energy and loses the phase, so it has no {name}. "
                     "Remove that output, or use fsst."

@@ -13,7 +13,7 @@ from tfvol.errors import InputError, warn
 from tfvol.survey.geometry import Geometry
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import DecompositionSettings
-from tfvol.transforms.windows.laws import AdaptiveLaw, window_law
+from tfvol.transforms.windows.widths import AdaptiveWidth, window_width
 
 _LOBES = 3.0  # 1/2πσ from its frequency, a voice has fallen to 1 %
 _MOST_WIDTHS = 1.5  # a reflection midway between two samples then reads 75 %
@@ -38,7 +38,7 @@ def thinning(settings: DecompositionSettings, wanted: float, survey: Geometry) -
         return 1
     _refuse_aliasing(settings, every, dt_ms, survey.vertical.frequency_unit)
     rows = np.array(settings.frequencies)
-    shortest = 1000 * window_law(settings).sigma(rows, rows).min()
+    shortest = 1000 * window_width(settings).sigma(rows, rows).min()
     if not METHODS[settings.method].makes_spikes and wanted > _MOST_WIDTHS * shortest:
         warn(
             f"An output_dt_ms of {wanted:g} is long for a window of {shortest:.3g} {unit}, so a reflection "
@@ -51,8 +51,8 @@ def thinning(settings: DecompositionSettings, wanted: float, survey: Geometry) -
 def _refuse_aliasing(settings: DecompositionSettings, every: int, dt_ms: float, hz: str) -> None:
     if not (swinging := " and ".join(name for name in ("phase", "voice") if name in settings.outputs)):
         return
-    law, rows = window_law(settings), np.array(settings.frequencies)
-    if METHODS[settings.method].sharpening == "none" and not isinstance(law, AdaptiveLaw):
+    law, rows = window_width(settings), np.array(settings.frequencies)
+    if METHODS[settings.method].post_processing == "none" and not isinstance(law, AdaptiveWidth):
         highest = (rows + _LOBES / (2 * np.pi * law.sigma(rows, rows))).max()
         most = max(int(500 / highest / dt_ms), 1)
         cause = f"the band reaches {highest:.3g} {hz}, and that interval holds {500 / (every * dt_ms):.3g}"

@@ -9,16 +9,16 @@ from tfvol.transforms.atoms.fitting import MatchingPursuit, SparseInversion
 from tfvol.transforms.grids import Grid
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import MethodSettings
-from tfvol.transforms.sharpening.cascade import Cascade
-from tfvol.transforms.sharpening.chained import Synchrosqueezing
-from tfvol.transforms.sharpening.reassignment import Reassignment, TimeSqueezing
-from tfvol.transforms.sharpening.squeezing import (
+from tfvol.transforms.synchrosqueezing.cascade import Cascade
+from tfvol.transforms.synchrosqueezing.chained import Synchrosqueezing
+from tfvol.transforms.synchrosqueezing.reassignment import Reassignment, TimeSqueezing
+from tfvol.transforms.synchrosqueezing.squeezing import (
     Extraction,
     LocalMaximumSqueezing,
     Piece,
     Sharpening,
 )
-from tfvol.transforms.windows.laws import window_law
+from tfvol.transforms.windows.widths import window_width
 
 BATCH = 32  # traces prepared at once
 
@@ -52,8 +52,8 @@ class Transformer:
         self.hop = hop if METHODS[settings.method].is_local else 1
         grid = replace(Grid.of(settings, dt_ms, samples, step_hz, focused), hop=self.hop)
         self.frequencies, self._batch = grid.frequencies, BATCH * (32 if focused else 1)
-        self._sharpening = SHARPENINGS[METHODS[settings.method].sharpening](
-            settings, window_law(settings), grid
+        self._sharpening = SHARPENINGS[METHODS[settings.method].post_processing](
+            settings, window_width(settings), grid
         )
 
     @property

@@ -14,14 +14,14 @@ from xarray.core import indexing
 from tfvol.errors import InputError
 from tfvol.formats.datasets import Gathered
 from tfvol.formats.nulls import Tally
-from tfvol.formats.source import Block, Source
+from tfvol.formats.source import Reading, Source
 from tfvol.formats.volumes import Readable, Volumes, open_volumes
 from tfvol.jobs.decompose import Decompose
 from tfvol.jobs.job import DecomposeSection
 from tfvol.storage.locating import locate
-from tfvol.survey.geometry import AXES, LINES, Window
+from tfvol.survey.geometry import AXES, LINES, Region
 from tfvol.threads import ONE_BLAS_THREAD, share, thread_count
-from tfvol.transforms.focus import Focus
+from tfvol.transforms.partial import PartialDecomposer
 from tfvol.transforms.settings import OUTPUTS
 from tfvol.views.settings import SliceSettings
 
@@ -44,7 +44,7 @@ class Recipe:
         self.settings, self.volumes = settled.decomposition(), operation.volumes
         self._gains = operation.measure_here(source)
 
-    def focus(self, count: int, outputs: list[str], frequencies: Any) -> Callable[[], Focus]:
+    def focus(self, count: int, outputs: list[str], frequencies: Any) -> Callable[[], PartialDecomposer]:
         """Gives each thread its own. Outputs that sum up the frequencies get them all."""
         held, gains = self.settings.frequencies, self._gains
         is_part = frequencies is not None and all(OUTPUTS[name].per_frequency for name in outputs)
@@ -54,10 +54,10 @@ class Recipe:
         settings, own = self.settings.model_copy(update=update), threading.local()
         wanted = order if is_part or frequencies is None else np.searchsorted(held, np.asarray(frequencies))
 
-        def focus() -> Focus:
+        def focus() -> PartialDecomposer:
             if not hasattr(own, "focus"):
                 geometry = self._geometry
-                own.focus = Focus(
+                own.focus = PartialDecomposer(
                     settings,
                     geometry.dt_ms,
                     geometry.samples,
@@ -160,11 +160,11 @@ class AsSource(Source):
             traces=whole.main.variable,
         )
 
-    def read_block(self, window: Window, span: slice = slice(None), *, placed: bool = False) -> Block:
+    def read_block(self, window: Region, span: slice = slice(None), *, placed: bool = False) -> Reading:
         lines = (slice(part.start, part.stop) for part in window)
-        return Block(self.traces[(*lines, span)].values.astype(np.float32), {}, Tally())
+        return Reading(self.traces[(*lines, span)].values.astype(np.float32), {}, Tally())
 
-    def read_coordinates(self, window: Window) -> dict[str, np.ndarray]:
+    def read_coordinates(self, window: Region) -> dict[str, np.ndarray]:
         return {}
 
     def _origin(self) -> tuple[list[str], str]:

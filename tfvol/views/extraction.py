@@ -13,7 +13,7 @@ import xarray as xr
 from tfvol.formats.horizons.settings import HorizonSettings
 from tfvol.formats.volumes import Volumes
 from tfvol.survey.geometry import LINES
-from tfvol.survey.reach import Reach, check_window, sample
+from tfvol.survey.sample_ranges import SampleRange, check_window, sample
 from tfvol.views.computing import Computed
 
 _UNCHUNKED = {"inline": 16, "crossline": 256}  # traces read together from a source that stores them singly
@@ -48,8 +48,8 @@ def extract(
         name: np.full((*cube.shape[:-3], *times.shape), np.nan, np.float32) for name, cube in cubes.items()
     }
 
-    def reach(*window: slice) -> Reach:
-        return Reach.of(times[(slice(None), *window)], geometry, settings.window_ms)
+    def reach(*window: slice) -> SampleRange:
+        return SampleRange.of(times[(slice(None), *window)], geometry, settings.window_ms)
 
     if isinstance(volumes, Computed):
         _compute(volumes, reach, statistic, out)
@@ -73,7 +73,7 @@ def extract(
 
 
 def _compute(
-    volumes: Computed, reach: Callable[..., Reach], statistic: str | None, out: dict[str, np.ndarray]
+    volumes: Computed, reach: Callable[..., SampleRange], statistic: str | None, out: dict[str, np.ndarray]
 ) -> None:
     count = max(reach(rows).longest for rows in volumes.pieces("inline", 256))
     focus, traces = (
@@ -81,9 +81,9 @@ def _compute(
         volumes.traces,
     )
 
-    def needed(*window: slice) -> Reach:
+    def needed(*window: slice) -> SampleRange:
         first, _, position = reach(*window).union()
-        return Reach(*focus().to_read(first), position)
+        return SampleRange(*focus().to_read(first), position)
 
     def serve(request: Request) -> None:
         wanted, read = reach(*request.window), needed(*request.window)
@@ -99,12 +99,12 @@ def _compute(
         volumes.recipe.each(serve, _requests(volumes, traces, needed, _MOST_TRACES // 4))
 
 
-def _within(reach: Reach, span: slice) -> tuple[np.ndarray, ...]:
+def _within(reach: SampleRange, span: slice) -> tuple[np.ndarray, ...]:
     return np.nonzero(np.isfinite(reach.position) & (reach.first >= span.start) & (reach.last < span.stop))
 
 
 def _requests(
-    volumes: Volumes, cube: xr.DataArray, reach: Callable[[slice], Reach], most_traces: int
+    volumes: Volumes, cube: xr.DataArray, reach: Callable[[slice], SampleRange], most_traces: int
 ) -> Iterator[Request]:
     """Neighbouring columns of chunks share a request where the surfaces touch the same chunks in them."""
     chunk = volumes.chunk(cube)

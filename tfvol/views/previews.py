@@ -23,13 +23,13 @@ from tfvol.transforms.api import transform
 from tfvol.transforms.decomposer import Decomposer, choose_windows
 from tfvol.transforms.methods import DEFAULT_METHOD, METHODS
 from tfvol.transforms.settings import DecompositionSettings, MethodSettings
-from tfvol.transforms.windows.laws import window_law
+from tfvol.transforms.windows.widths import window_width
 from tfvol.views import panels
+from tfvol.views.band_defaults import band_of, scaled_defaults, stretch_of
 from tfvol.views.computing import Recipe, computed
 from tfvol.views.cuts import Cut, chosen_line, cut_through, line_index
 from tfvol.views.pictures import Picture
 from tfvol.views.settings import METHOD_KEYS, PlotSettings, PreviewSettings
-from tfvol.views.suiting import band_of, scaled_defaults, stretch_of
 
 _STEP_HZ = 0.5  # of the planes at seismic frequencies; entropies compare only on one grid
 _MOST_CELLS = 4_000_000  # of a plane
@@ -210,7 +210,9 @@ def _notes(scaled: dict[str, dict[str, float]], band: tuple[float, ...], grid: G
 def _beds_note(trials: list[Trial], band: tuple[float, ...], grid: Geometry) -> list[str]:
     """Entropy rewards a narrow band, and says nothing of whether a map shows one bed."""
     middle, unit = np.array(band[len(band) // 2]), grid.vertical.unit
-    widths = {trial.label: 1000 * float(window_law(trial.settings).sigma(middle, middle)) for trial in trials}
+    widths = {
+        trial.label: 1000 * float(window_width(trial.settings).sigma(middle, middle)) for trial in trials
+    }
     label = next((trial.label for trial in trials if trial.settings.method == DEFAULT_METHOD), None)
     if label is None or widths[label] * middle < 400:  # under 0.4 periods, it is a short window already
         return []

@@ -20,7 +20,7 @@ from tfvol.compensation.kernels.arrivals import FEATURES, WAVEFORM, first_arriva
 from tfvol.compensation.sample import Sample
 from tfvol.simd.lanes import LANES
 from tfvol.simd.traces import scale_to_unit
-from tfvol.survey.geometry import Window
+from tfvol.survey.geometry import Region
 from tfvol.survey.lattice import crossing
 from tfvol.threads import share
 
@@ -95,7 +95,7 @@ def pick(traces: np.ndarray) -> np.ndarray:
     return out
 
 
-def picked_lines(region: Window) -> tuple[np.ndarray, np.ndarray]:
+def picked_lines(region: Region) -> tuple[np.ndarray, np.ndarray]:
     """The inlines and crosslines at whose crossings the sea bed is picked."""
     step = math.ceil(max(math.sqrt(region.traces / _MOST_NODES), max(region.shape) / _MOST_NODES))
     if min(region.shape) > _FEW_LINES:  # the surface is smoothed over more than two lines anyway
@@ -104,7 +104,7 @@ def picked_lines(region: Window) -> tuple[np.ndarray, np.ndarray]:
     return rows, columns
 
 
-def pick_block(block: np.ndarray, window: Window, region: Window, threads: int = 1) -> np.ndarray:
+def pick_block(block: np.ndarray, window: Region, region: Region, threads: int = 1) -> np.ndarray:
     """(inline, crossline, feature), on those picked lines of the region that pass through a block."""
     rows, columns = crossing(picked_lines(region), window)
     picks = np.empty((rows.size, columns.size, len(FEATURES) + WAVEFORM), np.float32)
@@ -158,7 +158,7 @@ def _layers_follow(arrivals: Arrivals, period: float) -> bool:
     )
 
 
-def surface(sea_bed: SeaBed, picks: np.ndarray, region: Window, recording: Recording) -> Datum:
+def surface(sea_bed: SeaBed, picks: np.ndarray, region: Region, recording: Recording) -> Datum:
     """From `picks` (inline, crossline, feature) on the picked lines. Gaps are filled in."""
     arrivals = Arrivals.of(picks)
     live = np.isfinite(arrivals.sample)

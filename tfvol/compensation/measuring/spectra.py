@@ -15,13 +15,13 @@ from tfvol.simd.lanes import LANES
 from tfvol.simd.traces import scale_to_unit, smooth, solve_shaping
 from tfvol.threads import share
 from tfvol.transforms.windows.dominant import adaptive_frequency
-from tfvol.transforms.windows.laws import LOWEST_HZ, AdaptiveLaw, FixedLaw, Law
 from tfvol.transforms.windows.moments import Moments, round_up
+from tfvol.transforms.windows.widths import LOWEST_HZ, AdaptiveWidth, FixedWidth, Law
 
 _SMOOTHING = 0.1  # s, of the local frequency
 LAWS: dict[str, Law] = {
-    "alfmt": AdaptiveLaw(k1=3.0, k2=3.0, p=1.0, smoothing=_SMOOTHING, estimate=adaptive_frequency),
-    "gabor": FixedLaw(0.07),
+    "alfmt": AdaptiveWidth(k1=3.0, k2=3.0, p=1.0, smoothing=_SMOOTHING, estimate=adaptive_frequency),
+    "gabor": FixedWidth(0.07),
 }
 SHORTEST_ZONE = 32  # samples
 
@@ -144,7 +144,7 @@ class SpectrumMeter:
         )
         apply_gains(unit, self.hop, 1 / np.sqrt(variance + 1e-10))
         energy, dominant = self._sums(unit, unit), None
-        if isinstance(self.law, AdaptiveLaw):
+        if isinstance(self.law, AdaptiveWidth):
             dominant = self.local_frequency(unit).repeat(self.hop, axis=1)
         if kept:
             planes = kept[0] if live.all() else kept[0][live]

@@ -12,10 +12,10 @@ from tfvol.formats.nulls import Tally, in_words, remove_nulls
 from tfvol.formats.segy import fields as at
 from tfvol.formats.segy import weights
 from tfvol.formats.segy.coordinates import find_coordinates
-from tfvol.formats.segy.doubts import doubts
 from tfvol.formats.segy.fields import is_dead
 from tfvol.formats.segy.file_header import FileHeader
 from tfvol.formats.segy.finding import TraceFinder
+from tfvol.formats.segy.header_warnings import header_warnings
 from tfvol.formats.segy.index import AbsurdGridError, TraceIndex, find_runs
 from tfvol.formats.segy.layout import SAMPLE_COUNT, TRACE_HEADER_BYTES, FileLayout
 from tfvol.formats.segy.lines import FEW, OVERRIDE, LineBytes, find_lines, refuse_prestack
@@ -106,7 +106,7 @@ class _Examination:
             warnings=self._warnings,
         )
         self._tell_what_is_missing(source.geometry)
-        source.warnings += doubts(layout, self._headers, probes, settings)
+        source.warnings += header_warnings(layout, self._headers, probes, settings)
         return source
 
     def _scan(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -11,7 +11,7 @@ import numpy as np
 from tfvol.errors import InputError
 from tfvol.formats.segy.fields import line_step
 from tfvol.formats.segy.lines import OVERRIDE
-from tfvol.survey.geometry import Window, extent
+from tfvol.survey.geometry import Region, extent
 
 _SPARSEST = 50  # positions of the grid for each trace
 _ALWAYS_FINE = 10_000  # positions
@@ -59,7 +59,7 @@ class TraceIndex:
             first[0] + spacing[0] * np.arange(rows), first[1] + spacing[1] * np.arange(columns), on_grid
         )
 
-    def members(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def members(self, window: Region) -> tuple[np.ndarray, np.ndarray]:
         """The traces in `window`, ascending, and each one's row-major place in it."""
         low, high = np.zeros(len(self.runs), np.int64), self.runs[:, _COUNT] - 1
         for lines, start, step in zip(window, self.runs[:, _START].T, self.runs[:, _STEP].T, strict=True):
@@ -85,7 +85,7 @@ class TraceIndex:
             return first, first + 1
         slab = max(500_000 // self.crosslines.size, 1)
         for start in range(0, self.inlines.size, slab):
-            traces, places = self.members(Window(range(start, start + slab), range(self.crosslines.size)))
+            traces, places = self.members(Region(range(start, start + slab), range(self.crosslines.size)))
             repeated = np.flatnonzero(np.bincount(places) > 1)
             if repeated.size:
                 first, second = traces[places == repeated[0]][:2].tolist()

@@ -14,8 +14,8 @@ from tfvol.formats.segy.layout import TRACE_HEADER_BYTES, FileLayout
 from tfvol.formats.segy.lines import LineBytes
 from tfvol.formats.segy.timing import TimeAxis, delays
 from tfvol.formats.segy.weights import weigh
-from tfvol.formats.source import Block, Source
-from tfvol.survey.geometry import COORDINATES, Window
+from tfvol.formats.source import Reading, Source
+from tfvol.survey.geometry import COORDINATES, Region
 
 PIECE_BYTES = 2**20  # read and decoded at once
 _GAP_BYTES = 2**15  # cheaper to read through than to skip
@@ -31,10 +31,10 @@ class SegySource(Source):
     weight_byte: int
     honours_dead_flag: bool
 
-    def read_coordinates(self, window: Window) -> dict[str, np.ndarray]:
+    def read_coordinates(self, window: Region) -> dict[str, np.ndarray]:
         return self.read_block(window, slice(0), placed=True).coordinates
 
-    def read_block(self, window: Window, span: slice = slice(None), *, placed: bool = False) -> Block:
+    def read_block(self, window: Region, span: slice = slice(None), *, placed: bool = False) -> Reading:
         layout = self.layout
         numbers, places = self.index.members(window)
         cube = np.empty((window.traces, len(range(self.axis.samples)[span])), np.float32)
@@ -67,7 +67,7 @@ class SegySource(Source):
             for name, values in zip(COORDINATES, self.coordinates.read(layout, headers).T, strict=True):
                 coordinates[name] = np.full(window.shape, np.nan)
                 coordinates[name][rows, columns] = values
-        return Block(cube.reshape(*window.shape, -1), coordinates, nulls)
+        return Reading(cube.reshape(*window.shape, -1), coordinates, nulls)
 
     def _amplitudes(self, traces: np.ndarray, nulls: Tally) -> np.ndarray:
         """Nulls are sought in the numbers as they were written: before the weights, and any shift."""

@@ -17,8 +17,8 @@ from tfvol.formats.source import SLICE, delay_ms, refuse_slice, scaled
 from tfvol.formats.zarr.reader import Stored, ZarrSource
 from tfvol.formats.zarr.records import with_known_records
 from tfvol.storage.location import Location
-from tfvol.stores.absences import Absences
 from tfvol.stores.manifest import UNFINISHED, Manifest
+from tfvol.stores.missing_shards import MissingShards
 from tfvol.survey.geometry import COORDINATES, Geometry
 from tfvol.survey.time_axis import TIME_NAMES, in_domain, is_depth_name, sampling
 
@@ -36,11 +36,11 @@ class _Axis(NamedTuple):
 
 
 def open_zarr(location: Location, settings: SourceSettings, manifest: Manifest | None) -> ZarrSource:
-    absences = Absences(location, manifest) if manifest else None
+    missing_shards = MissingShards(location, manifest) if manifest else None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about stray files, and MDIO's structured headers
         root = zarr.open(
-            absences.store() if absences else with_known_records(location.zarr_store()), mode="r"
+            missing_shards.store() if missing_shards else with_known_records(location.zarr_store()), mode="r"
         )
         if isinstance(root, zarr.Array):
             return _from_arrays(location, settings, {"": root}, {})
@@ -51,7 +51,7 @@ def open_zarr(location: Location, settings: SourceSettings, manifest: Manifest |
         if "api_version" in attrs and "dimension" in attrs:
             return _from_mdio_0(location, settings, root)
         source = _from_arrays(location, _as_recorded(settings, own), dict(sorted(root.arrays())), attrs)
-        source.absences = absences
+        source.missing_shards = missing_shards
         return source
 
 

@@ -11,8 +11,8 @@ import zarr
 
 from tfvol.formats.source import ChunkedSource, scaled
 from tfvol.stores import shards
-from tfvol.stores.absences import Absences
-from tfvol.survey.geometry import COORDINATES, Tiling, Window
+from tfvol.stores.missing_shards import MissingShards
+from tfvol.survey.geometry import COORDINATES, Region, Tiling
 
 _LARGEST_WHOLE_SHARD = 2**27  # bytes
 _CHUNKS_AT_ONCE = 10  # zarr's own limit
@@ -40,7 +40,7 @@ class ZarrSource(ChunkedSource):
     orders: tuple[np.ndarray, np.ndarray]  # the stored index of each inline and crossline
     arrays: dict[str, Stored] = field(repr=False)  # "samples", and any of COORDINATES, "live" and "headers"
     header_fields: tuple[str, str, str] | None = None  # X, Y and their scalar, if "headers" hold them
-    absences: Absences | None = None  # of a store that tfvol wrote
+    missing_shards: MissingShards | None = None  # of a store that tfvol wrote
 
     def __post_init__(self) -> None:
         array, axes = self.arrays["samples"][:2]
@@ -62,19 +62,21 @@ class ZarrSource(ChunkedSource):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        root = zarr.storage.StorePath(self.absences.store() if self.absences else self.location.zarr_store())
+        root = zarr.storage.StorePath(
+            self.missing_shards.store() if self.missing_shards else self.location.zarr_store()
+        )
         self.arrays = {
             role: Stored(zarr.Array.from_dict(root / portable.path, portable.metadata), *rest)
             for role, (portable, *rest) in state["arrays"].items()
         }
 
-    def _samples(self, window: Window, span: slice) -> np.ndarray:
+    def _samples(self, window: Region, span: slice) -> np.ndarray:
         cube = self._decoded("samples", window, np.float32, span)
         if "live" in self.arrays:
             cube[self._fetch("live", window) == 0] = np.nan
         return cube
 
-    def read_coordinates(self, window: Window) -> dict[str, np.ndarray]:
+    def read_coordinates(self, window: Region) -> dict[str, np.ndarray]:
         if self.coordinate_units is None:
             return {}
         if self.header_fields is None:
@@ -90,7 +92,7 @@ class ZarrSource(ChunkedSource):
         paths = [stored.array.path for stored in self.arrays.values()]
         return paths, str([stored[1:] for stored in self.arrays.values()])
 
-    def _decoded(self, role: str, window: Window, dtype: type, span: slice = slice(None)) -> np.ndarray:
+    def _decoded(self, role: str, window: Region, dtype: type, span: slice = slice(None)) -> np.ndarray:
         stored, raw = self.arrays[role], self._fetch(role, window, span)
         null = np.isin(raw, np.array(stored.nulls).astype(raw.dtype)) if stored.nulls else None
         with np.errstate(over="ignore"):
@@ -102,11 +104,11 @@ class ZarrSource(ChunkedSource):
             values[null] = np.nan
         return values
 
-    def _fetch(self, role: str, window: Window, span: slice = slice(None)) -> np.ndarray:
+    def _fetch(self, role: str, window: Region, span: slice = slice(None)) -> np.ndarray:
         """Values as stored, but with axes and lines in the survey's order."""
         array, axes = self.arrays[role][:2]
         picks = [order[lines.start : lines.stop] for order, lines in zip(self.orders, window, strict=True)]
-        bounds = Window(*(range(pick.min(), pick.max() + 1) for pick in picks))
+        bounds = Region(*(range(pick.min(), pick.max() + 1) for pick in picks))
         if role == "samples" and self._reads_shards and span in (slice(None), slice(0, array.shape[-1])):
             values = self._read_shards(array, bounds)
         else:
@@ -129,12 +131,12 @@ class ZarrSource(ChunkedSource):
         metadata = array.metadata.to_dict() | {"fill_value": str(array.fill_value).replace("nan", "NaN")}
         return 4 * math.prod(array.shards) <= _LARGEST_WHOLE_SHARD and shards.is_packed_here(metadata)
 
-    def _read_shards(self, array: zarr.Array, bounds: Window) -> np.ndarray:
+    def _read_shards(self, array: zarr.Array, bounds: Region) -> np.ndarray:
         assert array.shards
         samples, depth = array.shape[2], array.chunks[2]
         grid = tuple(shard // chunk for shard, chunk in zip(array.shards, array.chunks, strict=True))
         tiles = Tiling(
-            Window(range(array.shape[0]), range(array.shape[1])), (array.shards[0], array.shards[1])
+            Region(range(array.shape[0]), range(array.shape[1])), (array.shards[0], array.shards[1])
         )
         cube = np.empty((*bounds.shape, samples), np.float32)
 
@@ -143,8 +145,8 @@ class ZarrSource(ChunkedSource):
             data = self.location.get(key := f"{array.path}/{key}".lstrip("/"))
             wanted = tiles[number].overlap(bounds)
             if data is None:
-                if self.absences:
-                    self.absences.check(key)
+                if self.missing_shards:
+                    self.missing_shards.check(key)
                 cube[wanted.within(bounds)] = np.nan
                 return
             shard, chunk = shards.Shard(data, grid), np.empty(array.chunks, np.float32)

@@ -8,7 +8,7 @@ from tfvol.simd.lanes import LANES
 from tfvol.simd.traces import scale_to_unit
 from tfvol.transforms.atoms.dictionary import Dictionary, gaussian
 from tfvol.transforms.kernels import atoms
-from tfvol.transforms.sharpening.squeezing import Piece, Sharpening
+from tfvol.transforms.synchrosqueezing.squeezing import Piece, Sharpening
 
 THRESHOLD = 0.05  # of the local rms of the best atom's correlation
 LOCAL_PERIODS = 0.75  # σ of that rms, in periods of the middle atom: 30 ms at 25 Hz

@@ -16,9 +16,9 @@ from tfvol.simd.lanes import LANES
 from tfvol.simd.scratch import Scratch, aligned_empty
 from tfvol.simd.traces import scale_to_unit
 from tfvol.transforms.kernels.bank import LEAD, SPREADS, STRETCH, TAPS, filter_bank
-from tfvol.transforms.windows.laws import Law
 from tfvol.transforms.windows.moments import Tile, round_up
 from tfvol.transforms.windows.weights import cut_for, widths
+from tfvol.transforms.windows.widths import Law
 
 # The least σ for so many taps, and the share of σ that they take on, both in spacings of the sums.
 _SPLITS = ((1.85, 6, 0.74), (1.55, 8, 0.96))

@@ -22,8 +22,8 @@ from tfvol.transforms.kernels.moments import (
     thin_sigma,
 )
 from tfvol.transforms.windows import weights
-from tfvol.transforms.windows.laws import AdaptiveLaw, Law
 from tfvol.transforms.windows.strides import comb_for, filter_reach, filtered_copies, strides_for
+from tfvol.transforms.windows.widths import AdaptiveWidth, Law
 
 Whole = TypeVar("Whole", int, np.ndarray)
 
@@ -72,7 +72,7 @@ class Moments:
         # Narrow tiles are quick. In small groups, threads would spend their time waiting for the GIL.
         self._group = max(TILE_BYTES * (4 if narrow else 1) // (bytes_per_time * self._width), 1)
         self.length = round_up(times, self._width)  # what the tiles cover
-        if isinstance(law, AdaptiveLaw):
+        if isinstance(law, AdaptiveWidth):
             widest = max(1.002 * law.k1 / min(law.lowest, 0.5 / dt), dt)
             lags = np.arange(round_up(min(int(self._cut * widest / dt) + 1, samples), LAGS_PER_PASS))
             self._weights, self._strides, copies = (
@@ -103,7 +103,7 @@ class Moments:
         """
         count, rows, law = len(traces), self._rows.size, self._law
         padded, scales = self.scaled(traces)
-        if isinstance(law, AdaptiveLaw):
+        if isinstance(law, AdaptiveWidth):
             if dominant is None:
                 dominant = law.dominant(padded[:, self._margin : self._margin + self._samples], self._dt)
             f0 = self._over_tiles(dominant[:, :: self._hop // self._thinning])
@@ -113,7 +113,7 @@ class Moments:
             part, part_scales = padded[members], scales[members]
             out = self._scratch.get("moments", (len(part), 2, rows, self._powers, self._width))
             for start in self.starts(span):
-                if isinstance(law, AdaptiveLaw):
+                if isinstance(law, AdaptiveWidth):
                     sigma, ends = self._adaptive_widths(law, f0[members], start)
                     window = self._weights, sigma, ends, self._dt, self._cut
                     adaptive_moments(part, self.offsets, start, *window, self._folded, out)
@@ -149,7 +149,9 @@ class Moments:
         """What else `fixed_moments` needs."""
         return self._weights, self._blocks, self._places, self._folded
 
-    def _adaptive_widths(self, law: AdaptiveLaw, f0: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray]:
+    def _adaptive_widths(
+        self, law: AdaptiveWidth, f0: np.ndarray, start: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         hop, shape = self._thinning, (len(f0), self._rows.size)
         whole = self._scratch.get("sigma", (*shape, self._width * hop))
         adaptive_sigma(f0, start * hop, self._rows, law.k1, law.k2, law.p, self._dt / 2, whole)

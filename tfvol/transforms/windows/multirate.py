@@ -11,17 +11,17 @@ import numpy as np
 from tfvol.simd.lanes import LANES
 from tfvol.simd.scratch import Scratch, aligned_empty
 from tfvol.transforms.kernels.multirate import collate, interpolate_fewer, interpolate_moments
-from tfvol.transforms.windows.laws import FixedLaw
 from tfvol.transforms.windows.moments import TILE_BYTES, Moments, Tile, round_up
 from tfvol.transforms.windows.splitting import Split
 from tfvol.transforms.windows.weights import cut_for
+from tfvol.transforms.windows.widths import FixedWidth
 
 
 class MultirateMoments:
     """As one-sided `Moments`, but the samples of each tile are dealt: see kernels/multirate.py."""
 
     def __init__(
-        self, law: FixedLaw, split: Split, rows: np.ndarray, dt: float, samples: int, every: int = 1
+        self, law: FixedWidth, split: Split, rows: np.ndarray, dt: float, samples: int, every: int = 1
     ) -> None:
         """Only one sample in `every` is given."""
         powers, hop, taps = split.weights.shape
@@ -37,7 +37,7 @@ class MultirateMoments:
 
         first, self._margin, self._padded = split.first * dt, -split.taps[0], samples + hop * (taps - 1)
         self._first = Moments(
-            FixedLaw(first), rows, 1, dt, self._padded, hop, law.width / first, cut_for(powers)
+            FixedWidth(first), rows, 1, dt, self._padded, hop, law.width / first, cut_for(powers)
         )
         self.reach = self._first.reach + int(np.abs(split.taps).max()) + hop
         # The last tile's overhang reads beyond what the first step covers.

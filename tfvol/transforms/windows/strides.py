@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tfvol.simd.traces import smooth
-from tfvol.transforms.windows.laws import Law
 from tfvol.transforms.windows.weights import fixed_weights, widths
+from tfvol.transforms.windows.widths import Law
 
 _STRIDES = np.array([2, 4, 8, 16])  # a longer one's filter costs more than it saves
 _PASSED = 0.3  # in cycles per stride; the filter stops what lies above 1 − _PASSED

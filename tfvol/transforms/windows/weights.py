@@ -12,7 +12,7 @@ from scipy import fft
 from scipy.special import ndtr
 
 from tfvol.transforms.kernels.moments import SUMS_AT_ONCE
-from tfvol.transforms.windows.laws import AdaptiveLaw, FixedLaw, Law
+from tfvol.transforms.windows.widths import AdaptiveWidth, FixedWidth, Law
 
 _ROWS_AT_ONCE = 64
 _NEAR_AN_END = 3.0  # in lobes
@@ -38,7 +38,7 @@ def tone_response(law: Law, rows: np.ndarray, tones: np.ndarray, dt: float, one_
     sigma = widths(law, rows, tones, dt)
     lobes = 2 * np.pi * sigma * (tones - rows)
     response = np.exp(-0.5 * lobes**2 + 1j * law.delay * lobes)
-    if one_sided and not isinstance(law, AdaptiveLaw):
+    if one_sided and not isinstance(law, AdaptiveWidth):
         edge = 2 * np.pi * _FILTER_WIDTH * sigma
         passed = ndtr(edge * tones) - ndtr(edge * (tones - 0.5 / dt))
         response *= np.where(_near_an_end(rows, sigma, dt), passed, 1)
@@ -50,7 +50,7 @@ def fixed_weights(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The `weights`, the lags of each block, and the `places` of the kernel `fixed_moments`."""
     mirrors = np.full(rows.size, -1)
-    if isinstance(law, FixedLaw):
+    if isinstance(law, FixedWidth):
         opposite = 0.5 / dt - rows
         found = np.minimum(np.searchsorted(rows, opposite - 1e-9), rows.size - 1)
         mirrors = np.where(

@@ -23,11 +23,11 @@ from tfvol.survey.surfaces import Surfaces
 from tfvol.transforms.api import transform
 from tfvol.transforms.methods import DEFAULT_METHOD, METHODS
 from tfvol.transforms.settings import MethodSettings
+from tfvol.views.band_defaults import band_of, scaled_defaults, stretch_of
 from tfvol.views.computing import AsSource, Recipe, computed
 from tfvol.views.cuts import line_index
 from tfvol.views.extraction import extract
 from tfvol.views.settings import METHOD_KEYS, ViewSettings
-from tfvol.views.suiting import band_of, scaled_defaults, stretch_of
 
 CACHE_BYTES = 256 * 2**20
 MOST_MAP_TRACES = 400_000

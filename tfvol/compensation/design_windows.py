@@ -8,43 +8,43 @@ import numpy as np
 from tfvol.compensation.compensator import Compensator, Fit, Operator
 from tfvol.compensation.datum import Datum
 from tfvol.compensation.sample import Read, Runs, Sample, cell_runs
-from tfvol.survey.geometry import Window
+from tfvol.survey.geometry import Region
 from tfvol.threads import share
 
-Cell = tuple[int, int]
+WindowIndex = tuple[int, int]
 Stretch = tuple[range, dict[int, np.ndarray]]
 
 
-class Cells:
-    """Cell (i, j) covers survey indices [i·size, (i+1)·size) × [j·size, (j+1)·size), within `region`."""
+class DesignWindows:
+    """Window (i, j) covers survey indices [i·size, (i+1)·size) × [j·size, (j+1)·size), within `region`."""
 
-    def __init__(self, size: int, region: Window) -> None:
+    def __init__(self, size: int, region: Region) -> None:
         self.size, self.region = size, region
         self.rows, self.columns = map(self._holding, region)
 
-    def window(self, cell: Cell, margin: int = 0) -> Window:
+    def window(self, cell: WindowIndex, margin: int = 0) -> Region:
         lines = (range(index * self.size - margin, (index + 1) * self.size + margin) for index in cell)
-        return Window(*lines).overlap(self.region)
+        return Region(*lines).overlap(self.region)
 
-    def covering(self, cells: Sequence[Cell], margin: int = 0) -> Window:
+    def covering(self, cells: Sequence[WindowIndex], margin: int = 0) -> Region:
         """The traces of a rectangle of cells, which are in order."""
         ends = zip(self.window(cells[0], margin), self.window(cells[-1], margin), strict=True)
-        return Window(*(range(first.start, last.stop) for first, last in ends))
+        return Region(*(range(first.start, last.stop) for first, last in ends))
 
-    def runs(self, cell: Cell) -> Runs:
+    def runs(self, cell: WindowIndex) -> Runs:
         return cell_runs(self.window(cell))
 
-    def overlapping(self, window: Window) -> Iterator[Cell]:
+    def overlapping(self, window: Region) -> Iterator[WindowIndex]:
         return product(self._holding(window.inlines), self._holding(window.crosslines))
 
-    def starting_in(self, window: Window) -> list[Cell]:
+    def starting_in(self, window: Region) -> list[WindowIndex]:
         """Each cell starts in one block of any tiling."""
         starts = ((cell, self.window(cell).origin) for cell in self.overlapping(window))
         return [
             cell for cell, (row, column) in starts if row in window.inlines and column in window.crosslines
         ]
 
-    def reaching(self, window: Window) -> Window:
+    def reaching(self, window: Region) -> Region:
         """The traces of the cells whose operators reach into a window."""
         rows, columns = (
             [self._around(axis, lines[end])[end] for end in (0, -1)] for axis, lines in enumerate(window)
@@ -52,8 +52,8 @@ class Cells:
         return self.covering(list(zip(rows, columns, strict=True)))
 
     def fit(
-        self, compensator: Compensator, datum: Datum, cells: Sequence[Cell], read: Read
-    ) -> Iterator[tuple[Cell, Sample, np.ndarray, Fit]]:
+        self, compensator: Compensator, datum: Datum, cells: Sequence[WindowIndex], read: Read
+    ) -> Iterator[tuple[WindowIndex, Sample, np.ndarray, Fit]]:
         """Each cell with its sample, that sample's datums, and its fit."""
         if not cells:
             return
@@ -72,8 +72,8 @@ class Cells:
     def compensate(
         self,
         compensator: Compensator,
-        operators: Mapping[Cell, Operator],
-        window: Window,
+        operators: Mapping[WindowIndex, Operator],
+        window: Region,
         block: np.ndarray,
         datum_ms: np.ndarray,
         out: np.ndarray,
@@ -85,7 +85,7 @@ class Cells:
 
         def blend(between: tuple[Stretch, ...], _: int) -> None:
             (inlines, rows), (crosslines, columns) = between
-            part, cells = Window(inlines, crosslines).within(window), list(product(rows, columns))
+            part, cells = Region(inlines, crosslines).within(window), list(product(rows, columns))
             # A cell with few live traces, at the survey's edge or by a hole, leans on its neighbours.
             weights = [
                 (operators[i, j].traces + 1e-6) * (rows[i][:, None] * columns[j]).ravel() for i, j in cells

@@ -15,13 +15,13 @@ from tfvol.stores.manifest import SURFACES, Manifest
 from tfvol.survey.geometry import LINES
 
 
-class Absences:
+class MissingShards:
     def __init__(self, location: Location, manifest: Manifest) -> None:
         self._location, self._manifest = location, manifest
         self._written = lru_cache(256)(self._objects)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Absences, (self._location, self._manifest)
+        return MissingShards, (self._location, self._manifest)
 
     def check(self, key: str) -> None:
         """Refuses to go on without an object that a record says was written."""
@@ -60,16 +60,16 @@ class Absences:
 
 
 class _CheckedStore(WrapperStore[Store]):
-    def __init__(self, store: Store, absences: Absences) -> None:
+    def __init__(self, store: Store, missing_shards: MissingShards) -> None:
         super().__init__(store)
-        self._absences = absences
+        self._missing_shards = missing_shards
 
     def _with_store(self, store: Store) -> Any:
-        return _CheckedStore(store, self._absences)
+        return _CheckedStore(store, self._missing_shards)
 
     async def get(
         self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
     ) -> Buffer | None:
         if (data := await self._store.get(key, prototype, byte_range)) is None:
-            await asyncio.to_thread(self._absences.check, key)
+            await asyncio.to_thread(self._missing_shards.check, key)
         return data

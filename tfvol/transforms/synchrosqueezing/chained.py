@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from tfvol.transforms.kernels.chain import squeeze_from_coarse, squeeze_from_traces
-from tfvol.transforms.sharpening.squeezing import FrequencySqueezing, Piece
-from tfvol.transforms.windows.laws import AdaptiveLaw
+from tfvol.transforms.synchrosqueezing.squeezing import FrequencySqueezing, Piece
 from tfvol.transforms.windows.moments import TILE_BYTES, Moments
 from tfvol.transforms.windows.multirate import MultirateMoments
+from tfvol.transforms.windows.widths import AdaptiveWidth
 
 
 class Synchrosqueezing(FrequencySqueezing):
     def pieces(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Piece]:
-        if self._order > 1 or self._grid.step or isinstance(self._law, AdaptiveLaw):
+        if self._order > 1 or self._grid.step or isinstance(self._law, AdaptiveWidth):
             yield from super().pieces(traces, span)
             return
         moments = self._moments

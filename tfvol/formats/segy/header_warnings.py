@@ -23,7 +23,7 @@ _SHORTEST_INTERVAL_US = 20
 _IEEE = 5
 
 
-def doubts(
+def header_warnings(
     layout: FileLayout, headers: np.ndarray, probes: np.ndarray, settings: SourceSettings
 ) -> Iterator[str]:
     """`probes` are some whole traces."""

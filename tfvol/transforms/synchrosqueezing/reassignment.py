@@ -8,7 +8,7 @@ import numpy as np
 from tfvol.simd.lanes import LANES
 from tfvol.simd.scratch import aligned_empty
 from tfvol.transforms.kernels import collect, locate
-from tfvol.transforms.sharpening.squeezing import FrequencySqueezing, Piece, Sharpening
+from tfvol.transforms.synchrosqueezing.squeezing import FrequencySqueezing, Piece, Sharpening
 from tfvol.transforms.windows.moments import Tile
 
 

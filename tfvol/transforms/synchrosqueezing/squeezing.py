@@ -12,11 +12,11 @@ from tfvol.transforms.kernels import collect, locate
 from tfvol.transforms.kernels.attributes import interleave
 from tfvol.transforms.settings import MethodSettings
 from tfvol.transforms.windows.bank import Bank
-from tfvol.transforms.windows.laws import AdaptiveLaw, FixedLaw, Law, ScaleLaw
 from tfvol.transforms.windows.moments import Moments, Tile
 from tfvol.transforms.windows.multirate import MultirateMoments
 from tfvol.transforms.windows.splitting import split_for
 from tfvol.transforms.windows.weights import cut_for, tone_response, widths
+from tfvol.transforms.windows.widths import AdaptiveWidth, FixedWidth, Law, ScaledWidth
 
 # The farthest that a cell moves to a chosen frequency, in lobes 1/2πσ. The full plane sets no limit.
 TONE_LOBES = 3.5  # this takes in 99.95 % of a tone
@@ -71,7 +71,7 @@ class Sharpening:
 
     def _prepare(self) -> None:
         grid = self._grid
-        if grid.step or grid.focused or isinstance(self._law, AdaptiveLaw):
+        if grid.step or grid.focused or isinstance(self._law, AdaptiveWidth):
             self._analyse(grid.frequencies, 1, one_sided=False)
         else:
             self._rows = self._centres
@@ -168,7 +168,7 @@ class FrequencySqueezing(Sharpening):
         else:
             sums = tone_sums(law, rows, grid.frequencies, grid.dt, self._exponent, one_sided=True)
         spans, needed = np.tile([0, rows.size], (grid.frequencies.size, 1)), slice(0, rows.size)
-        if not grid.step and not isinstance(law, AdaptiveLaw):
+        if not grid.step and not isinstance(law, AdaptiveWidth):
             travel = self._travel(widths(law, rows, rows, grid.dt))
             spans = _spans(
                 np.abs(rows - grid.frequencies[:, None])
@@ -190,20 +190,20 @@ class FrequencySqueezing(Sharpening):
         if (
             self._keeps_times
             and not grid.focused
-            and isinstance(law, FixedLaw)
+            and isinstance(law, FixedWidth)
             and (split := split_for(law.width / grid.dt, self._powers))
         ):
             self._rows = rows.astype(np.float32)
             self._moments = MultirateMoments(law, split, rows, grid.dt, grid.samples, grid.hop)
         else:
             cut = cut_for(self._powers, summed=self._tolerant)
-            strided = isinstance(law, ScaleLaw) and self._order == 1  # higher orders magnify its ripple
+            strided = isinstance(law, ScaledWidth) and self._order == 1  # higher orders magnify its ripple
             self._analyse(rows, self._powers, one_sided=True, cut=cut, strided=strided and not grid.focused)
 
     @property
     def _tolerant(self) -> bool:
         """Of a shorter cut. Adaptive rows are not one-sided, so near Nyquist their f̂ has nothing to spare."""
-        return not isinstance(self._law, AdaptiveLaw)
+        return not isinstance(self._law, AdaptiveWidth)
 
     def _travel(self, sigma: np.ndarray) -> np.ndarray:
         """The farthest, in Hz, that a cell moves on its way to a chosen frequency."""

@@ -11,10 +11,10 @@ from tfvol.transforms.bands import band_passed
 from tfvol.transforms.grids import Grid
 from tfvol.transforms.measures import sparsity_of
 from tfvol.transforms.settings import WINDOWS, MethodSettings
-from tfvol.transforms.sharpening.squeezing import FrequencySqueezing, Piece, Sharpening
+from tfvol.transforms.synchrosqueezing.squeezing import FrequencySqueezing, Piece, Sharpening
 from tfvol.transforms.tracking import track
 from tfvol.transforms.windows.dominant import unit_scaled
-from tfvol.transforms.windows.laws import FixedLaw
+from tfvol.transforms.windows.widths import FixedWidth
 
 _SPLIT_SPACING = 0.15  # of the rows that are split, times σ
 _APART = 3  # in rows: a ridge with nothing to follow must not draw a border through its neighbour
@@ -30,7 +30,7 @@ class Splitter:
     def __init__(self, settings: MethodSettings, sigma: float, dt: float, samples: int) -> None:
         nyquist, self._count = 0.5 / dt, int(settings.number("components"))
         self._grid = Grid.plane(nyquist / max(math.ceil(nyquist * sigma / _SPLIT_SPACING), 8), dt, samples)
-        self._squeezing = FrequencySqueezing(settings, FixedLaw(sigma), self._grid)
+        self._squeezing = FrequencySqueezing(settings, FixedWidth(sigma), self._grid)
         self._sigma = np.full(self._grid.frequencies.size, sigma)
         self._inside = _shares(self._grid, settings.band_hz) if settings.band_hz else None
 
@@ -92,7 +92,7 @@ class WindowChooser:
         # Sparsity depends on the grid, so all windows share the one that the longest needs.
         step = min(200 / max(self._longest, settings.long_sigma_ms or 0), 0.5 / dt / 8)
         self._grid = grid = Grid.plane(step, dt, samples, hop=-(-samples // _TRIAL_TIMES))
-        self._squeezing = cache(lambda width: FrequencySqueezing(settings, FixedLaw(width / 1000), grid))
+        self._squeezing = cache(lambda width: FrequencySqueezing(settings, FixedWidth(width / 1000), grid))
         self._splitter = cache(lambda width: Splitter(settings, width / 1000, dt, samples))
 
     def __call__(self, traces: np.ndarray) -> dict[str, float]:

@@ -17,7 +17,7 @@ from tfvol.jobs.sampling import live_places, spread_traces
 from tfvol.jobs.sizing import output_bytes_per_trace
 from tfvol.storage.locating import locate
 from tfvol.stores.ledger import Record
-from tfvol.survey.geometry import Tiling, Window
+from tfvol.survey.geometry import Region, Tiling
 from tfvol.survey.lattice import is_live
 
 Result = TypeVar("Result")
@@ -33,7 +33,7 @@ def warm_up(plan: Plan) -> None:
     )
     for output in plan.outputs:
         block = output.blocks[0]  # its maps must fit one block's chunk
-        window = Window(block.inlines[:1], block.crosslines[:_WARM_TRACES])
+        window = Region(block.inlines[:1], block.crosslines[:_WARM_TRACES])
         rehearsal = _Rehearsal(output, window, noise[:, : window.shape[1]].copy())
         rehearsal.measure()
         rehearsal.write()
@@ -63,12 +63,12 @@ def estimate(plan: Plan) -> list[tuple[float, float]]:
     return costs
 
 
-def _cost(output: Output, block: Window, cube: np.ndarray, spread: np.ndarray) -> tuple[float, float, int]:
+def _cost(output: Output, block: Region, cube: np.ndarray, spread: np.ndarray) -> tuple[float, float, int]:
     """The seconds and the stored bytes for each trace, and how often the stages read every block."""
     whole, side = block, 2
     block = block.overlap(output.blocks[output.blocks.holding(*zip(block.origin))[0]])
     while True:
-        window = Window(block.inlines[:side], block.crosslines[: side * side // min(side, block.shape[0])])
+        window = Region(block.inlines[:side], block.crosslines[: side * side // min(side, block.shape[0])])
         rehearsal = _Rehearsal(output, window, np.ascontiguousarray(cube[window.within(whole)]))
         measuring = _timed(rehearsal.measure)[0]
         seconds, size = _timed(rehearsal.write)
@@ -102,7 +102,7 @@ def _timed(work: Callable[[], Result]) -> tuple[float, Result]:
 class _Rehearsal:
     """An output's operation on a few traces, as one block, with its records in memory."""
 
-    def __init__(self, output: Output, window: Window, cube: np.ndarray) -> None:
+    def __init__(self, output: Output, window: Region, cube: np.ndarray) -> None:
         self.operation, self.reads = output.operation.narrowed(window), 0
         self._output, self._window, self._cube = output, window, cube
         self._blocks, self._records = Tiling(window, window.shape), dict[str, Record]()

@@ -16,7 +16,7 @@ Estimate = Callable[[np.ndarray, float, float], np.ndarray]
 
 
 @dataclass(frozen=True)
-class FixedLaw:
+class FixedWidth:
     """A width that is the same for every trace, time and frequency."""
 
     width: float
@@ -27,7 +27,7 @@ class FixedLaw:
 
 
 @dataclass(frozen=True)
-class ScaleLaw:
+class ScaledWidth:
     """A width of so many periods, σ = periods / f. The window is centred `delay` widths later."""
 
     periods: float
@@ -38,7 +38,7 @@ class ScaleLaw:
 
 
 @dataclass(frozen=True)
-class AdaptiveLaw:
+class AdaptiveWidth:
     """σ = ((f₀/k₁)^p + (|f₀ − f|/k₂)^p)^(−1/p), where f₀(t) is the trace's dominant frequency."""
 
     k1: float
@@ -58,28 +58,28 @@ class AdaptiveLaw:
         return np.clip(self.estimate(traces, dt, self.smoothing), min(self.lowest, highest), highest)
 
 
-Law = FixedLaw | ScaleLaw | AdaptiveLaw
+Law = FixedWidth | ScaledWidth | AdaptiveWidth
 
 
-def _adaptive(k1: float, k2: float, p: float, smooth_ms: float, estimate: Estimate) -> AdaptiveLaw:
-    return AdaptiveLaw(k1, k2, p, smooth_ms / 1000, estimate, LOWEST_DOMINANT_HZ)
+def _adaptive(k1: float, k2: float, p: float, smooth_ms: float, estimate: Estimate) -> AdaptiveWidth:
+    return AdaptiveWidth(k1, k2, p, smooth_ms / 1000, estimate, LOWEST_DOMINANT_HZ)
 
 
 _LAWS: dict[str, Callable[[Callable[[str], float]], Law]] = {
-    "stft": lambda get: FixedLaw(get("sigma_ms") / 1000),
-    "atoms": lambda get: FixedLaw(get("sigma_ms") / 1000),
-    "cwt": lambda get: ScaleLaw(get("omega0") / (2 * np.pi)),
-    "st": lambda get: ScaleLaw(1.0),
-    "gst": lambda get: ScaleLaw(
+    "stft": lambda get: FixedWidth(get("sigma_ms") / 1000),
+    "atoms": lambda get: FixedWidth(get("sigma_ms") / 1000),
+    "cwt": lambda get: ScaledWidth(get("omega0") / (2 * np.pi)),
+    "st": lambda get: ScaledWidth(1.0),
+    "gst": lambda get: ScaledWidth(
         get("carrier") / (2 * get("alpha")) ** 0.5, get("beta") * (2 * get("alpha")) ** 0.5
     ),
     "wt": lambda get: _adaptive(get("k"), get("k"), 1.0, get("smooth_ms"), smoothed_frequency),
     "tpwt": lambda get: _adaptive(get("k1"), get("k2"), get("p"), get("smooth_ms"), smoothed_frequency),
     "alfmt": lambda get: _adaptive(get("k"), get("k"), 1.0, get("smooth_ms"), adaptive_frequency),
     # The result is seen through the short one.
-    "two_windows": lambda get: FixedLaw(get("short_sigma_ms") / 1000),
+    "two_windows": lambda get: FixedWidth(get("short_sigma_ms") / 1000),
 }
 
 
-def window_law(settings: MethodSettings) -> Law:
-    return _LAWS[METHODS[settings.method].law](settings.number)
+def window_width(settings: MethodSettings) -> Law:
+    return _LAWS[METHODS[settings.method].window](settings.number)

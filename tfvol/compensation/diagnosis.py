@@ -29,14 +29,14 @@ _WAVELET_REACH = 0.2  # s, on the frame
 Line = tuple[str, np.ndarray]  # an axis's name, and its line numbers
 
 
-class Evidence(NamedTuple):
+class QcArray(NamedTuple):
     dims: tuple[str, ...]
     values: np.ndarray
     units: str
 
 
 @dataclass
-class Tally:
+class Diagnosis:
     """Sums over fits, so that the tallies of blocks add up to the survey's."""
 
     verdicts: Counter[str] = field(default_factory=Counter)
@@ -74,7 +74,7 @@ class Tally:
             [*words, *_datum_in_words(datum), *([_variation_in_words(variation, lines)] if variation else [])]
         )
 
-    def evidence(self, compensator: Compensator) -> dict[str, Evidence]:
+    def evidence(self, compensator: Compensator) -> dict[str, QcArray]:
         """The arrays by their names, with their axes."""
         times, frequencies = compensator.spectrum_times, compensator.spectrum_frequencies
         plane, weights = (
@@ -87,15 +87,15 @@ class Tally:
         lags_ms, wavelet = _wavelet(compensator, self.sums.get("source", np.zeros(frequencies.size)))
         axes = {"q_time": compensator.q_times, "spectrum_time": times, "wavelet_time": lags_ms}
         arrays = {
-            **{name: Evidence((name,), values, "ms") for name, values in axes.items()},
-            "spectrum_frequency": Evidence(plane[1:], frequencies, "Hz"),
-            "signal_share": Evidence(plane, share.astype(np.float32), "1"),
-            "source_wavelet": Evidence(("wavelet_time",), wavelet.astype(np.float32), "1"),
+            **{name: QcArray((name,), values, "ms") for name, values in axes.items()},
+            "spectrum_frequency": QcArray(plane[1:], frequencies, "Hz"),
+            "signal_share": QcArray(plane, share.astype(np.float32), "1"),
+            "source_wavelet": QcArray(("wavelet_time",), wavelet.astype(np.float32), "1"),
         }
         for name, statistics in zip(
             ("spectrum_before", "spectrum_after"), self.sums.get("spectra", ()), strict=False
         ):
-            arrays[name] = Evidence(plane, compensator.spectra(statistics).astype(np.float32), "1")
+            arrays[name] = QcArray(plane, compensator.spectra(statistics).astype(np.float32), "1")
         return arrays
 
     def _ranked(self) -> list[str]:

@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import tfvol
+from tfvol.engine.batches import work_through
 from tfvol.engine.block_worker import BlockWorker
-from tfvol.engine.runs import work_through
-from tfvol.engine.tasks import HUNG, Report, Run, Task
+from tfvol.engine.tasks import HUNG, Batch, Report, Task
 from tfvol.formats.zarr.reader import ZarrSource
 from tfvol.jobs.plan import make_plan
 
@@ -30,15 +30,15 @@ def job(source, store):
 
 def test_no_block_is_begun_after_the_runs_time(job):
     worker, ledger = begun(job)
-    assert len(work_through(worker, Run(TASKS, 600, 0), FITTED)) == 1
+    assert len(work_through(worker, Batch(TASKS, 600, 0), FITTED)) == 1
     assert ledger.done("blocks") == {0}
-    assert len(work_through(worker, Run(TASKS, 600, 600), FITTED)) == 4
+    assert len(work_through(worker, Batch(TASKS, 600, 600), FITTED)) == 4
 
 
 def test_a_run_ends_at_a_failure_with_the_blocks_before_it_recorded(job, source):
     worker, ledger = begun(job)
     (source / "amplitude/c/0/2/0").write_bytes(b"damaged")
-    *done, (failure, _) = work_through(worker, Run(TASKS, 600, 600), FITTED)
+    *done, (failure, _) = work_through(worker, Batch(TASKS, 600, 600), FITTED)
     assert ([outcome.traces for outcome, _ in done], failure.kind) == ([16, 16], "error")
     assert ledger.done("blocks") == {0, 1}
 
@@ -47,16 +47,16 @@ def test_the_block_that_hangs_is_the_one_reported(job, monkeypatch):
     over = threading.Event()
     monkeypatch.setattr(BlockWorker, "run", lambda _, task, fit: Report(task.block == 2 and over.wait()))
     with ThreadPoolExecutor(1) as thread:
-        answer = work_through(begun(job)[0], Run(TASKS, 1, 600), FITTED, thread)
+        answer = work_through(begun(job)[0], Batch(TASKS, 1, 600), FITTED, thread)
         over.set()
     assert [outcome for outcome, _ in answer] == [Report(), Report(), HUNG]
 
 
 def test_doubtful_blocks_are_computed_only_where_no_record_is(job, monkeypatch):
     (worker, ledger), read, samples = begun(job), [], ZarrSource._samples
-    work_through(worker, Run(TASKS[:3], 600, 600), FITTED)
+    work_through(worker, Batch(TASKS[:3], 600, 600), FITTED)
     monkeypatch.setattr(ZarrSource, "_samples", lambda *given: read.append(given[1]) or samples(*given))
-    answer = work_through(worker, Run(TASKS, 600, 600, doubtful=True), FITTED)
+    answer = work_through(worker, Batch(TASKS, 600, 600, doubtful=True), FITTED)
     assert [outcome.traces for outcome, _ in answer] == [16, 16, 16, 4]
     assert [window.origin for window in read] == [(0, 12)]
     assert ledger.done("blocks") == {0, 1, 2, 3}

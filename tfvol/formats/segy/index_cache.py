@@ -29,7 +29,7 @@ def _code() -> str:
 _CODE = _code()  # now, since an upgrade may replace the files under a running process
 
 
-def open_remembered(location: Location, size: int, settings: SourceSettings) -> SegySource:
+def open_cached(location: Location, size: int, settings: SourceSettings) -> SegySource:
     """A file that is refused leaves no entry, and so is scanned and refused again."""
     if (revision := location.revision()) is None:
         return open_segy(location, size, settings)

@@ -36,13 +36,13 @@ def in_time(plane: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Plane:
+class Representation:
     array: xr.DataArray  # (..., frequency, time), frequency ascending
     settings: TransformSettings
     dt_ms: float  # of the traces that it was made from
 
     @classmethod
-    def of(cls, plane: Any) -> "Plane":
+    def of(cls, plane: Any) -> "Representation":
         plane = in_time(plane)
         if not isinstance(plane, xr.DataArray) or not {"frequency", "time"} <= set(plane.dims) & set(
             plane.coords

@@ -8,13 +8,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from tfvol.simd.lanes import LANES
 from tfvol.simd.traces import scale_to_unit
-from tfvol.survey.reach import Reach, sample
+from tfvol.survey.sample_ranges import SampleRange, sample
 from tfvol.transforms.decomposer import Decomposer
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import OF_THE_TRACE, OUTPUTS, DecompositionSettings
 from tfvol.transforms.transformer import BATCH, Transformer
-from tfvol.transforms.windows.laws import AdaptiveLaw, window_law
 from tfvol.transforms.windows.splitting import HOPS
+from tfvol.transforms.windows.widths import AdaptiveWidth, window_width
 
 _HARMLESS_GAMMA = 1e-5  # a larger one needs the whole trace's peak
 _FEW = 4 * LANES  # samples
@@ -23,7 +23,7 @@ _CELLS = 2**20  # computed at once
 Outputs = dict[str, np.ndarray]
 
 
-class Focus:
+class PartialDecomposer:
     """For up to `count` samples in a row, of traces `samples` long. For one thread at a time.
 
     Each trace's piece is cut out and moved to one place, so a dipping horizon costs no more than a flat one.
@@ -41,7 +41,7 @@ class Focus:
         """`rows` picks and orders the frequencies of the results."""
         self._rows = slice(None) if rows is None else rows
         self._settings, self._dt, self._samples, self.gains = settings, dt_ms / 1000, samples, gains
-        sharpening, self.misfits = METHODS[settings.method].sharpening, list[np.ndarray]()
+        sharpening, self.misfits = METHODS[settings.method].post_processing, list[np.ndarray]()
         self._is_cut = (
             METHODS[settings.method].is_local
             and not set(settings.outputs) & set(OF_THE_TRACE)
@@ -51,8 +51,8 @@ class Focus:
         if not self._is_cut:
             self._count, self._decomposer = samples, Decomposer(settings, dt_ms, samples)
             return
-        law = window_law(settings)
-        self._law = law if isinstance(law, AdaptiveLaw) else None
+        law = window_width(settings)
+        self._law = law if isinstance(law, AdaptiveWidth) else None
         # Where the least difference can move a cell, the sums must be those of a full run, in its steps.
         is_smooth = sharpening in ("none", "frequency") and (settings.order or 1) == 1
         is_direct = (is_smooth or self._law is not None) and count <= _FEW
@@ -84,7 +84,9 @@ class Focus:
                 out[name][..., part, :] = values[..., span.start - origins[0] : span.stop - origins[0]]
         return self._picked(out)
 
-    def on_surfaces(self, traces: np.ndarray, offset: int, reach: Reach, statistic: str | None) -> Outputs:
+    def on_surfaces(
+        self, traces: np.ndarray, offset: int, reach: SampleRange, statistic: str | None
+    ) -> Outputs:
         """([frequency,] surface, trace), for a `reach` of (surface, trace)."""
         out, (first, last, position) = self._empty(*reach.position.shape), reach.union()
         picked = np.flatnonzero(np.isfinite(position[0]))

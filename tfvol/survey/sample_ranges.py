@@ -8,13 +8,13 @@ from tfvol.errors import InputError
 from tfvol.survey.geometry import Geometry
 
 
-class Reach(NamedTuple):
+class SampleRange(NamedTuple):
     first: np.ndarray
     last: np.ndarray
     position: np.ndarray  # in samples; NaN where there is no pick, or it lies outside the traces
 
     @classmethod
-    def of(cls, times: np.ndarray, geometry: Geometry, window_ms: float | None) -> "Reach":
+    def of(cls, times: np.ndarray, geometry: Geometry, window_ms: float | None) -> "SampleRange":
         position = np.round((times - geometry.start_ms) / geometry.dt_ms, 6)
         position[(position < 0) | (position > geometry.samples - 1)] = np.nan
         centre, half = np.nan_to_num(position), (window_ms or 0) / 2 / geometry.dt_ms + 1e-6
@@ -26,16 +26,16 @@ class Reach(NamedTuple):
         first, last = (np.clip(end, 0, geometry.samples - 1).astype(np.int32) for end in ends)
         return cls(first, last, position)
 
-    def at(self, index: tuple[np.ndarray | slice, ...], origin: np.ndarray | int = 0) -> "Reach":
+    def at(self, index: tuple[np.ndarray | slice, ...], origin: np.ndarray | int = 0) -> "SampleRange":
         """Some of it, with samples counted from `origin`."""
-        return Reach(*(part[index] - origin for part in self))
+        return SampleRange(*(part[index] - origin for part in self))
 
-    def union(self) -> "Reach":
+    def union(self) -> "SampleRange":
         """Over the first axis, which it keeps."""
         picked = np.isfinite(self.position)
         first = np.where(picked, self.first, self.last.max(initial=0)).min(axis=0, keepdims=True)
         last = np.where(picked, self.last, 0).max(axis=0, keepdims=True)
-        return Reach(first, last, np.where(picked.any(axis=0), first, np.nan))
+        return SampleRange(first, last, np.where(picked.any(axis=0), first, np.nan))
 
     @property
     def longest(self) -> int:
@@ -58,7 +58,12 @@ def check_window(window_ms: float | None, statistic: str, geometry: Geometry, an
 
 
 def sample(
-    block: np.ndarray, traces: tuple[np.ndarray, ...], reach: Reach, statistic: str | None, *, is_angle: bool
+    block: np.ndarray,
+    traces: tuple[np.ndarray, ...],
+    reach: SampleRange,
+    statistic: str | None,
+    *,
+    is_angle: bool,
 ) -> np.ndarray:
     """One value for each pick, from `block` (..., *traces, time).
 
