@@ -30,7 +30,7 @@ def record_all_but_one(plan: Plan) -> None:
     output = plan.outputs[0]
     with mock.patch.object(os, "fsync"):
         output.store.begin()
-        output.store.ledger.write("source", 0, {"stamp": plan.source.stamp()})
+        output.store.ledger.write("source", 0, {"stamp": plan.inputs.stamp()})
         record = {"objects": {f"amplitude/c/{layer}/0/0/0": 2**31 for layer in range(8)}}
         for block in range(len(output.blocks) - 1):
             output.store.ledger.write(BLOCKS, block, record | {"missing_traces": 0, "nonfinite_samples": 0})

@@ -1,4 +1,4 @@
-# From the repository's root:  docker build -f deploy/Dockerfile -t REGISTRY/tfvol:0.4.0 .
+# From the repository's root:  docker build -f deploy/Dockerfile -t REGISTRY/tfvol:0.5.0 .
 ARG BASE=docker.io/library/python:3.12-slim
 FROM $BASE
 

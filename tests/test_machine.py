@@ -5,7 +5,7 @@ import pytest
 
 import tfvol
 from tfvol import machine
-from tfvol.cluster import scaling
+from tfvol.cluster import allocation
 from tfvol.jobs.plan import make_plan
 
 MIB = 2**20
@@ -66,9 +66,9 @@ def test_the_default_workers_and_memory_follow_them(container, source, store):
     job = tfvol.Job(source=source, decompose={"store": store, "frequencies": [20]})
     container(V2)
     plan = make_plan(job, overwrite=False)
-    assert scaling.local_limit(plan) == 3
+    assert allocation.local_limit(plan) == 3
     container({"sys/fs/cgroup/pod/memory.max": f"{1800 * MIB}"})
-    assert scaling.local_limit(plan) == 1
+    assert allocation.local_limit(plan) == 1
     container({"sys/fs/cgroup/pod/memory.max": f"{300 * MIB}"})
     with pytest.raises(tfvol.TfvolError, match="the budget is 270 MiB"):
         make_plan(job.replace(workers=0), overwrite=False)

@@ -1,13 +1,16 @@
 """The cores and the memory that this process may use: the machine's, or less under a container's cgroup."""
 
+import ctypes
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
+_TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 _ROOT = Path("/")
 
 
@@ -58,3 +61,12 @@ def _words(path: Path, separator: str | None = None) -> list[str]:
     with suppress(OSError):
         return path.read_text().split(separator)
     return []
+
+
+def release_memory_above(limit: float) -> None:
+    """glibc keeps what each thread has freed, so what reading has used is not there for computing.
+
+    Taking it from the system again costs time, so it is kept while the process is under `limit` bytes.
+    """
+    if _TRIM and psutil.Process().memory_info().rss > limit:
+        _TRIM(0)

@@ -1,6 +1,6 @@
 """The base of every settings model: frozen, strict about keys, and with readable errors."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Self
 
@@ -35,6 +35,14 @@ class Settings(BaseModel):
     def parse(cls, values: Mapping[str, Any]) -> Self:
         with readable_errors():
             return cls.model_validate(values)
+
+    def given(self, among: Collection[str] | None = None) -> dict[str, Any]:
+        """The settings that were set, as they are held."""
+        return {
+            key: value
+            for key, value in self
+            if key in self.model_fields_set and (among is None or key in among)
+        }
 
     def as_json(self) -> dict[str, Any]:
         """The settings in force, as a job file would spell them."""

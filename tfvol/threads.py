@@ -2,9 +2,10 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import chain, islice
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import Field
 from threadpoolctl import ThreadpoolController
@@ -13,16 +14,16 @@ from tfvol.machine import usable_cores
 from tfvol.settings import Settings
 
 Item = TypeVar("Item")
-Threads = Annotated[int, Field(ge=1, le=1024)]
 
 
-class _Choice(Settings):
-    threads: Threads | None
+class ThreadSettings(Settings):
+    threads: Annotated[int, Field(ge=1, le=1024)] | None = None
+    """How many threads compute. By default there is one for each usable core. They change no value."""
 
 
 def thread_count(asked: Any) -> int:
     """By default, the cores that this process may use."""
-    return _Choice.parse({"threads": asked}).threads or usable_cores()
+    return ThreadSettings.parse({"threads": asked}).threads or usable_cores()
 
 
 def parts(count: int, threads: int, least: int = 1, most: int = 1024) -> Iterator[slice]:
@@ -62,6 +63,25 @@ def share(work: Callable[[Item, int], object], items: Iterable[Item], threads: i
         thread.join()
     if failures:
         raise failures[0]
+
+
+class Reused(Generic[Item]):
+    """Objects with working arrays, each for one thread at a time. They are made as needed, and not pickled."""
+
+    def __init__(self, make: Callable[[], Item]) -> None:
+        self._make, self._idle = make, list[Item]()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Reused, (self._make,)
+
+    @contextmanager
+    def one(self) -> Iterator[Item]:
+        try:
+            item = self._idle.pop()
+        except IndexError:
+            item = self._make()
+        yield item
+        self._idle.append(item)
 
 
 class _OneBlasThread:

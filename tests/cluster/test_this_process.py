@@ -1,12 +1,12 @@
-"""With `workers` unset: threads of this process, and the move to Ray."""
+"""With `workers` unset: threads of this process, or Ray where that pays."""
 
 import os
 import shutil
 import signal
 import sys
 import threading
+import time
 from collections import Counter
-from itertools import count
 
 import numpy as np
 import pytest
@@ -16,14 +16,13 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import tfvol
 from tests.support.surveys import cube_as_segy, noise_cube, snapshot, write_zarr
 from tfvol.cli.main import main
-from tfvol.cluster import launching, payoff, scaling
-from tfvol.cluster.scaling import Crew, crew_for
+from tfvol.cluster import allocation, launching
+from tfvol.cluster.allocation import allocate
 from tfvol.engine import dry_run, scheduler
 from tfvol.engine.block_worker import BlockWorker
 from tfvol.engine.local_executor import LocalExecutor
 from tfvol.engine.writer import BlockWriter
 from tfvol.errors import RunError
-from tfvol.jobs.job import Workers
 from tfvol.jobs.plan import make_plan
 
 CORES = 4
@@ -32,9 +31,9 @@ DECOMPOSE = {"frequencies": [20, 35], "balance": True}
 
 @pytest.fixture(autouse=True)
 def _four_cores(monkeypatch):
-    monkeypatch.setattr(scaling, "usable_cores", lambda: CORES)
-    monkeypatch.setattr(scaling, "free_memory", lambda: 2**34)
-    monkeypatch.setattr(scaling, "_SAMPLES_FOR_A_WORKER", 1)
+    monkeypatch.setattr(allocation, "usable_cores", lambda: CORES)
+    monkeypatch.setattr(allocation, "free_memory", lambda: 2**34)
+    monkeypatch.setattr(allocation, "_SAMPLES_FOR_A_WORKER", 1)
     monkeypatch.setattr(os, "fsync", lambda _: None)
 
 
@@ -67,7 +66,7 @@ def made(folder):
 @pytest.mark.parametrize("kind", ["ingest", "stft", "fsst", "compensate", "cells", "chain", "surfaces"])
 def test_threads_store_the_bytes_that_one_worker_stores(tmp_path, monkeypatch, kind):
     monkeypatch.setitem(sys.modules, "tfvol.cluster.ray_executor", None)
-    monkeypatch.setattr(payoff, "_RAY_START_S", np.inf)
+    monkeypatch.setattr(allocation, "_RAY_START_S", 1e9)
     cube = noise_cube((24, 32, 200))
     sections = {
         "ingest": {"ingest": {}},
@@ -126,103 +125,118 @@ def test_a_failing_block_stops_no_other(source, store, monkeypatch):
     assert tfvol.status(store)["blocks_done"] == 11
 
 
-def test_the_crew_follows_the_job_and_the_machine(source, store, monkeypatch):
-    job = tfvol.Job(source=source, decompose={"store": store, "frequencies": [20]})
-    plan = make_plan(job, overwrite=False)
+def test_the_workers_follow_the_job_and_the_machine(source, store, monkeypatch):
+    def workers(seconds=1e6, blocks=100, **settings):
+        job = tfvol.Job(**{"source": source, "decompose": {"store": store, "frequencies": [20]}} | settings)
+        threads, on_ray = allocate(job, make_plan(job, overwrite=False), blocks, lambda _: seconds)
+        return threads, on_ray.max
 
-    def crew(**settings):
-        here, on_ray = crew_for(job.replace(**settings), plan)
-        return here, on_ray.max
-
-    assert (crew(), crew(workers=0), crew(workers=3)) == ((CORES, CORES), (1, 0), (0, 3))
-    assert crew(decompose=None, ingest={"store": store}) == (CORES, 0)
-    monkeypatch.setattr(scaling, "_WORTH_A_TIMEOUT", 1000)
-    assert crew(block_timeout_s=60) == (0, CORES)
-    monkeypatch.setattr(scaling, "free_memory", lambda: 2 * plan.peak_bytes + 1)
-    assert crew() == (2, 0)
+    assert (workers(), workers(workers=0), workers(workers=3)) == ((CORES, CORES), (1, 0), (0, 3))
+    assert workers(100) == workers(blocks=1) == workers(source=noise_cube()) == (CORES, 0)
+    assert workers(decompose=None, ingest={"store": store}) == (CORES, 0)
+    assert workers(100, decompose=None, compensate={"store": store}) == (CORES, 0)
+    assert workers(100, decompose=None, compensate={"store": store, "pool": 4}) == (CORES, CORES)  # the GIL
+    lock = threading.Lock()
+    assert workers(decompose=None, apply={"store": store, "function": lambda x: lock and x}) == (CORES, 0)
+    monkeypatch.setattr(allocation, "_WORTH_A_TIMEOUT", 1000)
+    assert workers(1, block_timeout_s=60) == (CORES, CORES)
+    monkeypatch.setattr(allocation, "free_memory", lambda: 900 * 2**20)
+    assert workers() == (2, 0)
     monkeypatch.setenv("RAY_ADDRESS", "127.0.0.1:9")
-    assert crew() == (0, 16)
+    assert workers(1) == (0, 16)
 
 
 @pytest.mark.parametrize(
-    ("seconds", "busy", "idle", "on_ray", "pays"),
+    ("seconds", "cores", "on_ray", "pays"),
     [
-        (100, 7.9, 0.1, 8, False),  # the threads fill the cores
-        (1000, 7.9, 0.1, 8, True),  # the start hardly counts
-        (1000, 7.9, 0.1, 6, False),  # but Ray's own memory would cost two workers
-        (30, 1.5, 6.5, 8, True),  # the GIL
-        (10, 1.5, 6.5, 8, False),
-        (100, 1.5, 0, 8, False),  # other programs have the cores
-        (100, 0.2, 7.8, 8, False),  # the network
-        (1e6, 1.5, 6.5, 0, False),
+        (100, 8, 8, False),  # the threads fill the cores
+        (1000, 8, 8, True),  # the start hardly counts
+        (1000, 8, 6, False),  # but Ray's own memory would cost two workers
+        (30, 1, 8, True),  # the GIL
+        (10, 1, 8, False),
     ],
 )
-def test_when_ray_pays(seconds, busy, idle, on_ray, pays):
-    assert payoff.ray_pays(Crew(8, Workers(max=on_ray)), seconds, busy, idle) == pays
-
-
-def test_one_slow_spell_does_not_start_ray(monkeypatch):
-    clocks = iter([(0, 0, 0), (20, 20, 20), (22, 24, 20), (42, 44, 40), (62, 64, 60)])
-    monkeypatch.setattr(payoff, "read_clocks", lambda: payoff.Clocks(*next(clocks)))
-    forecast, verdicts = payoff.Forecast(Crew(2, Workers(max=2))), []
-    forecast.count()
-    for _ in range(4):
-        forecast.count(), forecast.count()
-        verdicts.append(forecast.favours_ray(50))
-    assert verdicts == [False, False, False, True]
+def test_when_ray_pays(seconds, cores, on_ray, pays):
+    assert (seconds * cores > allocation.break_even_s(cores, on_ray)) == pays
 
 
 @pytest.fixture
-def held_by_the_gil(monkeypatch):
-    ticks = count(step=10)
-    monkeypatch.setattr(payoff, "read_clocks", lambda: payoff.Clocks(now := next(ticks), now, 3 * now))
+def worth_ray(monkeypatch):
+    monkeypatch.setattr(allocation, "_RAY_START_S", 1e-9)
 
 
 @pytest.mark.parametrize("ray_starts", [True, False])
-@pytest.mark.usefixtures("held_by_the_gil")
-def test_a_move_repeats_no_block_and_a_failed_one_stops_nothing(
+@pytest.mark.usefixtures("worth_ray")
+def test_ray_is_chosen_once_before_any_block_and_threads_serve_if_it_fails(
     source, store, monkeypatch, recwarn, ray_starts
 ):
-    worked, before_the_move, work = Counter(), [], BlockWorker.run
+    worked, at_the_start, work = Counter(), [], BlockWorker.run
 
     def stand_in(plan, limits):
-        before_the_move.append((worked.total(), tfvol.status(store)["blocks_done"]))
+        at_the_start.append(worked.total())
         if not ray_starts:
             raise RunError("no room")
         return LocalExecutor(plan)
 
     monkeypatch.setattr(launching, "_on_ray", stand_in)
     monkeypatch.setattr(BlockWorker, "run", lambda s, task, fit: worked.update([task]) or work(s, task, fit))
-    assert tfvol.decompose(source, store, frequencies=[20], block=(1, 1))["complete"]
-    ((begun, recorded),) = before_the_move
-    assert 0 < begun == recorded < 130
-    assert list(worked.values()) == [1] * 130
+    assert tfvol.decompose(source, store, block=(2, 2), **DECOMPOSE)["complete"]
+    assert at_the_start == [0]
+    assert list(worked.values()) == [1] * 70
     assert any("stays in this process" in str(each.message) for each in recwarn) != ray_starts
 
 
 @pytest.mark.system
 @pytest.mark.parametrize("surfaces", [False, True])
-@pytest.mark.usefixtures("held_by_the_gil")
-def test_a_job_that_moves_to_ray_stores_the_same_bytes(tmp_path, store, monkeypatch, capsys, surfaces):
-    monkeypatch.setattr(scaling, "usable_cores", lambda: 2)
+@pytest.mark.usefixtures("worth_ray")
+def test_a_job_that_chooses_ray_stores_the_same_bytes(tmp_path, store, monkeypatch, capsys, surfaces):
+    monkeypatch.setattr(allocation, "usable_cores", lambda: 2)
     cube = noise_cube((24, 32, 200))
-    source, work, here = write_zarr(tmp_path / "survey.zarr", cube), BlockWorker.run, []
+    source = write_zarr(tmp_path / "survey.zarr", cube)
     settings = {"method": "stft", "frequencies": [20, 35], "block": (2, 2)}
     settings |= {"horizon": horizon(cube), "shifts_ms": [0, 8]} if surfaces else {}
     tfvol.decompose(source, store, workers=0, **settings)
     expected = made(store)
-    monkeypatch.setattr(BlockWorker, "run", lambda s, task, fit: here.append(task) or work(s, task, fit))
+    monkeypatch.setattr(BlockWorker, "run", None)  # in this process
     assert tfvol.decompose(source, store, **settings)["blocks_computed"] == 192
-    assert 0 < len(here) < 50
     assert "Starting Ray" in capsys.readouterr().err
     assert made(store) == expected
+
+
+def test_threads_that_wake_after_their_store_was_remade_write_nothing(source, store, monkeypatch):
+    """As after Ctrl-Z, `rm -r`, another job to the same store, and `fg`."""
+    send, asleep, remade = BlockWriter.send, threading.Lock(), []
+
+    def suspended(self, output, *others):
+        if output.name == "ingest":
+            with asleep:
+                if not remade:
+                    time.sleep(0.5)  # for the other threads to come here
+                    shutil.rmtree(store)
+                    tfvol.decompose(source, store, frequencies=[20], block=(4, 4), workers=0)
+                    remade.append(snapshot(store))
+        return send(self, output, *others)
+
+    monkeypatch.setattr(scheduler, "RETRIES", {"error": (1, 0)})
+    monkeypatch.setattr(BlockWriter, "send", suspended)
+    with pytest.raises(tfvol.TfvolError, match="no longer holds|taken over"):
+        tfvol.ingest(source, store, block=(4, 4))
+    assert [snapshot(store)] == remade
+
+
+def test_progress_goes_to_the_log_even_when_it_is_not_shown(source, store, caplog, capsys):
+    with caplog.at_level("INFO", "tfvol"):
+        tfvol.ingest(source, store, block=(4, 4), progress=False)
+    assert f"Running on {CORES} threads." in caplog.messages
+    assert caplog.messages[-1].startswith("Writing: 12/12 blocks")
+    assert capsys.readouterr().err == ""
 
 
 @pytest.mark.parametrize(
     ("flags", "seconds", "said"),
     [
         ([], 10, "4 in this process\n"),
-        ([], 10_000, "4 in this process, then up to 4 on Ray\n"),
+        ([], 10_000, "  up to 4 on Ray\n"),
         (["--block=10,8"], 10, "2 in this process\n"),
         (["--workers=0"], 10_000, "1 in this process\n"),
         (["--workers=3"], 10, "  up to 3 on Ray\n"),

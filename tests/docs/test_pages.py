@@ -9,14 +9,15 @@ import pytest
 import tfvol
 from tests.support.isolation import CHECKOUT
 from tfvol.cli.main import build_parser, main
-from tfvol.jobs.job import SECTION_MODELS
+from tfvol.operations import OPERATIONS, section_model
 from tfvol.synthetic import channel_survey
 
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize(
-    "name", ["commands", "failures", "jobs", pytest.param("sources", marks=pytest.mark.system), "stores"]
+    "name",
+    ["apply", "commands", "failures", "jobs", pytest.param("sources", marks=pytest.mark.system), "stores"],
 )
 def test_the_examples_run(name, tmp_path, monkeypatch, request):
     text = (CHECKOUT / f"docs/{name}.md").read_text()
@@ -27,7 +28,7 @@ def test_the_examples_run(name, tmp_path, monkeypatch, request):
     examples = re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
     assert examples
     for language, code in examples:
-        if language == "yaml":
+        if language == "yaml" or re.match(r"# \w+\.py\n", code):
             Path(code.split()[1]).write_text(code)
         elif language == "python":
             exec(code, {})
@@ -49,7 +50,7 @@ def test_the_links_lead_somewhere(page):
 def test_every_command_function_setting_and_page_is_documented():
     manual = "\n".join(page.read_text() for page in PAGES)
     commands = re.findall(r"^    (\w+)", build_parser().format_help(), re.MULTILINE)
-    settings = [key for model in (tfvol.Job, *SECTION_MODELS.values()) for key in model.model_fields]
+    settings = [key for model in (tfvol.Job, *map(section_model, OPERATIONS)) for key in model.model_fields]
     wanted = [
         *(f"`tfvol {command}" for command in commands),
         *(f"tfvol.{name}" for name in tfvol.__all__ if name != "__version__"),

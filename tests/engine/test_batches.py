@@ -1,26 +1,35 @@
-"""A worker's side of a run, with the real block code."""
+"""A worker's side of a batch, with the real block code."""
 
 import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import pytest
 
 import tfvol
-from tfvol.engine.batches import work_through
-from tfvol.engine.block_worker import BlockWorker
+from tfvol.engine.block_worker import BlockWorker, work_through
 from tfvol.engine.tasks import HUNG, Batch, Report, Task
 from tfvol.formats.zarr.reader import ZarrSource
 from tfvol.jobs.plan import make_plan
+from tfvol.operations.fitting import Stage
+from tfvol.stores.lease import Lease
 
 FITTED = pickle.dumps({0: None})
 TASKS = [Task("blocks", block, (0,)) for block in range(4)]
 
 
-def begun(job):
-    plan = make_plan(job, overwrite=False)
-    plan.outputs[0].store.begin()
-    return BlockWorker(plan), plan.outputs[0].store.ledger
+@pytest.fixture
+def begun():
+    def begin(job):
+        plan = make_plan(job, overwrite=False)
+        store = plan.outputs[0].store
+        leases.enter_context(Lease(store.location, plan.lease))
+        store.begin()
+        return BlockWorker(plan), store.ledger
+
+    with ExitStack() as leases:
+        yield begin
 
 
 @pytest.fixture
@@ -28,14 +37,14 @@ def job(source, store):
     return tfvol.Job(source=source, ingest={"store": store}, block=(4, 4))
 
 
-def test_no_block_is_begun_after_the_runs_time(job):
+def test_no_block_is_begun_after_the_batchs_time(begun, job):
     worker, ledger = begun(job)
     assert len(work_through(worker, Batch(TASKS, 600, 0), FITTED)) == 1
     assert ledger.done("blocks") == {0}
     assert len(work_through(worker, Batch(TASKS, 600, 600), FITTED)) == 4
 
 
-def test_a_run_ends_at_a_failure_with_the_blocks_before_it_recorded(job, source):
+def test_a_batch_ends_at_a_failure_with_the_blocks_before_it_recorded(begun, job, source):
     worker, ledger = begun(job)
     (source / "amplitude/c/0/2/0").write_bytes(b"damaged")
     *done, (failure, _) = work_through(worker, Batch(TASKS, 600, 600), FITTED)
@@ -43,7 +52,7 @@ def test_a_run_ends_at_a_failure_with_the_blocks_before_it_recorded(job, source)
     assert ledger.done("blocks") == {0, 1}
 
 
-def test_the_block_that_hangs_is_the_one_reported(job, monkeypatch):
+def test_the_block_that_hangs_is_the_one_reported(begun, job, monkeypatch):
     over = threading.Event()
     monkeypatch.setattr(BlockWorker, "run", lambda _, task, fit: Report(task.block == 2 and over.wait()))
     with ThreadPoolExecutor(1) as thread:
@@ -52,7 +61,7 @@ def test_the_block_that_hangs_is_the_one_reported(job, monkeypatch):
     assert [outcome for outcome, _ in answer] == [Report(), Report(), HUNG]
 
 
-def test_doubtful_blocks_are_computed_only_where_no_record_is(job, monkeypatch):
+def test_doubtful_blocks_are_computed_only_where_no_record_is(begun, job, monkeypatch):
     (worker, ledger), read, samples = begun(job), [], ZarrSource._samples
     work_through(worker, Batch(TASKS[:3], 600, 600), FITTED)
     monkeypatch.setattr(ZarrSource, "_samples", lambda *given: read.append(given[1]) or samples(*given))
@@ -62,10 +71,10 @@ def test_doubtful_blocks_are_computed_only_where_no_record_is(job, monkeypatch):
     assert ledger.done("blocks") == {0, 1, 2, 3}
 
 
-def test_a_record_without_its_companions_or_for_a_recheck_proves_nothing(source, store):
+def test_a_record_without_its_companions_or_for_a_recheck_proves_nothing(begun, source, store):
     worker, ledger = begun(tfvol.Job(source=source, compensate={"store": store}))
     task = Task("sample-0", 0, (0,), companions=("picks",))
-    worker.run(task, b"")
+    worker.run(task, pickle.dumps(Stage("sample-0", "_take_traces", (0,), None, ("picks",), "")))
     assert worker.recall(task) == Report(130)
     assert worker.recall(task._replace(recheck=True)) is None
     ledger.forget("picks", 0)

@@ -164,6 +164,6 @@ def test_a_worker_that_outlives_its_run_writes_nothing(source, store):
     plan = make_plan(tfvol.Job(source=source, ingest={"store": store}), overwrite=False)
     tfvol.decompose(source, store, frequencies=[20])
     before = snapshot(store)
-    outcome = BlockWorker(plan, lease.Fence(plan.lease)).run(Task("blocks", 0, (0,)), pickle.dumps({0: None}))
+    outcome = BlockWorker(plan).run(Task("blocks", 0, (0,)), pickle.dumps({0: None}))
     assert "no longer holds" in outcome.message
     assert snapshot(store) == before

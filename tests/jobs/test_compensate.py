@@ -94,7 +94,7 @@ def test_two_halves_with_different_q_are_told_apart(tmp_path, store):
     volume, _ = compensated(
         write_zarr(tmp_path / "a.zarr", attenuated_cube((20, 10), (30, 90))), store, pool=10
     )
-    assert volume.q_inline.values.tolist() == [108, 128]
+    assert volume.q_inline.values.tolist() == [109, 129]
     np.testing.assert_allclose(trials.average_q(volume.q)[:, 0], [30, 90], rtol=0.15)
 
 

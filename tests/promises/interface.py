@@ -2,7 +2,7 @@
 
     python -m tests.promises.interface
 
-adds what is new to interface.txt. No line is ever taken out of that file.
+adds what is new to interface.txt, and writes the stub for editors. No line is ever taken out of the record.
 """
 
 import argparse
@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import tfvol
+from tests.promises.stub import STUB, stub
 from tfvol.cli.main import build_parser
 
 RECORD = Path(__file__).with_name("interface.txt")
@@ -64,6 +65,10 @@ def _signature(name, function):
             yield f"python {name}({parameter.name}) at place {place}"
         if parameter.default is not parameter.empty:
             yield f"python {name}({parameter.name}) defaults to {parameter.default!r}"
+        if parameter.name in getattr(
+            function, "settings", ()
+        ):  # None stands for the default, as it always did
+            yield f"python {name}({parameter.name}) defaults to None"
 
 
 def _choices(function, *arguments, **settings):
@@ -108,5 +113,6 @@ def _keys(schema, root, path=""):
 
 
 if __name__ == "__main__":
+    STUB.write_text(stub())
     kept = RECORD.read_text().splitlines() if RECORD.exists() else []
     RECORD.write_text("".join(f"{line}\n" for line in sorted({*kept, *offered()})))

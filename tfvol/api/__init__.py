@@ -1,4 +1,5 @@
 """The public functions that span layers: they read what the user names, and choose where the work runs.
 
-`running.run` is the way into every job. The other public functions live with what they do.
+`running.run` is the way into every job, and the functions for arrays run an operation in memory.
+The other public functions live with what they do.
 """

@@ -1,84 +1,85 @@
 """The public function that compensates arrays."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from tfvol.compensation.arrays import compensate_traces
 from tfvol.compensation.frame import NEEDS_TIME
 from tfvol.errors import InputError
 from tfvol.formats.compensation_files import CompensationWithFiles
 from tfvol.formats.horizons.datums import datum_on_traces
-from tfvol.public import given, public
+from tfvol.operations.compensate.model import window_centres
+from tfvol.operations.compensate.operation import Compensate, InMemory
+from tfvol.operations.compensate.section import CompensateSection
+from tfvol.operations.inputs import Inputs
+from tfvol.operations.step import Step
+from tfvol.public import public, takes
 from tfvol.survey.arrays import Traces
-from tfvol.survey.geometry import LINES
-from tfvol.threads import ONE_BLAS_THREAD, thread_count
+from tfvol.survey.geometry import LINES, Region
+from tfvol.threads import ONE_BLAS_THREAD, ThreadSettings, thread_count
 
 
 @public
+@takes(CompensationWithFiles, ThreadSettings)
 def deconvolve(
-    traces: ArrayLike | xr.DataArray, *, dt_ms: float | None = None, start_ms: float | None = None,
+    traces: ArrayLike | xr.DataArray,
+    *,
+    dt_ms: float | None = None,
+    start_ms: float | None = None,
     domain: str | None = None,
-    method: str | None = None, model: str | None = None, q: Any = None, pool: int | str | None = None,
-    phase: str | None = None, level: str | None = None, wavelet: Any = None, wavelet_phase: str | None = None,
-    datum: Any = None, max_gain_db: float | None = None, threads: int | None = None,
-) -> xr.Dataset:  # fmt: skip
-    """Undo the attenuation in traces (..., time), by dynamic deconvolution.
+    **settings: Any,
+) -> xr.Dataset:
+    """Undo the attenuation in an array of traces, by dynamic deconvolution.
 
-    The spectrum at time τ is taken as G(τ)·W(f)·exp(−πf·t*), with t* = ∫dτ/Q from the datum. Signal
-    is what neighbouring traces share, so keep them in their order. By default one operator serves all traces,
-    moves no event, and keeps the amplitude trend and the wavelet. A sample that is not finite counts as 0,
-    and is NaN in the result. docs/compensation.md says which settings to use when.
+    The amplitude spectrum at time τ is taken as G(τ)·W(f)·exp(−πf·t*), with t* = ∫dτ/Q from the datum. Signal
+    is what adjacent traces share, so keep them in their order. By default one operator serves all traces,
+    moves no event, and keeps the amplitude trend and the wavelet. Here `datum` may also be an array with a
+    time for each trace, and `q` and `wavelet` may be arrays.
 
     Parameters
     ----------
-    traces
-        A NumPy array with time last, or a DataArray. The two axes before time are inline and crossline.
-    dt_ms, start_ms
-        The sample interval and the first sample's true time. A DataArray's time coordinate gives both.
-    method, model
-        "alfmt" or "gabor" measures the spectra; "q" or "hyperbolic" is the attenuation fitted to them.
-    q
-        A known Q: a number, rows of time in ms and the Q from that time down, or a file of such rows.
-    datum
-        Where attenuation starts. "auto" finds the sea bed, or else takes time 0. Or a time in ms, an array
-        with one for each trace, or a horizon.
-    pool
-        "survey" for one operator, or N for one from each N × N traces, blended. 1 is trace by trace.
-    phase, level
-        "zero" or "minimum"; "keep" or "restore".
-    wavelet
-        "keep", "spike", "ricker:30", "ormsby:5,10,60,80", a file or an array.
-    wavelet_phase
-        "zero" or "minimum": the phase of the source, and of a named wavelet. By default it follows `phase`.
-    max_gain_db
-        The gain limit, 40. Noise lowers it further.
-    threads
-        By default, the cores that this process may use. They change no value.
+    traces : array or DataArray
+        Real samples, with time as the last axis, and inline and crossline as the two before it. A sample that
+        is not finite counts as 0, and is NaN in the result.
+    dt_ms : float, optional
+        The sample interval in ms. A DataArray's time coordinate gives it.
+    start_ms : float, optional
+        The two-way time of the first sample in ms: by default that of the time coordinate, or 0.
+    domain : {"time", "depth"}, optional
+        Data in depth are refused, since Q needs travel time.
 
     Returns
     -------
-    `amplitude` like the input, and the interval `q` along `q_time`, for each cell if `pool` is a number.
-    The `datum` of each trace in ms, the `signal_share` against time and frequency, and the `source_wavelet`.
-    The attribute `verdict` says in words what was found.
+    xarray.Dataset
+        `amplitude` in the shape of the input, and the interval `q` along `q_time`, for each design window if
+        `pool` is a number. It also holds each trace's `datum` in ms, the `signal_share` against time and
+        frequency, and the `source_wavelet`. The attribute `verdict` says in words what was found.
+
+    References
+    ----------
+    Huang and others (2025), as cited in docs/compensation.md, with the changes described there.
+
+    Examples
+    --------
+    >>> import tfvol
+    >>> line = tfvol.open("survey.sgy").amplitude.sel(inline=1004)
+    >>> result = tfvol.deconvolve(line, q=80)
+    >>> result.amplitude.shape == line.shape, round(float(result.q[0]))
+    (True, 80)
     """
-    return _deconvolve(traces, dt_ms, start_ms, given(locals(), "traces", "dt_ms", "start_ms"))
-
-
-def _deconvolve(
-    traces: ArrayLike | xr.DataArray, dt_ms: float | None, start_ms: float | None, settings: dict[str, Any]
-) -> xr.Dataset:
     threads = thread_count(settings.pop("threads", None))
     # An array with no line numbers has a time for each trace, and is no setting that a job could hold.
     times: Any = settings.get("datum")
     is_plain = (isinstance(times, list | tuple) or getattr(times, "ndim", 0) > 0) and not set(LINES) <= set(
         getattr(times, "coords", ())
     )
-    if settings.pop("domain", None) == "depth" or ("depth" in getattr(traces, "dims", ()) and dt_ms is None):
+    if domain == "depth" or ("depth" in getattr(traces, "dims", ()) and dt_ms is None):
         raise InputError(f"The traces are in depth. {NEEDS_TIME}")
-    chosen = CompensationWithFiles.parse(settings | {"datum": "auto"} if is_plain else settings)
+    chosen = CompensateSection.without_store(settings | {"datum": "auto"} if is_plain else settings)
     data = Traces.of(traces, dt_ms, start_ms)
     datum_ms: float | np.ndarray | None = None
     if is_plain:
@@ -86,9 +87,72 @@ def _deconvolve(
     elif chosen.datum != "auto":
         datum_ms = chosen.datum if isinstance(chosen.datum, float) else datum_on_traces(chosen.datum, data)
     with ONE_BLAS_THREAD:
-        result = compensate_traces(data, chosen, datum_ms, threads)
-    del result.attrs["datum"]  # the variable of that name says more
-    return result
+        return _compensated(data, chosen, datum_ms, threads)
+
+
+def _compensated(data: Traces, settings: CompensateSection, datum_ms: Any, threads: int) -> xr.Dataset:
+    """Axes before the last three make a stack of surveys, which no design window crosses."""
+    shape, count, samples = tuple(data.leading.values()), *data.values.shape
+    # With no traces, one dead one gives the axes and the verdict.
+    volume = (
+        data.as_volume(math.prod(shape[:-1]))
+        if count
+        else replace(data, values=np.zeros((1, samples), "f4")).as_volume()
+    )
+    stack, is_pooled = volume.geometry.whole, settings.pool == "survey"
+    survey = stack if is_pooled or not count else Region(*map(range, (1, 1, *shape)[-2:]))
+    datum_ms = (
+        (datum_ms.reshape(stack.shape) if count else None) if isinstance(datum_ms, np.ndarray) else datum_ms
+    )
+    step = Step(
+        operation := Compensate(settings, InMemory(survey, _lines(data, survey), datum_ms)), Inputs.of(volume)
+    )
+    model, records = step.fit(threads=threads)
+    datum, amplitude, written = operation.datum(model), np.empty_like(volume.samples), []
+    for first in range(0, stack.shape[0] if count else 0, survey.shape[0]):
+        part = slice(first, first + survey.shape[0])
+        step.inputs, model.datum = (
+            Inputs.of(replace(volume, samples=volume.samples[part])),
+            datum._replace(inlines=datum.inlines - first),
+        )
+        written.append(
+            step.compute(survey, model, records, threads, {"amplitude": amplitude[None, part]}).record
+        )
+    found, summary = operation.summarise(model, written, records)
+
+    arrays: dict[str, Any] = {
+        "amplitude": data.label(amplitude.reshape(-1, samples)[:count], is_blanked=True),
+        "q": (*found["q"][:2], {"units": "1"}),
+        "datum": (tuple(data.leading), datum.over(stack).ravel()[:count].reshape(shape), {"units": "ms"}),
+    }
+    if not is_pooled:
+        pooled = {f"q_{dim}": _numbers(data, dim) for dim in list(data.leading)[-2:]}
+        centres = {
+            dim: window_centres(lines, range(lines.size), int(settings.pool)) for dim, lines in pooled.items()
+        }
+        q = np.array([model.diagnose([record])[1] for record in written], np.float32)
+        q = q.reshape(*shape[:-2], *map(len, centres.values()), found["q_time"].values.size)
+        arrays["q"] = xr.DataArray(
+            q, centres, [*list(data.leading)[:-2], *centres, "q_time"], attrs={"units": "1"}
+        )
+    for name in sorted(found.keys() - {"q", "q_inline", "q_crossline"}):
+        arrays[name] = *found[name][:2], {"units": found[name].units}
+    recorded = {key: value for key, value in settings.values().items() if key != "datum"}
+    return xr.Dataset(arrays, attrs=recorded | {"verdict": summary["finding"]})
+
+
+def _numbers(data: Traces, dim: str) -> np.ndarray:
+    lines = data.coords[dim].values if dim in data.coords else np.arange(data.leading[dim])
+    return lines if lines.dtype.kind in "iuf" else np.arange(data.leading[dim])
+
+
+def _lines(data: Traces, region: Region) -> list[tuple[str, np.ndarray]]:
+    """What to call the rows and columns of the traces."""
+    lines = [("row", np.array(region.inlines)), ("trace", np.array(region.crosslines))]
+    for axis, dim in zip((1, 0), reversed(list(data.leading)), strict=False):
+        if dim in data.coords and data.leading[dim] == region.shape[axis]:
+            lines[axis] = dim, _numbers(data, dim)
+    return lines
 
 
 def _for_each_trace(times: Any, data: Traces) -> np.ndarray:

@@ -1,18 +1,27 @@
-"""The public functions that run jobs."""
+"""The public functions that run jobs: `run`, and one for each operation in the registry."""
 
+import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from tfvol.cluster.allocation import allocate, needs_ray, pickled
 from tfvol.cluster.launching import driver_for
-from tfvol.cluster.payoff import ray_pays
-from tfvol.cluster.scaling import crew_for
 from tfvol.engine import dry_run as planning
-from tfvol.jobs import chain
-from tfvol.jobs.job import Job, Workers, as_job, job_of_one_section
+from tfvol.formats.settings import SourceSettings
+from tfvol.jobs.job import Job, RunSettings, as_job, job_of_one_section, parts_of
 from tfvol.jobs.plan import Plan, make_plan
-from tfvol.public import Names, Numbers, Path, given, public
+from tfvol.operations import OPERATIONS, section_model
+from tfvol.public import Path, parameter_entry, public, takes
 from tfvol.stores.lease import Lease, lease_name
+from tfvol.terminal import say
+
+Summary = dict[str, Any]
+
+_ADDED = (
+    *("blocks_total", "blocks_computed", "blocks_resumed", "retries", "blocks_lost", "seconds"),
+    *("bytes_read", "bytes_written", "output_bytes", "stored_bytes", "core_hours"),
+)
 
 
 @public
@@ -22,130 +31,138 @@ def run(
     overwrite: bool = False,
     dry_run: bool = False,
     progress: bool = True,
-) -> dict[str, Any]:
-    """Run a job, or resume it from what its stores hold. Returns the summary that `--json` prints.
+) -> Summary:
+    """Run a job, or resume it from what its stores hold.
+
+    Every step is checked before the first one starts.
 
     Parameters
     ----------
-    job
-        A Job, its settings as a mapping, or the path of a job file.
-    overwrite
+    job : Job, mapping, str or path
+        A job, its settings, or the path of a job file.
+    overwrite : bool, default False
         Start afresh, replacing stores that tfvol wrote. Other data are never replaced.
-    dry_run
+    dry_run : bool, default False
         Only check the job, and estimate its blocks, output size, memory and core-hours.
-    progress
-        Show progress on stderr.
+    progress : bool, default True
+        Show progress on stderr. It also goes to the logger "tfvol", at the level INFO.
+
+    Returns
+    -------
+    dict
+        The summary that `--json` prints: the counts of blocks, traces and bytes, and under each operation's
+        name its store and what it found. A job of several steps has each one's own summary under `steps`.
+
+    References
+    ----------
+    docs/jobs.md describes the job, and docs/commands.md the summary.
+
+    Examples
+    --------
+    >>> import tfvol
+    >>> steps = [{"ingest": {"store": "copy.zarr"}}, {"apply": {"function": abs, "store": "size.zarr"}}]
+    >>> len(tfvol.run({"source": "survey.sgy", "steps": steps})["steps"])
+    2
     """
-    job = as_job(job)
-    if job.is_chained:
-        return _run_chained(job, overwrite, dry_run, progress)
-    plan = make_plan(job, overwrite=overwrite)
-    if dry_run:
-        return _dry_run(job, plan)
-    return driver_for(job, plan, overwrite=overwrite, progress=progress).run()
+    parts, plans = parts_of(job := as_job(job)), list[Plan]()
+    for part in parts:
+        plans.append(
+            make_plan(part, overwrite=overwrite, earlier=[o for plan in plans for o in plan.outputs])
+        )
+        if needs_ray(part, plans[-1]):
+            pickled(plans[-1])
+    summaries = (
+        list(map(_dry_run, parts, plans)) if dry_run else _run_steps(parts, plans, overwrite, progress)
+    )
+    return _joined(summaries) if job.is_chained else summaries[0]
 
 
-@public
-def ingest(
-    source: Path, store: Path, *, overwrite: bool = False, dry_run: bool = False, progress: bool = True,
-    select: Mapping[str, Any] | None = None, workers: Any = None, block: Numbers | None = None,
-    memory_mb: int | None = None, block_timeout_s: float | None = None,
-    dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,
-    domain: str | None = None, depth_unit: str | None = None, variable: str | None = None,
-    axes: Names | None = None, inline_byte: int | None = None, crossline_byte: int | None = None,
-    line_format: str | None = None, x_byte: int | None = None, y_byte: int | None = None,
-    coordinate_format: str | None = None, coordinate_units: str | None = None,
-    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
-    weight_byte: int | None = None, storage_options: Mapping[str, Any] | None = None,
-) -> dict[str, Any]:  # fmt: skip
-    """Copy a survey into a Zarr store. Keywords are a job's top-level keys, and the options of `run`."""
-    return _run_section("ingest", source, store, given(locals(), "source", "store"))
+def _run_steps(parts: list[Job], plans: list[Plan], overwrite: bool, progress: bool) -> list[Summary]:
+    for output in (output for plan in plans[1:] for output in plan.outputs if not output.found):
+        # So that a resume never meets the old store, nor one that it cannot write.
+        with Lease(output.store.location, lease_name()), output.store.location.explaining("write to"):
+            output.store.discard()
+    summaries = []
+    for number, (part, plan) in enumerate(zip(parts, plans, strict=True)):
+        if len(parts) > 1:
+            making = ", ".join(f"{output.name} to {output.store.location}" for output in plan.outputs)
+            say(f"Step {number + 1} of {len(parts)}: {making}", shown=progress)
+        if number:
+            with warnings.catch_warnings(action="ignore"):  # they were given when it was foreseen
+                earlier = [output for each in plans[:number] for output in each.outputs]
+                plan = make_plan(part, overwrite=False, earlier=earlier, again=plan)
+        summaries.append(driver_for(part, plan, overwrite=overwrite and not number, progress=progress).run())
+    return summaries
 
 
-@public
-def decompose(
-    source: Path, store: Path, *, overwrite: bool = False, dry_run: bool = False, progress: bool = True,
-    method: str | None = None, frequencies: Numbers | None = None, sigma_ms: float | None = None,
-    omega0: float | None = None, alpha: float | None = None, beta: float | None = None,
-    carrier: float | None = None, k: float | None = None, k1: float | None = None, k2: float | None = None,
-    p: float | None = None, smooth_ms: float | None = None, long_sigma_ms: float | None = None,
-    short_sigma_ms: float | None = None, band_hz: Numbers | None = None, components: int | None = None,
-    order: int | None = None, reach_hz: float | None = None, gamma: float | None = None,
-    bandwidth_hz: float | None = None, outputs: Names | None = None, balance: bool | str | None = None,
-    horizon: Any = None, horizon_name: str | None = None, columns: Names | None = None,
-    null: float | None = None, fill_gaps: int | None = None, shift_ms: float | None = None,
-    shifts_ms: Numbers | None = None, window_ms: float | None = None, statistic: str | None = None,
-    base: Any = None, base_name: str | None = None, slices: int | None = None,
-    keep_bits: int | None = None, output_dt_ms: float | None = None,
-    select: Mapping[str, Any] | None = None, workers: Any = None, block: Numbers | None = None,
-    memory_mb: int | None = None, block_timeout_s: float | None = None,
-    dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,
-    domain: str | None = None, depth_unit: str | None = None, variable: str | None = None,
-    axes: Names | None = None, inline_byte: int | None = None, crossline_byte: int | None = None,
-    line_format: str | None = None, x_byte: int | None = None, y_byte: int | None = None,
-    coordinate_format: str | None = None, coordinate_units: str | None = None,
-    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
-    weight_byte: int | None = None, storage_options: Mapping[str, Any] | None = None,
-) -> dict[str, Any]:  # fmt: skip
-    """Make a frequency volume: `decompose(source, store, method="fsst", frequencies=[15, 25, 35])`.
-
-    Keywords are the keys of a job's decompose section, its top-level keys, and the options of `run`.
-    """
-    return _run_section("decompose", source, store, given(locals(), "source", "store"))
+def _dry_run(job: Job, plan: Plan) -> Summary:
+    found = planning.dry_run(plan)
+    blocks = max(found["blocks_total"] - found["blocks_resumed"], 1)
+    threads, on_ray = allocate(job, plan, blocks, lambda _: 3600 * found["core_hours"])
+    return found | {
+        "workers": on_ray.as_json(),
+        "workers_in_process": 0 if on_ray.max else min(threads, blocks),
+    }
 
 
-@public
-def compensate(
-    source: Path, store: Path, *, overwrite: bool = False, dry_run: bool = False, progress: bool = True,
-    method: str | None = None, model: str | None = None, q: Any = None, pool: int | str | None = None,
-    phase: str | None = None, level: str | None = None, wavelet: Any = None, wavelet_phase: str | None = None,
-    datum: Any = None, max_gain_db: float | None = None, select: Mapping[str, Any] | None = None,
-    workers: Any = None, block: Numbers | None = None, memory_mb: int | None = None,
-    block_timeout_s: float | None = None,
-    dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,
-    domain: str | None = None, depth_unit: str | None = None, variable: str | None = None,
-    axes: Names | None = None, inline_byte: int | None = None, crossline_byte: int | None = None,
-    line_format: str | None = None, x_byte: int | None = None, y_byte: int | None = None,
-    coordinate_format: str | None = None, coordinate_units: str | None = None,
-    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
-    weight_byte: int | None = None, storage_options: Mapping[str, Any] | None = None,
-) -> dict[str, Any]:  # fmt: skip
-    """Make an attenuation-compensated volume. The defaults move no event and keep the level.
-
-    Keywords are the keys of a job's compensate section, its top-level keys, and the options of `run`.
-    """
-    return _run_section("compensate", source, store, given(locals(), "source", "store"))
+def _joined(summaries: list[Summary]) -> Summary:
+    """What it says of the source is the first step's. An operation's name leads to its last step."""
+    first, every = (
+        summaries[0],
+        {key: [each[key] for each in summaries] for key in summaries[0] if key not in OPERATIONS},
+    )
+    joined = first | {key: sum(every[key]) for key in _ADDED if key in first}
+    joined |= {
+        key: list(dict.fromkeys(text for each in every[key] for text in each))
+        for key in ("notes", "warnings")
+    }
+    if "dry_run" in first:
+        joined |= {key: max(every[key]) for key in ("memory_mb", "workers_in_process")}
+        joined["workers"] = max(every["workers"], key=lambda each: each["max"])
+    return (
+        joined
+        | {name: each[name] for each in summaries for name in OPERATIONS if name in each}
+        | {"steps": summaries}
+    )
 
 
-def _dry_run(job: Job, plan: Plan) -> dict[str, Any]:
-    """`workers` are those on Ray. What threads will lose to the GIL shows only in the run."""
-    crew = crew_for(job, plan)
-    found = planning.dry_run(plan, crew.on_ray)
-    here = min(crew.here, max(found["blocks_total"] - found["blocks_resumed"], 1))
-    if here and not ray_pays(crew, 3600 * found["core_hours"] / here, busy=here, idle=0):
-        found["workers"] = Workers(max=0).as_json()
-    return found | {"workers_in_process": here}
+def _function_for(name: str) -> Callable[..., Summary]:
+    model = section_model(name)
+    places = [
+        inspect.Parameter(key, inspect.Parameter.POSITIONAL_OR_KEYWORD, annotation="Any")
+        for key in (*model.code, "source", "store")
+    ]
+    signature = inspect.signature(run)
+    options = list(signature.parameters.values())[1:]
+    own = signature.replace(
+        parameters=[*places, *options, inspect.Parameter("settings", inspect.Parameter.VAR_KEYWORD)]
+    )
+
+    def function(*arguments: Any, **keywords: Any) -> Summary:
+        given = own.bind(*arguments, **keywords).arguments
+        chosen, settings = (
+            {each.name: given.pop(each.name) for each in options if each.name in given},
+            given.pop("settings", {}),
+        )
+        return run(job_of_one_section(name, given | settings), **chosen)
+
+    function.__name__ = function.__qualname__ = name
+    vars(function)["__signature__"], function.__doc__ = own, _docstring(model)
+    return public(takes(model, RunSettings, SourceSettings, without=model.only_in_job_files)(function))
 
 
-def _run_chained(job: Job, overwrite: bool, dry_run: bool, progress: bool) -> dict[str, Any]:
-    first, second = chain.split(job)
-    plan = make_plan(first, overwrite=overwrite)
-    foreseen = chain.second_plan(plan, second, overwrite=overwrite, foreseen=True)  # mistakes show now
-    if dry_run:
-        parts = _dry_run(first, plan), _dry_run(second, foreseen)
-        advice = [note for note in parts[1]["notes"] if note not in foreseen.source.notes]
-        workers = max((part["workers"] for part in parts), key=lambda each: each["max"])
-        return chain.joined(*parts) | {"workers": workers, "notes": [*parts[0]["notes"], *advice]}
-    if not foreseen.outputs[0].found:  # so that a resume never meets the old store, nor one it cannot write
-        store = foreseen.outputs[0].store
-        with Lease(store.location, lease_name()), store.location.explaining("write to"):
-            store.discard()
-    summary = driver_for(first, plan, overwrite=overwrite, progress=progress).run()
-    with warnings.catch_warnings(action="ignore"):  # they were given when it was foreseen
-        plan = chain.second_plan(plan, second, overwrite=False, foreseen=False)
-    return chain.joined(summary, driver_for(second, plan, overwrite=False, progress=progress).run())
+def _docstring(model: Any) -> str:
+    """The section's docstring, with what every operation takes and returns put in before its References."""
+    text, of_run = (inspect.cleandoc(each.__doc__ or "") for each in (model, run))
+    prose, heading, rest = text.partition("\n\nReferences\n")
+    several = "\n    Several are given as a list, or as a mapping from names." * model.several_inputs
+    entries = [
+        *(parameter_entry(key, model.model_fields[key]) for key in model.code),
+        f"source : str, path, Dataset or DataArray\n    A SEG-Y, ZGY or VDS file, a Zarr store, or an array in memory.{several}",
+        parameter_entry("store", model.model_fields["store"]),
+        of_run[of_run.find("overwrite :") : of_run.find("\n\nReferences")],
+    ]
+    return f"{prose}\n\nParameters\n----------\n" + "\n".join(entries) + heading + rest
 
 
-def _run_section(name: str, source: Path, store: Path, settings: dict[str, Any]) -> dict[str, Any]:
-    options = {key: settings.pop(key) for key in ("overwrite", "dry_run", "progress") if key in settings}
-    return run(job_of_one_section(name, source, store, settings), **options)
+globals().update({name: _function_for(name) for name in OPERATIONS})

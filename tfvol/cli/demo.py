@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import sys
 from pathlib import Path
 
 import yaml
@@ -13,6 +12,7 @@ from tfvol.cli.command import Answer, Commands
 from tfvol.cli.flags import add_settings, settings_of
 from tfvol.errors import InputError, warn
 from tfvol.jobs.job import Job
+from tfvol.terminal import say
 
 _MARK = ".tfvol-demo"  # says that the files of these names are the demo's own
 _NAMES = {
@@ -58,16 +58,15 @@ def _demo(arguments: argparse.Namespace) -> Answer:
     job_text = _JOB.format_map({key: json.dumps(path, ensure_ascii=False) for key, path in paths.items()})
     job = Job(**yaml.safe_load(job_text)).replace(**settings_of(arguments))
 
-    def say(step: str) -> None:
-        if progress:
-            print(step, file=sys.stderr, flush=True)
-
     with locate(folder).explaining("write to"):
         _claim(folder)
-        say(f"Making a survey with channels and a Q of {Q:g}, in {folder}")
+        say(f"Making a survey with channels and a Q of {Q:g}, in {folder}", shown=progress)
         _write_inputs(paths, job_text)
     tfvol.ingest(paths["survey"], paths["ingested"], workers=0, overwrite=True, progress=progress)
-    say("Making the frequency volume and the compensated volume. A first run also compiles the kernels.")
+    say(
+        "Making the frequency volume and the compensated volume. A first run also compiles the kernels.",
+        shown=progress,
+    )
     summary = tfvol.run(job, overwrite=True, progress=progress)
     picture = showcase(paths["ingested"], paths["compensated"], paths["frequencies"], paths["horizon"], _RGB)
     pictures.save(picture, locate(paths["picture"]))

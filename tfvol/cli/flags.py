@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -15,7 +16,7 @@ _PAIRS = ("select", "storage_options")  # given as KEY=VALUE, as often as needed
 _PREFIX = "setting:"
 _LISTS = {
     **dict.fromkeys(["--frequencies", "--frequency", "--rgb"], r"[\d.:,]+"),
-    "--block": r"\d+",
+    **dict.fromkeys(["--block", "--halo"], r"\d+"),
     "--band-hz": r"[\d.]+",
     "--select": r"\w+=.*",
     "--storage-options": r"\w+=.*",
@@ -29,8 +30,9 @@ def add_settings(
     group = parser.add_argument_group(title)
     for name in names:
         field = model.model_fields[name]
-        shown = isinstance(field.default, str | int | float) and not isinstance(field.default, bool)
-        text = f"{field.description or ''}{f' (default: {field.default})' if shown else ''}"
+        default = ",".join(map(str, field.default)) if isinstance(field.default, tuple) else field.default
+        shown = isinstance(default, str | int | float) and not isinstance(default, bool)
+        text = f"{field.description or ''}{f' (default: {default})' if shown else ''}"
         kind: dict[str, Any] = {"metavar": name.rsplit("_", 1)[-1].upper()}
         if field.annotation is bool:
             kind = {"action": "store_true"}
@@ -76,6 +78,20 @@ def join_lists(words: list[str]) -> list[str]:
         else:
             joined[-1] += f",{word}"
     return joined
+
+
+def sources_of(words: list[str]) -> Any:
+    """One source, a list of them, or a mapping where each is written as name=path."""
+    named = [
+        re.fullmatch(r"([A-Za-z_]\w*)=(.+)", word) if not os.path.exists(word) else None for word in words
+    ]
+    if not any(named):
+        return words if len(words) > 1 else words[0]
+    if len(mapping := {each[1]: each[2] for each in named if each}) < len(words):
+        raise InputError(
+            "Give every input a name of its own, as in near=near.zarr far=far.zarr, or name none."
+        )
+    return mapping
 
 
 def _mapping(name: str, items: list[str]) -> dict[str, Any]:

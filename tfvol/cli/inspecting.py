@@ -5,7 +5,7 @@ import argparse
 import tfvol
 from tfvol.cli import reports
 from tfvol.cli.command import Answer, Commands
-from tfvol.cli.flags import add_settings, add_source_settings, settings_of
+from tfvol.cli.flags import add_settings, add_source_settings, settings_of, sources_of
 from tfvol.jobs.job import Job
 from tfvol.transforms.methods import DEFAULT_METHOD, METHODS
 
@@ -15,7 +15,7 @@ def register(commands: Commands) -> None:
     parser.add_argument("source", help=Job.model_fields["source"].description)
     add_source_settings(parser)
 
-    parser = commands.add("status", "Show how far a job is, from its store alone", _status)
+    parser = commands.add("status", "Show how far a job is, and whether its store is stale", _status)
     parser.add_argument("store")
     add_settings(parser, "access", Job, ["storage_options"])
 
@@ -23,9 +23,11 @@ def register(commands: Commands) -> None:
     parser.add_argument("store")
     parser.add_argument("--repair", action="store_true", help="Compute the damaged blocks again")
     parser.add_argument("--quiet", action="store_true", help="Show no progress")
-    add_settings(
-        parser, "in place of the recorded job's", Job, ["source", "workers", "memory_mb", "storage_options"]
+    parser.add_argument(
+        "--source", action="append", help="The source, if it has moved. Repeat this for several"
     )
+    parser.add_argument("--function", help="To repair a store of apply, its function: own.py:name")
+    add_settings(parser, "in place of the recorded job's", Job, ["workers", "memory_mb", "storage_options"])
 
     commands.add("methods", "List the transforms, their settings and what each is good for", _methods)
 
@@ -41,8 +43,13 @@ def _status(arguments: argparse.Namespace) -> Answer:
 
 
 def _verify(arguments: argparse.Namespace) -> Answer:
+    given = {"source": arguments.source and sources_of(arguments.source), "function": arguments.function}
     found = tfvol.verify(
-        arguments.store, repair=arguments.repair, progress=not arguments.quiet, **settings_of(arguments)
+        arguments.store,
+        repair=arguments.repair,
+        progress=not arguments.quiet,
+        **given,
+        **settings_of(arguments),
     )
     return Answer(found, reports.verification(found), exit_code=0 if found["ok"] else 1)
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tfvol.jobs.job import SECTIONS
+from tfvol.operations import OPERATIONS
 from tfvol.survey.vertical import TIME, VERTICALS
 
 Data = dict[str, Any]
@@ -29,13 +29,20 @@ def run(summary: Data) -> str:
             f"{summary['nonfinite_samples']:,} samples of other traces are missing or infinite. They counted "
             "as 0, and are NaN."
         )
-    for name in SECTIONS:
-        if name in summary:
-            lines += [
-                f"{name}: {summary[name]['store']}",
-                *(f"  {line}" for line in _findings(summary[name])),
-            ]
+    for name, found in _stores(summary):
+        lines += [f"{name}: {found['store']}", *(f"  {line}" for line in _findings(found))]
     return "\n".join(lines)
+
+
+def _stores(summary: Data) -> list[tuple[str, Data]]:
+    return [
+        (name, step[name]) for step in summary.get("steps", [summary]) for name in OPERATIONS if name in step
+    ]
+
+
+def _sources(source: Any) -> str:
+    each = source.values() if isinstance(source, dict) else source if isinstance(source, list) else [source]
+    return " and ".join(one["source"] if isinstance(one, dict) else one for one in each)
 
 
 def _findings(summary: Data) -> list[str]:
@@ -56,9 +63,14 @@ def estimate(plan: Data) -> str:
         "Output": f"{_size(plan['output_bytes'])}, about {_size(plan['stored_bytes'])} as stored",
         "Memory": f"at most {plan['memory_mb']} MiB for each worker",
         "Core-hours": f"{hours:.3g} ({hours * 3600:,.0f} s of one of these cores), without start-up",
-        "Workers": ", then ".join(filter(None, [here, workers and f"up to {workers} on Ray"])),
+        "Workers": ", and in other steps ".join(filter(None, [here, workers and f"up to {workers} on Ray"])),
         "Source chunks": f"each is read {plan['source_reads']:g} times in a pass",
     }
+    for number, step in enumerate(plan.get("steps", ()), 1):
+        making = " and ".join(name for name, _ in _stores(step))
+        facts[f"Step {number}"] = (
+            f"{making}: {step['core_hours']:.3g} core-hours, {_size(step['stored_bytes'])} as stored"
+        )
     return "\n".join([*plan["notes"], _table(facts), "This was a dry run: nothing was written."])
 
 
@@ -77,22 +89,31 @@ def info(described: Data) -> str:
         f"yes, unit: {described['coordinate_units']}" if described["coordinate_units"] else "none"
     )
     if "job" in described:
-        job = described["job"]
-        settings = next(job[name] for name in SECTIONS if name in job)
-        facts["State"] = (
-            "complete" if described["complete"] else "unfinished: repeat the command that began it"
-        )
-        facts["Made from"] = job["source"]
-        facts |= {key: _brief(value) for key, value in settings.items() if key != "store"}
-    return "\n".join([_table(facts), *described["notes"], *_findings(described.get("summary", {}))])
+        *earlier, own = described["lineage"]
+        state = "complete" if described["complete"] else "unfinished: repeat the command that began it"
+        facts["State"] = state + ", and stale" * bool(described["stale"])
+        facts["Made from"] = _sources(own["source"])
+        facts |= {key: _brief(value) for key, value in own["settings"].items()}
+        for number, step in enumerate([*earlier, own] if earlier else [], 1):
+            facts[f"Step {number}"] = f"{step['operation']} of {_sources(step['source'])}"
+    return "\n".join(
+        [
+            _table(facts),
+            *described["notes"],
+            *_findings(described.get("summary", {})),
+            described.get("stale_reason", ""),
+        ]
+    ).rstrip()
 
 
 def status(state: Data) -> str:
     count = f"{state['blocks_done']} of {state['blocks_total']} blocks done"
     if state["complete"]:
-        return "\n".join([f"{state['store']} is complete: {count}.", *_findings(state["summary"])])
+        return "\n".join(
+            [f"{state['store']} is complete: {count}.", *_findings(state["summary"]), state["stale_reason"]]
+        ).rstrip()
     advice = "A run is writing to it." if state["running"] else "Repeat the command that began it, to resume."
-    return f"{state['store']} is unfinished: {count}. {advice}"
+    return f"{state['store']} is unfinished: {count}. {advice}\n{state['stale_reason']}".rstrip()
 
 
 def verification(found: Data) -> str:

@@ -1,4 +1,4 @@
-"""The commands that run a job here: ingest, decompose, compensate and run."""
+"""The commands that run a job here: one for each operation, and run."""
 
 import argparse
 from collections.abc import Callable
@@ -7,31 +7,28 @@ from functools import partial
 import tfvol
 from tfvol.cli import reports
 from tfvol.cli.command import Answer, Commands
-from tfvol.cli.flags import add_settings, add_source_settings, settings_of
+from tfvol.cli.flags import add_settings, add_source_settings, settings_of, sources_of
 from tfvol.cluster.envelope import leave_result
 from tfvol.errors import TfvolError
-from tfvol.formats.settings import SourceSettings
-from tfvol.jobs.job import SECTION_MODELS, SHARED_KEYS, Job, Section, job_of_one_section
-
-_PURPOSES = {
-    "ingest": "Copy a survey into a Zarr store",
-    "decompose": "Make a frequency volume",
-    "compensate": "Make an attenuation-compensated volume",
-}
+from tfvol.jobs.job import Job, RunSettings, job_of_one_section
+from tfvol.operations import OPERATIONS, section_model
 
 
 def register(commands: Commands) -> None:
-    for name, purpose in _PURPOSES.items():
+    for name in OPERATIONS:
+        model = section_model(name)
+        purpose = (model.__doc__ or name).partition("\n")[0].rstrip(".")
         parser = commands.add(name, purpose, partial(_run_section, name))
-        parser.add_argument("source", help=Job.model_fields["source"].description)
-        parser.add_argument("store", help=Section.model_fields["store"].description)
-        model = SECTION_MODELS[name]
-        add_settings(
-            parser,
-            name,
-            model,
-            [key for key in model.model_fields if key not in (*Section.model_fields, "input")],
+        for key in model.code:
+            parser.add_argument(key, help=model.model_fields[key].description)
+        several = (
+            " Several go to the function in their order, or by keyword as name=path." * model.several_inputs
         )
+        parser.add_argument(
+            "source", nargs="+" if several else 1, help=f"{Job.model_fields['source'].description}{several}"
+        )
+        parser.add_argument("store", help=model.model_fields["store"].description)
+        add_settings(parser, name, model, model.keywords())
         _add_run_flags(parser)
     parser = commands.add("run", "Run a job file, or resume it", _run_file)
     parser.add_argument("job", help="YAML or JSON. Flags replace its top-level keys")
@@ -43,9 +40,7 @@ def add_job_flags(parser: argparse.ArgumentParser) -> None:
         "--overwrite", action="store_true", help="Start afresh, replacing a store that tfvol wrote"
     )
     parser.add_argument("--quiet", action="store_true", help="Show no progress")
-    add_settings(
-        parser, "running", Job, [key for key in SHARED_KEYS if key not in SourceSettings.model_fields]
-    )
+    add_settings(parser, "running", RunSettings, RunSettings.model_fields)
     add_source_settings(parser)
 
 
@@ -61,10 +56,10 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _run_section(name: str, arguments: argparse.Namespace) -> Answer:
-    return _run(
-        partial(job_of_one_section, name, arguments.source, arguments.store, settings_of(arguments)),
-        arguments,
-    )
+    model = section_model(name)
+    places = {key: getattr(arguments, key) for key in (*model.code, "store")}
+    places["source"] = sources_of(arguments.source) if model.several_inputs else arguments.source[0]
+    return _run(partial(job_of_one_section, name, places | settings_of(arguments)), arguments)
 
 
 def _run_file(arguments: argparse.Namespace) -> Answer:

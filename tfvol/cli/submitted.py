@@ -2,20 +2,21 @@
 
 import os
 import sys
+import tempfile
 
 from tfvol.api.running import run
 from tfvol.cluster import envelope
 from tfvol.errors import InputError, TfvolError
 from tfvol.interrupts import stopping_cleanly
-from tfvol.jobs.job import Job
+from tfvol.jobs.job import Job, inputs_of, parts_of
 from tfvol.storage import urls
 
 
 def main() -> int:
     try:
-        job, overwrite = envelope.unseal(os.environ[envelope.VARIABLE])
-        _check_paths(job)
-        with stopping_cleanly():
+        with tempfile.TemporaryDirectory(prefix="tfvol-code-") as folder, stopping_cleanly():
+            job, overwrite = envelope.unseal(os.environ[envelope.VARIABLE], folder)
+            _check_paths(job)
             summary = run(job, overwrite=overwrite)
     except TfvolError as error:
         print(f"error: {error}\n{envelope.result_line(error)}")
@@ -25,10 +26,10 @@ def main() -> int:
 
 
 def _check_paths(job: Job) -> None:
-    folders = [
-        os.path.dirname(section.store) for section in job.sections.values() if urls.is_local(section.store)
-    ]
-    for path in [job.source, *folders]:
+    stores = [section.store for part in parts_of(job) for section in part.sections.values()]
+    sources = [each.source for part in parts_of(job) for each in inputs_of(part).values()]
+    folders = [os.path.dirname(store) for store in stores if urls.is_local(store)]
+    for path in [*(source for source in sources if source not in stores), *folders]:
         if urls.is_local(path) and not os.path.exists(path):
             raise InputError(
                 f"{path} is a local path that the cluster cannot see. Use a URL such as s3://, or a folder "

@@ -15,7 +15,7 @@ ACTIVE = ("pending", "running")
 _POLL_S, _PATIENCE_S = 1.0, 120.0
 _LOG_BYTES_PER_S = 100_000  # Ray sends the whole log each time, so a long one is asked for less often
 _WAITING = "Waiting for"
-_NEWS = (_WAITING, "inlines ")  # the log lines that a waiting user should see
+_NEWS = (_WAITING, "inlines ", "Step ")  # the log lines that a waiting user should see
 _MOST_NEWS = 10
 _FROM_RAY = re.compile(r"^Running entrypoint for job|\((raylet|autoscaler[^)]*)\)")  # these can come last
 

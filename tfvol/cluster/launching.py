@@ -1,28 +1,44 @@
-"""Gives a driver its workers: threads of this process, Ray actors, or first the one and then the other."""
+"""Gives a driver its workers: threads of this process, or Ray actors."""
 
-from tfvol.cluster.moving_executor import MovingExecutor
-from tfvol.cluster.scaling import crew_for
-from tfvol.engine.calibration import warm_up
-from tfvol.engine.driver import Driver
+import logging
+
+from tfvol.cluster.allocation import allocate
+from tfvol.engine.calibration import estimate, warm_up
+from tfvol.engine.driver import Driver, pending_blocks
+from tfvol.engine.dry_run import core_seconds
 from tfvol.engine.executor import Executor
 from tfvol.engine.local_executor import LocalExecutor
-from tfvol.engine.progress import say
+from tfvol.errors import RunError, warn
 from tfvol.jobs.job import Job, Workers
 from tfvol.jobs.plan import Plan
+from tfvol.terminal import say
+
+_log = logging.getLogger(__name__)
 
 
 def driver_for(job: Job, plan: Plan, *, overwrite: bool, progress: bool) -> Driver:
     def start_executor() -> Executor:
-        crew = crew_for(job, plan)
+        tasks, _ = pending_blocks(plan)
 
-        def move_to_ray() -> Executor:
-            if progress:
-                say("Starting Ray for the rest of the job, which is long enough to gain from it.")
-            return _on_ray(plan, crew.on_ray)
+        def seconds(enough: float) -> float:
+            try:
+                return core_seconds(plan, tasks, estimate(plan, enough))
+            except Exception:  # the blocks meet the same fault, and have their retries
+                _log.debug("The job could not be timed.", exc_info=True)
+                return 0
 
-        if not crew.here:
-            return _on_ray(plan, crew.on_ray)
-        return MovingExecutor(plan, crew, move_to_ray) if crew.on_ray.max else LocalExecutor(plan, crew.here)
+        threads, on_ray = allocate(job, plan, len(tasks), seconds)
+        _log.info("Running on %s.", f"up to {on_ray.max} Ray workers" if on_ray.max else f"{threads} threads")
+        if not on_ray.max:
+            return LocalExecutor(plan, threads)
+        if not threads:
+            return _on_ray(plan, on_ray)
+        say("Starting Ray, since this job is long enough to gain from it.", shown=progress)
+        try:
+            return _on_ray(plan, on_ray)
+        except RunError as error:
+            warn(f"The job stays in this process, because Ray did not start: {error.__cause__ or error}")
+            return LocalExecutor(plan, threads)
 
     return Driver(job, plan, start_executor, overwrite=overwrite, progress=progress)
 

@@ -12,19 +12,16 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from tfvol.cluster.allocation import local_limit, pickled
 from tfvol.cluster.ray_metrics import Metrics
 from tfvol.cluster.ray_session import ray, ray_session
-from tfvol.cluster.scaling import local_limit
-from tfvol.engine.batches import work_through
-from tfvol.engine.block_worker import BlockWorker
-from tfvol.engine.executor import Executor
-from tfvol.engine.loads import Loads
+from tfvol.engine.block_worker import BlockWorker, work_through
+from tfvol.engine.executor import Executor, Loads
 from tfvol.engine.tasks import HUNG, Answer, Batch, Failure, Outcome
 from tfvol.errors import RunError
 from tfvol.jobs.job import Workers
 from tfvol.jobs.plan import Plan
 from tfvol.storage import urls
-from tfvol.stores.lease import Fence
 from tfvol.version import __version__
 
 # Workers reach the stores as the driver does, even on a Ray that was started before these were set.
@@ -52,14 +49,20 @@ class BlockActor:
                 "fatal", f"A worker has tfvol {__version__}, and the driver {version}. Use one image."
             )
         os.environ.update({k: v for k, v in environment.items() if k != _KEY_FILE or os.path.exists(v)})
-        loaded = pickle.loads(plan)
-        self._worker = BlockWorker(loaded, Fence(loaded.lease))
+        try:
+            loaded = pickle.loads(plan)
+        except Exception as error:
+            remedy = "Install what it imports on every node, or run on threads with workers: 0."
+            return Failure(
+                "fatal", f"A worker cannot load the job ({type(error).__name__}: {error}). {remedy}"
+            )
+        self._worker = BlockWorker(loaded)
         self._threads = ThreadPoolExecutor(loaded.in_flight)
         threadpool_limits(1)
         return self._worker.check_access()
 
-    def run(self, batch: Batch, fitted: bytes) -> Answer:
-        return work_through(self._worker, batch, fitted, self._threads)
+    def run(self, batch: Batch, payload: bytes) -> Answer:
+        return work_through(self._worker, batch, payload, self._threads)
 
     def answer(self) -> None:
         """It runs beside the blocks, however long they take."""
@@ -97,14 +100,14 @@ class RayExecutor(Executor):
         self._stack = ExitStack()
         # A fixed count is taken at its word. An elastic one stops where this machine does.
         restored = self._stack.enter_context(ray_session(min(limits.max, max(limits.min, local_limit(plan)))))
-        self._is_private, self._plan = bool(restored), ray.put(pickle.dumps(plan))  # it may hold a horizon
+        self._is_private, self._plan = bool(restored), ray.put(data := pickled(plan))
         self._environment = restored | {k: v for k, v in os.environ.items() if _ACCESS.fullmatch(k)}
-        self._memory = plan.peak_bytes
+        self._memory = plan.peak_bytes + len(data)  # it may hold a horizon, or a Dataset
         self._actor_class = ray.remote(BlockActor)
         self._members, self._starting = set[_Member](), dict[_Member, None]()
         self._loads = Loads[_Member](self._slots)  # of those that are ready
         self._owners: dict[Future[Any], _Member] = {}
-        self._fitted: tuple[bytes, Any] | None = None
+        self._payload: tuple[bytes, Any] | None = None
         self._failed_starts, self._start_failure, self._next_patrol = 0, "", 0.0
         self._metrics = Metrics(str(plan.outputs[0].store.location))
 
@@ -130,11 +133,11 @@ class RayExecutor(Executor):
         # No more than its share of what is left, so that batches shrink and the workers end together.
         return max(waiting // (len(self._members) * self._slots), 1)
 
-    def start(self, batch: Batch, fitted: bytes) -> None:
+    def start(self, batch: Batch, payload: bytes) -> None:
         member = self._loads.take()
-        if self._fitted is None or self._fitted[0] is not fitted:
-            self._fitted = fitted, ray.put(fitted) if len(fitted) > 10_000 else fitted
-        future = self._watch(member, member.actor.run.remote(batch, self._fitted[1]))
+        if self._payload is None or self._payload[0] is not payload:
+            self._payload = payload, ray.put(payload) if len(payload) > 10_000 else payload
+        future = self._watch(member, member.actor.run.remote(batch, self._payload[1]))
         # The actor times each task. This deadline is for one that cannot.
         member.batches[future] = batch, time.monotonic() + batch.seconds + batch.timeout_s
 

@@ -18,7 +18,7 @@ os.environ.setdefault(
 
 import ray
 
-from tfvol.cluster.scaling import cluster_address
+from tfvol.cluster.allocation import cluster_address
 from tfvol.errors import RunError, warn
 
 _OBJECT_STORE_BYTES = 100 * 2**20  # near Ray's minimum: no samples pass through it

@@ -10,12 +10,15 @@ from tfvol.cluster import envelope
 from tfvol.cluster.dashboard import Dashboard
 from tfvol.cluster.handle import ACTIVE, RemoteJob
 from tfvol.errors import InputError, RunError, warn
-from tfvol.jobs.job import Job, as_job
+from tfvol.jobs.job import Job, as_job, inputs_of, parts_of
+from tfvol.jobs.sources import is_dataset
+from tfvol.operations import OPERATIONS
 from tfvol.public import public
 from tfvol.storage import urls
 from tfvol.version import __version__
 
 _HOW_IT_RUNS = {"workers", "memory_mb", "block", "block_timeout_s"}  # these do not make it another job
+_NEWER = {"keep_bits", "output_dt_ms", "steps", *list(OPERATIONS)[3:]}  # than the first release
 _TIME_TO_STOP_S = 30  # for a cancelled driver to release its stores; Ray's own limit is 3 s
 
 
@@ -29,14 +32,44 @@ def submit(
 ) -> RemoteJob:
     """Start a job on a Ray cluster. It runs on when this process ends.
 
-    Submitting a job again attaches to it while it runs, and otherwise resumes it.
-    `address` is the dashboard's, such as "http://localhost:8265". `token` defaults to RAY_AUTH_TOKEN.
+    Submitting a job again attaches to it while it runs, and otherwise resumes it. The .py file of a function
+    travels with the job.
+
+    Parameters
+    ----------
+    job : Job, mapping, str or path
+        A job, its settings, or the path of a job file. The cluster must be able to reach its sources and stores.
+    address : str, optional
+        The address of the cluster's dashboard, such as "http://localhost:8265". By default it is taken from
+        RAY_API_SERVER_ADDRESS or RAY_ADDRESS.
+    token : str, optional
+        The cluster's token. By default it is taken from RAY_AUTH_TOKEN, or from Ray's token file.
+    overwrite : bool, default False
+        Start afresh, replacing stores that tfvol wrote.
+
+    Returns
+    -------
+    RemoteJob
+        A handle with `id`, `status`, `wait`, `logs` and `cancel`.
+
+    References
+    ----------
+    docs/clusters.md says how to start a cluster.
+
+    Examples
+    --------
+    This needs a cluster, whose address is in RAY_API_SERVER_ADDRESS.
+
+    >>> import tfvol
+    >>> remote = tfvol.submit({"source": "survey.sgy", "ingest": {"store": "survey.zarr"}})
+    >>> remote.wait()["complete"]
+    True
     """
     job, dashboard = as_job(job), Dashboard(address, token)
-    _refuse_secrets(job)
+    _refuse_what_cannot_travel(job)
     name = _name_of(job)
     sealed = envelope.seal(job, overwrite=overwrite)
-    stores = {key: section.store for key, section in job.sections.items()}
+    stores = {key: section.store for part in parts_of(job) for key, section in part.sections.items()}
     metadata = {"tfvol": __version__, "settings": _digest([job.as_json(), overwrite]), **stores}
 
     earlier = _submissions(dashboard, name)
@@ -62,7 +95,35 @@ def submit(
 
 @public
 def attach(id: str, *, address: str | None = None, token: str | None = None) -> RemoteJob:
-    """The handle of a job that was submitted earlier, from any machine."""
+    """Find a job that was submitted earlier, from any machine.
+
+    Parameters
+    ----------
+    id : str
+        The `id` of the job's handle, which `tfvol submit` prints.
+    address : str, optional
+        The address of the cluster's dashboard, as for `submit`.
+    token : str, optional
+        The cluster's token, as for `submit`.
+
+    Returns
+    -------
+    RemoteJob
+        A handle with `id`, `status`, `wait`, `logs` and `cancel`.
+
+    References
+    ----------
+    docs/clusters.md says how to follow a job.
+
+    Examples
+    --------
+    This needs a cluster, whose address is in RAY_API_SERVER_ADDRESS.
+
+    >>> import tfvol
+    >>> sent = tfvol.submit({"source": "survey.sgy", "ingest": {"store": "survey.zarr"}})
+    >>> tfvol.attach(sent.id).wait()["complete"]
+    True
+    """
     if not isinstance(id, str) or not id.strip(" ."):
         raise InputError(
             "Give the job's id, as text: the `.id` of its handle, or what `tfvol submit` printed."
@@ -75,10 +136,12 @@ def attach(id: str, *, address: str | None = None, token: str | None = None) -> 
 def _name_of(job: Job) -> str:
     """Newer settings count only when given, so that a job that an earlier release submitted is found."""
     values = job.model_dump(mode="json", exclude=_HOW_IT_RUNS)
-    for key in ("keep_bits", "output_dt_ms"):
-        if job.decompose and getattr(job.decompose, key) is None:
-            del values["decompose"][key]
-    return f"tfvol-{_digest(values)}"
+    values = {key: value for key, value in values.items() if value is not None or key not in _NEWER}
+    for name in job.sections:
+        values[name] = {
+            key: value for key, value in values[name].items() if value is not None or key not in _NEWER
+        }
+    return f"tfvol-{_digest(values | ({'files': files} if (files := envelope.code_files(job)) else {}))}"
 
 
 def _digest(settings: Any) -> str:
@@ -91,16 +154,18 @@ def _submissions(dashboard: Dashboard, name: str) -> dict[int, dict[str, Any]]:
     return {int(number): job for prefix, _, number, job in parts if prefix == name}
 
 
-def _refuse_secrets(job: Job) -> None:
-    options = [job.storage_options, *(section.storage_options for section in job.sections.values())]
-    paths = {
-        "source": job.source,
-        "compensate.datum": job.compensate and job.compensate.datum,
-        "decompose.horizon": job.decompose and [job.decompose.horizon, job.decompose.base],
-        **{f"{name}.store": section.store for name, section in job.sections.items()},
-    }
-    for group in [*options, paths]:
-        for name, _ in urls.secret_options(group):
+def _refuse_what_cannot_travel(job: Job) -> None:
+    for part in parts_of(job):
+        inputs = inputs_of(part).values()
+        if any(is_dataset(each.source) for each in inputs):
+            raise InputError(
+                "A Dataset cannot be submitted. Copy it to a URL with tfvol.ingest, and name that."
+            )
+        groups = [dict(each)["storage_options"] for each in (*inputs, *part.sections.values())]
+        groups += [{"source": [each.source for each in inputs]}]
+        for name, section in part.sections.items():
+            groups += [{f"{name}.{key}": value for key, value in section if isinstance(value, str)}]
+        for name, _ in (secret for group in groups for secret in urls.secret_options(group)):
             raise InputError(
                 f"'{name}' holds a credential, and anyone who can list the cluster's jobs could read it. "
                 "Leave it out, and give the cluster its own access: a workload identity or a Secret."

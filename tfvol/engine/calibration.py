@@ -2,88 +2,114 @@
 
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from contextlib import closing, suppress
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tfvol.engine.writer import BlockWriter
+from tfvol.errors import TfvolError
+from tfvol.jobs.opening import Planned
 from tfvol.jobs.plan import Output, Plan
-from tfvol.jobs.sampling import live_places, spread_traces
-from tfvol.jobs.sizing import output_bytes_per_trace
+from tfvol.operations.inputs import Inputs
+from tfvol.operations.sampling import live_places, spread_traces
+from tfvol.operations.step import Step
 from tfvol.storage.locating import locate
-from tfvol.stores.ledger import Record
 from tfvol.survey.geometry import Region, Tiling
 from tfvol.survey.lattice import is_live
+from tfvol.survey.volume import Reading, Volume
 
 Result = TypeVar("Result")
 
 _LONG_ENOUGH_S = 0.3
-_WARM_TRACES = 4
+_PLANNED_LINES = 16  # traces that have to be computed in order to be read are few
+
+
+class Cost(NamedTuple):
+    """For each trace of an output."""
+
+    seconds: float  # of one core
+    stored_bytes: float
 
 
 def warm_up(plan: Plan) -> None:
     """Fill Numba's cache once, so that the workers of this machine do not all compile at the same time."""
-    noise = np.random.default_rng(0).standard_normal(
-        (1, _WARM_TRACES, plan.source.geometry.samples), np.float32
-    )
+    noise = np.random.default_rng(0).standard_normal((4, plan.inputs.geometry.samples), np.float32)
     for output in plan.outputs:
-        block = output.blocks[0]  # its maps must fit one block's chunk
-        window = Region(block.inlines[:1], block.crosslines[:_WARM_TRACES])
-        rehearsal = _Rehearsal(output, window, noise[:, : window.shape[1]].copy())
-        rehearsal.measure()
-        rehearsal.write()
+        with suppress(TfvolError):  # a user's function need not take noise
+            trial = _Trial(
+                output, _corner(_busiest_block(output), 2), dict.fromkeys(plan.inputs.volumes, noise)
+            )
+            trial.write(trial.fit())
 
 
-def estimate(plan: Plan) -> list[tuple[float, float]]:
-    """For each output, the seconds of one core and the stored bytes for each trace, from one live block.
+def estimate(plan: Plan, enough_s: float = 0) -> list[Cost]:
+    """From one live block, as if no trace were missing. Bytes allow for holes and mutes all over the region.
 
-    The bytes are scaled to the share of samples that hold a value, in traces from all over the region.
+    Smaller trials overstate the time. So once one gives the whole job under `enough_s`, it ends the search,
+    and the bytes are left rough.
     """
-    source, blocks = plan.source, plan.outputs[0].blocks
-    place = next((window for window, _ in live_places(source, blocks.region)), blocks.region)
-    block = blocks[blocks.holding(*zip(place.origin))[0]]
-    with source.location.explaining("read"):
-        seconds, cube = _timed(partial(source.read, block))
-    reading = seconds / block.traces
-    live = cube[is_live(cube)]
-    if len(live):  # as if the block had no holes, which makes the time an upper one
-        cube = np.resize(live, cube.shape)
-
-    costs, spread = [], spread_traces(source, blocks.region)
     with threadpool_limits(1), ThreadPoolExecutor(1) as thread:  # off the main thread, Blosc uses one core
-        for output in plan.outputs:
-            seconds, size, again = thread.submit(_cost, output, block, cube, spread).result()
-            reads = 1 / len(plan.outputs) + again
-            costs.append((seconds + reads * reading, size))
-    return costs
+        shares = len(plan.outputs)
+        return [thread.submit(_cost, output, shares, enough_s / shares).result() for output in plan.outputs]
 
 
-def _cost(output: Output, block: Region, cube: np.ndarray, spread: np.ndarray) -> tuple[float, float, int]:
-    """The seconds and the stored bytes for each trace, and how often the stages read every block."""
-    whole, side = block, 2
-    block = block.overlap(output.blocks[output.blocks.holding(*zip(block.origin))[0]])
-    while True:
-        window = Region(block.inlines[:side], block.crosslines[: side * side // min(side, block.shape[0])])
-        rehearsal = _Rehearsal(output, window, np.ascontiguousarray(cube[window.within(whole)]))
-        measuring = _timed(rehearsal.measure)[0]
-        seconds, size = _timed(rehearsal.write)
-        if seconds + measuring > _LONG_ENOUGH_S or window == block:
+def _cost(output: Output, shares: int, enough_s: float) -> Cost:
+    """`shares` is the number of outputs that read the inputs together."""
+    step, block = output.step, _busiest_block(output, or_live=True)
+    live, reading = _live_traces(step, block)
+    for side in (2**power for power in range(1, 32)):
+        trial = _Trial(output, region := _corner(block, side), live)
+        fitting, fitted = _timed(trial.fit)
+        writing, size = _timed(partial(trial.write, fitted))
+        scale = step.spec.fit_traces or (lambda _: 1)
+        seconds = (
+            writing / region.traces + fitting * scale(step.fit_region) / scale(region) / step.region.traces
+        )
+        seconds += reading * (1 / shares + fitted[1].passes)
+        if seconds * step.region.traces < enough_s:
+            return Cost(seconds, size / region.traces)
+        if writing + fitting > _LONG_ENOUGH_S or region == block:
             break
-        side *= 2
-    operation = output.operation
-    measuring *= operation.measured_traces() / max(rehearsal.operation.measured_traces(), 1)
-    rehearsed = _filled(cube[window.within(whole)][..., operation.span])
-    share = _filled(spread[:, operation.span]) / rehearsed if rehearsed and operation.volumes else 1
-    return (
-        seconds / window.traces + measuring / operation.region.traces,
-        min(share * size / window.traces, max(size / window.traces, output_bytes_per_trace(operation))),
-        rehearsal.reads,
-    )
+    tried = _filled(trial.step.inputs.first.read(region, step.span)) if step.spec.variables else 0
+    share = _filled(spread_traces(step.inputs.first, step.region)[..., step.span]) / tried if tried else 1
+    size /= region.traces
+    return Cost(seconds, min(share * size, max(size, step.output_bytes_per_trace)))
+
+
+def _busiest_block(output: Output, *, or_live: bool = False) -> Region:
+    step, blocks = output.step, output.blocks
+    if step.spec.busiest:
+        corner = zip(step.spec.busiest(), blocks.shape, strict=True)
+        return Region(*(range(first, first + size) for first, size in corner)).overlap(step.region)
+    places = (place for place, _ in live_places(step.inputs.first, step.region)) if or_live else iter(())
+    return blocks[blocks.number_of(next(places, step.region))]
+
+
+def _corner(block: Region, side: int) -> Region:
+    return Region(block.inlines[:side], block.crosslines[: side * side // min(side, block.shape[0])])
+
+
+def _live_traces(step: Step, block: Region) -> tuple[dict[str, np.ndarray], float]:
+    """Each input's live traces in a block, and the seconds that reading takes for each trace."""
+    found, seconds = {}, 0.0
+    for name, volume in step.inputs.volumes.items():
+        with volume.reading():
+            if isinstance(volume, Planned):  # a store is read quickly, beside computing
+                cube = volume.read(_corner(block, _PLANNED_LINES))
+            else:
+                each, cube = _timed(partial(volume.read, step.needed(block)[0]))
+                seconds += each / block.traces
+        traces = cube.reshape(volume.layers, -1, cube.shape[-1])
+        found[name] = traces[:, live] if (live := is_live(traces).any(axis=0)).any() else traces
+    return found, seconds
 
 
 def _filled(samples: np.ndarray) -> float:
@@ -99,44 +125,37 @@ def _timed(work: Callable[[], Result]) -> tuple[float, Result]:
     return time.process_time() - began, result
 
 
-class _Rehearsal:
-    """An output's operation on a few traces, as one block, with its records in memory."""
+@dataclass(kw_only=True)
+class _Repeated(Volume):
+    """A survey in which every block holds the same few traces."""
 
-    def __init__(self, output: Output, window: Region, cube: np.ndarray) -> None:
-        self.operation, self.reads = output.operation.narrowed(window), 0
-        self._output, self._window, self._cube = output, window, cube
-        self._blocks, self._records = Tiling(window, window.shape), dict[str, Record]()
+    traces: np.ndarray  # ([frequency,] trace, time)
 
-    def done(self, stage: str) -> set[int]:
-        return {0} if stage in self._records else set()
+    def read_block(self, region: Region, span: slice = slice(None), *, placed: bool = False) -> Reading:
+        some = self.traces[..., span].take(np.arange(region.traces), axis=-2, mode="wrap")
+        leading = () if self.frequencies is None else (self.layers,)
+        return Reading(np.resize(some, (*leading, *region.shape, some.shape[-1])), {}, Counter())
 
-    def read_all(self, stage: str, blocks: Iterable[int]) -> Iterator[Record]:
-        return (self._records[stage] for _ in blocks)
 
-    def measure(self) -> None:
-        self._records.clear()
-        stages, seen = self.operation.stages(self._blocks, self), []
-        try:
-            while True:
-                seen.append(stage := next(stages).name)
-                if stage not in self._records:
-                    part = self.operation.window_for(stage, self._window)
-                    cube = self._cube[part.within(self._window)] if part else None
-                    self._records |= self.operation.measure(stage, 0, cube, self._blocks, self)
-        except StopIteration as end:
-            # A stage that is asked for again is one that every block must go through.
-            self._fitted, self.reads = end.value, int(len(set(seen)) < len(seen))
+class _Trial:
+    """An output's operation on a small region, as if that were the whole selection."""
 
-    def write(self) -> int:
+    def __init__(self, output: Output, region: Region, traces: dict[str, np.ndarray]) -> None:
+        self.step = step = copy(output.step)
+        volumes = {
+            name: _Repeated(geometry=each.geometry, frequencies=each.frequencies, traces=traces[name])
+            for name, each in step.inputs.volumes.items()
+        }
+        step.inputs, step.region = Inputs(volumes, region, step.span), region
+        self._output, self._blocks = output, step.inputs.read(*step.needed(region))
+
+    def fit(self) -> tuple[Any, Any]:
+        return self.step.fit(Tiling(self.step.region, self.step.region.shape))
+
+    def write(self, fitted: tuple[Any, Any]) -> float:
         """Returns the bytes stored."""
-        output, writer = self._output, BlockWriter()
-        gathered = self.operation.gather(0, self._blocks, self)
-        fill, _, maps = self.operation.compute(self._cube, self._window, self._fitted, gathered)
-        with tempfile.TemporaryDirectory(prefix="tfvol-") as folder:
-            try:
-                scratch = replace(output, store=replace(output.store, location=locate(folder)))
-                sent, _ = writer.write(scratch, self._window, self._cube, dict(maps), fill)
-                sent.wait()
-            finally:
-                writer.close()
+        with tempfile.TemporaryDirectory(prefix="tfvol-") as folder, closing(BlockWriter()) as writer:
+            scratch = Output(self.step, replace(self._output.store, location=locate(folder)), None)
+            sent, _ = writer.write(scratch, self.step.region, self._blocks, *fitted)
+            sent.wait()
         return sent.size

@@ -1,4 +1,4 @@
-"""Takes a plan through its stages: check the source, measure, write, finish.
+"""Takes a plan through its stages: check the source, fit, write, finish.
 
 All state is in the output stores, so a run that is stopped at any point is resumed by running it again.
 """
@@ -15,25 +15,27 @@ from tfvol.engine.block_worker import BlockWorker
 from tfvol.engine.executor import Executor
 from tfvol.engine.progress import Progress
 from tfvol.engine.scheduler import Scheduler, StopError
+from tfvol.engine.staleness import BYTES_CHECKED_HERE, marks_of
 from tfvol.engine.tasks import Failure, Task
 from tfvol.errors import InputError, RunError
 from tfvol.jobs.job import Job
 from tfvol.jobs.plan import Output, Plan
-from tfvol.stores.lease import Lease
+from tfvol.operations.fitting import MapBlocks, Stage
+from tfvol.stores.lease import Fence, Lease
 from tfvol.stores.ledger import BLOCKS, LABELS, STAMP, Record
 from tfvol.stores.output import examine
 
 _RESUME = "What is done is kept: repeat the command to resume."
-_SAMPLES_CHECKED_HERE = 2**26  # of a source that may have changed; workers check the rest
 _TOTALS = ("retries", "blocks_lost", "bytes_read", "bytes_written")
 
 
 def pending_blocks(plan: Plan) -> tuple[list[Task], int]:
     """The tasks that write what is missing, and the count of all blocks. Equal blocks share a pass."""
-    passes: dict[tuple[int, int], dict[int, set[int]]] = defaultdict(dict)
+    passes: dict[Any, dict[int, set[int]]] = defaultdict(dict)
     for place, output in enumerate(plan.outputs):
         with output.store.location.explaining("read"):
-            passes[output.blocks.shape][place] = output.store.ledger.done(BLOCKS) if output.found else set()
+            done_blocks = output.store.ledger.done(BLOCKS) if output.found else set()
+        passes[output.blocks.shape, output.step.spec.halo][place] = done_blocks
     tasks, total = [], 0
     for done in passes.values():
         blocks = range(len(plan.outputs[next(iter(done))].blocks))
@@ -50,15 +52,14 @@ class Driver:
         self._start_executor = start_executor
         self._job, self._plan, self._overwrite, self._shown = job, plan, overwrite, progress
         self._stack, self._leases = ExitStack(), list[Lease]()
+        self._marks = marks_of(plan.inputs)
 
     def run(self) -> dict[str, Any]:
         began, plan = time.monotonic(), self._plan
-        stamp = plan.source.stamp()
+        stamp = plan.inputs.stamp()
         tasks, total = pending_blocks(plan)
         busy = {place for task in tasks for place in task.outputs}
-        busy |= {
-            place for place, output in enumerate(plan.outputs) if not (output.found and output.found.complete)
-        }
+        busy |= {place for place, output in enumerate(plan.outputs) if not output.is_complete}
         doubtful = self._doubtful(stamp)
         unchecked = self._recheck_some(self._rechecks(doubtful))
         summaries = {p: output.found.summary for p, output in enumerate(plan.outputs) if output.found}
@@ -70,14 +71,14 @@ class Driver:
                 self._begin(plan.outputs[place], stamp)
             for place in set(doubtful) - busy:
                 with suppress(Exception):  # it only saves a check, and the store may be read-only
-                    plan.outputs[place].store.ledger.write(STAMP, 0, {"stamp": stamp})
+                    plan.outputs[place].store.ledger.write(STAMP, 0, {"stamp": stamp, "marks": self._marks})
             if busy:
-                fitted = {place: self._measure(place, len(tasks)) for place in sorted(busy)}
-                self._run("Writing", tasks, total, pickle.dumps(fitted))
-                if plan.source.stamp() != stamp:
+                models = {place: self._fit(place, len(tasks)) for place in sorted(busy)}
+                self._run("Writing", tasks, total, pickle.dumps(models))
+                if plan.inputs.stamp() != stamp:
                     self._recheck(self._rechecks(sorted(busy)), RunError)
                 summaries |= {
-                    place: self._finish(plan.outputs[place], fitted[place]) for place in sorted(busy)
+                    place: self._finish(plan.outputs[place], models[place]) for place in sorted(busy)
                 }
 
         totals = self._scheduler.totals if "_scheduler" in vars(self) else Counter[str]()
@@ -86,22 +87,22 @@ class Driver:
             "blocks_total": total,
             "blocks_computed": len(tasks),
             "blocks_resumed": total - len(tasks),
-            "traces": plan.outputs[0].operation.region.traces,
+            "traces": plan.inputs.region.traces,
             **{name: summaries[0][name] for name in ("missing_traces", "nonfinite_samples")},
             "nulls": summaries[0].get("nulls", {}),
             **{name: totals[name] for name in _TOTALS},
             "seconds": round(time.monotonic() - began, 2),
-            "notes": plan.source.notes,
-            "warnings": plan.source.warnings,
+            "notes": plan.inputs.notes,
+            "warnings": plan.inputs.warnings,
             **{
-                output.store.manifest.operation: {"store": str(output.store.location), **summaries[place]}
+                output.name: {"store": str(output.store.location), **summaries[place]}
                 for place, output in enumerate(plan.outputs)
             },
         }
 
     def check_source(self) -> str:
         """Refuses a source that differs from what the stores were made from. Returns its stamp."""
-        stamp = self._plan.source.stamp()
+        stamp = self._plan.inputs.stamp()
         with self._stack:
             self._recheck(self._recheck_some(self._rechecks(self._doubtful(stamp))), InputError)
         return stamp
@@ -130,44 +131,41 @@ class Driver:
             if not output.found:
                 output.store.discard()
             output.store.begin()
-            output.store.ledger.write(STAMP, 0, {"stamp": stamp})
+            output.store.ledger.write(STAMP, 0, {"stamp": stamp, "marks": self._marks})
 
-    def _measure(self, place: int, later: int) -> Any:
-        """Takes an operation through its stages, and returns what it made of them."""
+    def _fit(self, place: int, later: int) -> Any:
         output = self._plan.outputs[place]
-        ledger = output.store.ledger
-        stages = output.operation.stages(output.measured_blocks, ledger)
+
+        def run(stage: Stage, numbers: list[int]) -> None:
+            tasks = [Task(stage.name, number, (place,), companions=stage.companions) for number in numbers]
+            total = len(output.fit_blocks if stage.numbers is None else stage.numbers)
+            self._run(stage.label, tasks, total, pickle.dumps(stage._replace(numbers=None)), later)
+
         with output.store.location.explaining("read", RunError):
-            while True:
-                try:
-                    stage = next(stages)
-                except StopIteration as end:
-                    return end.value
-                done = ledger.done(stage.name).intersection(*map(ledger.done, stage.companions))
-                left = (block for block in stage.blocks if block not in done)
-                tasks = [Task(stage.name, block, (place,), companions=stage.companions) for block in left]
-                self._run(stage.label, tasks, len(stage.blocks), later=later)
+            return output.step.operation.fit(MapBlocks(output.fit_blocks, output.store.ledger, run))
 
     def _run(
-        self, label: str, tasks: Sequence[Task], total: int, fitted: bytes = b"", later: int = 0
+        self, label: str, tasks: Sequence[Task], total: int, payload: bytes = b"", later: int = 0
     ) -> None:
         if not tasks:
             return
         with Progress(label, total, total - len(tasks), shown=self._shown) as progress:
             try:
-                failed = self._scheduler.run(tasks, fitted, progress, later)
+                failed = self._scheduler.run(tasks, payload, progress, later)
             except StopError as error:
                 raise error if error.kind == "changed" else RunError(f"{error} {_RESUME}") from None
         if failed:
-            lines = "".join(
-                f"\n  {self._name(task)}: {failure.message}" for task, failure in sorted(failed.items())[:20]
+            first = sorted(failed.items())[:20]
+            lines = "".join(f"\n  {self._name(task)}: {failure.message}" for task, failure in first)
+            lines += next(
+                (f"\nAt {self._name(t)}:\n{each.traceback}" for t, each in first if each.traceback), ""
             )
             raise RunError(f"{len(failed)} of {total} blocks kept failing:{lines}\nMend the cause. {_RESUME}")
 
     def _name(self, task: Task) -> str:
         output = self._plan.outputs[task.outputs[0]]
-        blocks = output.blocks if task.stage == BLOCKS else output.measured_blocks
-        return self._plan.source.geometry.name(blocks[task.block])
+        blocks = output.blocks if task.stage == BLOCKS else output.fit_blocks
+        return self._plan.inputs.geometry.name(blocks[task.block])
 
     def _doubtful(self, stamp: str) -> list[int]:
         return [
@@ -189,8 +187,8 @@ class Driver:
 
     def _recheck_some(self, tasks: list[Task]) -> list[Task]:
         """Refuses another source before Ray starts. Returns the tasks that are left."""
-        samples = self._plan.outputs[0].blocks[0].traces * self._plan.source.geometry.samples
-        stride, worker = len(tasks) * samples // _SAMPLES_CHECKED_HERE + 1, BlockWorker(self._plan)
+        size = self._plan.outputs[0].blocks[0].traces * self._plan.inputs.bytes_per_trace
+        stride, worker = len(tasks) * size // BYTES_CHECKED_HERE + 1, BlockWorker(self._plan)
         for task in tasks[::stride]:
             if isinstance(outcome := worker.run(task, b""), Failure):
                 prefix = "" if outcome.kind == "changed" else f"Cannot check {self._name(task)}: "
@@ -203,7 +201,7 @@ class Driver:
         except StopError as error:
             raise kind(str(error)) from None
 
-    def _finish(self, output: Output, fitted: Any) -> dict[str, Any]:
+    def _finish(self, output: Output, model: Any) -> dict[str, Any]:
         counts = {"missing_traces": 0, "nonfinite_samples": 0}
         nulls = Counter[str]()
 
@@ -216,14 +214,16 @@ class Driver:
 
         with output.store.location.explaining("finish", RunError):
             records = counted()
-            extras, findings = output.operation.conclude(fitted, records, output.store.ledger)
+            arrays, found = output.step.operation.summarise(model, records, output.store.ledger)
             for _ in records:  # those that the operation had no use for
                 pass
             self._check_leases()
-            for stage in filter(output.operation.is_scratch, output.store.ledger.stages()):
-                output.store.ledger.clear(stage)
-            summary = counts | ({"nulls": dict(nulls)} if nulls else {}) | findings
-            output.store.finish(extras, summary)
+            Fence(self._plan.lease).check(output.store.location)
+            for stage in output.store.ledger.stages():
+                if stage.startswith(output.step.spec.temporary):
+                    output.store.ledger.clear(stage)
+            summary = counts | ({"nulls": dict(nulls)} if nulls else {}) | found
+            output.store.finish(arrays, summary)
         return summary
 
 

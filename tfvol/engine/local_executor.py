@@ -1,16 +1,13 @@
 """Workers that are threads of this process. The kernels release the GIL, so each can fill a core."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
-from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 
 from threadpoolctl import ThreadpoolController
 
-from tfvol.engine.batches import work_through
-from tfvol.engine.block_worker import BlockWorker
-from tfvol.engine.executor import Executor
-from tfvol.engine.loads import Loads
+from tfvol.engine.block_worker import BlockWorker, work_through
+from tfvol.engine.executor import Executor, Loads
 from tfvol.engine.tasks import Answer, Batch
 from tfvol.jobs.plan import Plan
 
@@ -30,18 +27,16 @@ class LocalExecutor(Executor):
 
     def resize(self, backlog: int) -> None:
         while self.workers < min(backlog, self._most):
-            # An operation keeps working arrays, so each worker has its own. They share the source.
-            outputs = [replace(output, operation=deepcopy(output.operation)) for output in self._plan.outputs]
-            self._workers.append(worker := BlockWorker(replace(self._plan, outputs=outputs)))
+            self._workers.append(worker := BlockWorker(self._plan))
             self._loads.add(worker)
             self.workers += 1
 
     def room(self, waiting: int) -> int:
         return int(self._loads.freest(waiting) is not None)
 
-    def start(self, batch: Batch, fitted: bytes) -> None:
+    def start(self, batch: Batch, payload: bytes) -> None:
         worker = self._loads.take()
-        future = self._threads.submit(work_through, worker, batch, fitted)
+        future = self._threads.submit(work_through, worker, batch, payload)
         self._running[future] = worker, batch
         future.add_done_callback(self._finished.put)
 

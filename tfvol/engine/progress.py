@@ -1,22 +1,15 @@
 """Progress on stderr: a bar on a terminal or in a notebook, and plain lines in a log."""
 
 import re
-import sys
 import time
 from typing import Self
 
 from tqdm import tqdm
 
-from tfvol.terminal import is_interactive
+from tfvol.terminal import is_interactive, say
 
 _LINE_EVERY_S, _WAITING_EVERY_S, _PATIENCE_S = 5.0, 60.0, 15.0
 LINE = re.compile(r"^(?P<label>[A-Z][\w ]*): (?P<done>\d+)/(?P<total>\d+) blocks(?:, (?P<detail>.*))?$")
-
-
-def say(text: str) -> None:
-    """A line that leaves any bar whole."""
-    tqdm.write(text, file=sys.stderr)
-    sys.stderr.flush()
 
 
 class Display:
@@ -42,8 +35,7 @@ class Display:
             self.say(line)
 
     def say(self, text: str) -> None:
-        if self._shown:
-            say(text)
+        say(text, shown=self._shown)
 
     def close(self) -> None:
         if self._bar:

@@ -31,7 +31,7 @@ class Scheduler:
         self.totals = Counter[str]()
 
     def run(
-        self, tasks: Sequence[Task], fitted: bytes, progress: Progress, later: int = 0
+        self, tasks: Sequence[Task], payload: bytes, progress: Progress, later: int = 0
     ) -> dict[Task, Failure]:
         """Returns the tasks that were given up. `later` tasks will follow, so workers are kept for them."""
         stage, executor = _Stage(tasks, progress, self.totals, self._name), self._executor
@@ -44,7 +44,7 @@ class Scheduler:
                 max(_LEAST_TIMEOUT_S, _TIMEOUT_FACTOR * stage.slowest) if stage.slowest else _FIRST_TIMEOUT_S
             )
             while backlog.waiting and (most := executor.room(backlog.waiting)):
-                executor.start(backlog.take(most, executor.batch_s, usual), fitted)
+                executor.start(backlog.take(most, executor.batch_s, usual), payload)
             for batch, answer in executor.collect(_POLL_S):
                 for outcome in stage.settle(batch, answer):
                     executor.count(outcome)

@@ -39,6 +39,7 @@ class Failure(NamedTuple):
 
     kind: Literal["error", "transient", "hung", "lost", "fatal", "changed"]
     message: str
+    traceback: str = ""  # of a user's function
 
 
 Outcome = Report | Failure

@@ -3,12 +3,14 @@
 import math
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 
-from tfvol.jobs.operation import Fill
 from tfvol.jobs.plan import Output
-from tfvol.jobs.sizing import output_bytes_per_trace
+from tfvol.operations.fitting import Records
+from tfvol.operations.inputs import Blocks, coordinates_of
+from tfvol.operations.out import Fill, Out
 from tfvol.storage.disk import Payload
 from tfvol.storage.location import Location
 from tfvol.stores import shards
@@ -50,28 +52,16 @@ class BlockWriter:
         self._senders.shutdown(cancel_futures=True)
 
     def write(
-        self, output: Output, window: Region, cube: np.ndarray, maps: dict[str, np.ndarray], fill: Fill
+        self, output: Output, region: Region, blocks: Blocks, model: Any, records: Records
     ) -> tuple[Sent, Record]:
         """Returns when the block is computed, which is before all of it has arrived."""
-        operation, location, layout = output.operation, output.store.location, output.store.manifest.layout
-        limit = math.prod(layout.tile) * output_bytes_per_trace(operation)
-        sent, counts = Sent(), {"missing_traces": 0, "nonfinite_samples": 0}
-        position = output.blocks.position(output.blocks.holding(*zip(window.origin))[0])
-        for name, values in maps.items():
-            self._send(location, *encode_map(name, values, layout, position), sent, limit)
-
-        encoder = TileEncoder(operation.volumes, layout, output.store.schema.geometry.samples)
-        tiles = Tiling(operation.region, layout.tile)
-        for number in tiles.holding(*window) if operation.volumes else ():
-            columns = Tiling(tiles[number].overlap(window), layout.chunk[:2])
-            for place, column in enumerate(columns):
-                if self.stopping.is_set():
-                    raise StoppedError
-                if results := self._compute(output, cube, column.within(window), fill, counts):
-                    encoder.add(columns.position(place), results)
-            for key, parts in encoder.take(tiles.position(number)):
-                self._send(location, key, parts, sent, limit)
-        return sent, counts
+        out = _StoreOut(self, output, region, blocks, records)
+        output.step.operation.apply(blocks, model, out)
+        position = output.blocks.position(output.blocks.number_of(region))
+        placed = {name: values[out.interior] for name, values in coordinates_of(blocks).items()}
+        for name, values in (placed | out.maps).items():
+            self.send(output, *encode_map(name, values, output.store.manifest.layout, position), out.sent)
+        return out.sent, out.record
 
     def record(self, output: Output, stage: str, block: int, record: Record) -> None:
         if self._fence:
@@ -83,33 +73,15 @@ class BlockWriter:
             self._fence.check(location)
         location.put(key, data)
 
-    def _compute(
-        self, output: Output, cube: np.ndarray, part: tuple[slice, slice], fill: Fill, counts: dict[str, int]
-    ) -> dict[str, np.ndarray]:
-        """Each volume as (layer, inline, crossline, time), NaN where the source is not finite."""
-        finite = np.isfinite(cube[part])
-        blank = None
-        if not finite.all():
-            missing, blank = ~finite.any(axis=2), ~finite[:, :, output.operation.span]
-            counts["missing_traces"] += int(missing.sum())
-            selected = slice(output.operation.span.start, output.operation.span.stop)  # stored or not
-            counts["nonfinite_samples"] += int((~finite[:, :, selected])[~missing].sum())
-            if missing.all():
-                return {}
+    def buffer(self, shape: tuple[int, ...]) -> np.ndarray:
+        if self._buffer.size < math.prod(shape):
+            self._buffer = np.empty(math.prod(shape), np.float32)
+        return self._buffer[: math.prod(shape)].reshape(shape)
 
-        volumes, shape = output.operation.volumes, finite[:, :, output.operation.span].shape
-        ends = np.cumsum([volume.layers for volume in volumes])
-        if self._buffer.size < ends[-1] * math.prod(shape):
-            self._buffer = np.empty(ends[-1] * math.prod(shape), np.float32)
-        layers = self._buffer[: ends[-1] * math.prod(shape)].reshape(-1, *shape)
-        results = dict(zip((volume.name for volume in volumes), np.split(layers, ends[:-1]), strict=True))
-        fill(part, {name: values.reshape(len(values), -1, shape[2]) for name, values in results.items()})
-        if blank is not None:
-            np.copyto(layers, np.nan, where=blank)
-        return results
-
-    def _send(self, location: Location, key: str, parts: list[bytes], sent: Sent, limit: int) -> None:
-        """Waits while more than `limit` bytes are in transit."""
+    def send(self, output: Output, key: str, parts: list[bytes], sent: Sent) -> None:
+        """Waits while more than a tile is in transit."""
+        location = output.store.location
+        limit = math.prod(output.store.manifest.layout.tile) * output.step.output_bytes_per_trace
         size = sum(map(len, parts))
         with self._room:
             self._room.wait_for(lambda: self._in_transit == 0 or self._in_transit + size <= limit)
@@ -126,3 +98,50 @@ class BlockWriter:
         sent.transfers[-1].add_done_callback(arrived)
         if failed := next((t for t in sent.transfers[-4 * _SENDERS :] if t.done() and t.exception()), None):
             failed.result()
+
+
+class _StoreOut(Out):
+    def __init__(
+        self, writer: BlockWriter, output: Output, region: Region, blocks: Blocks, records: Records
+    ) -> None:
+        super().__init__(region, output.step.span, blocks, records)
+        self._writer, self._output, self.sent = writer, output, Sent()
+        self.record |= {"missing_traces": 0, "nonfinite_samples": 0}
+
+    def fill(self, function: Fill, least: int = 0, most: int = 0) -> None:
+        step, layout = self._output.step, self._output.store.manifest.layout
+        encoder, tiles = (
+            TileEncoder(step.spec.variables, layout, step.geometry.samples),
+            Tiling(step.region, layout.tile),
+        )
+        for number in tiles.holding(*self.region):
+            columns = Tiling(tiles[number].overlap(self.region), layout.chunk[:2])
+            for place, column in enumerate(columns):
+                if self._writer.stopping.is_set():
+                    raise StoppedError
+                if results := self._compute(column, function):
+                    encoder.add(columns.position(place), results)
+            for key, parts in encoder.take(tiles.position(number)):
+                self._writer.send(self._output, key, parts, self.sent)
+
+    def _compute(self, column: Region, function: Fill) -> dict[str, np.ndarray]:
+        """Each variable as (layer, inline, crossline, time). A column with no traces gives none."""
+        step, part = self._output.step, column.within(self.region)
+        if (holes := self._holes(part) if step.spec.keeps_holes else None) is not None:
+            missing, selected = holes.all(axis=2), slice(self.span.start, self.span.stop)  # stored or not
+            self.record["missing_traces"] += int(missing.sum())
+            self.record["nonfinite_samples"] += int(holes[:, :, selected][~missing].sum())
+            if missing.all():
+                return {}
+        ends = np.cumsum([variable.layers for variable in step.spec.variables])
+        layers = self._writer.buffer((ends[-1], *column.shape, step.geometry.samples))
+        results = {
+            each.name: values
+            for each, values in zip(step.spec.variables, np.split(layers, ends[:-1]), strict=True)
+        }
+        function(
+            part, {name: values.reshape(len(values), column.traces, -1) for name, values in results.items()}
+        )
+        if holes is not None:
+            np.copyto(layers, np.nan, where=holes[:, :, self.span])
+        return results

@@ -2,12 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat
+from pydantic import AfterValidator, BeforeValidator, PositiveFloat
 
 from tfvol.formats.settings import SourceSettings
 from tfvol.settings import split_commas
 from tfvol.survey.frequencies import Frequencies
-from tfvol.survey.selection import Selection
+from tfvol.survey.selection import SelectionSettings
 
 
 def _whole(value: Any) -> Any:
@@ -23,17 +23,19 @@ def _three(frequencies: tuple[float, ...]) -> tuple[float, ...]:
 Triple = Annotated[tuple[PositiveFloat, ...], BeforeValidator(split_commas), AfterValidator(_three)]
 
 
-class Part(SourceSettings):
-    select: Selection | None = Field(None, description="A part of the survey: inline=200:400 time=800:1800")
+class Part(SourceSettings, SelectionSettings):
+    pass
 
 
 class Choice(Part):
-    variable: str | None = Field(None, description="One of the store's variables, such as peak_frequency")
-    frequency: Frequencies | None = Field(None, description="Of the store's frequencies: 25, or 15,25,35")
+    variable: str | None = None
+    """Which of the store's variables to take, such as peak_frequency."""
+    frequency: Frequencies | None = None
+    """Which of the store's frequencies to take, in Hz: 25, or 15,25,35."""
 
 
 class ExportSettings(Choice):
-    bits: Annotated[Literal[8, 16, 32] | None, BeforeValidator(_whole)] = Field(
-        None, description="ZGY: 32 for floats, or 16 or 8 for scaled integers (default: 32)"
-    )
-    rgb: Triple | None = Field(None, description="For a slice as .tif: its red, green and blue frequencies")
+    bits: Annotated[Literal[8, 16, 32] | None, BeforeValidator(_whole)] = None
+    """The bits of a ZGY sample: 32 for floats, which is the default, or 16 or 8 for scaled integers."""
+    rgb: Triple | None = None
+    """For a slice that is written as .tif, the red, green and blue frequencies in Hz."""

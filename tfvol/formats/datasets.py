@@ -10,12 +10,12 @@ import xarray as xr
 from xarray.backends import BackendArray, ZarrBackendEntrypoint
 from xarray.core import indexing
 
-from tfvol.formats.source import Source
 from tfvol.storage.location import Location
 from tfvol.stores.manifest import UNFINISHED, Manifest
 from tfvol.stores.missing_shards import MissingShards
 from tfvol.stores.reading import MapReader, VolumeReader
 from tfvol.survey.geometry import COORDINATES, LINES, Region, Tiling
+from tfvol.survey.volume import Volume
 
 _TRACES_AT_ONCE = 16_384
 _WORTH_SKIPPING = 32  # crosslines
@@ -43,6 +43,13 @@ def store_dataset(location: Location, manifest: Manifest | None) -> xr.Dataset:
             variable = dataset.variables[name]
             if variable.dims == LINES and variable.encoding.get("shards") == manifest.layout.block:
                 _read_from(_StoredMap(location, MapReader(location, manifest, name), variable), variable)
+    return _from(location, dataset)
+
+
+def _from(location: Location | None, dataset: xr.Dataset) -> xr.Dataset:
+    """So that no job replaces the store that its lazy input is still to be read from."""
+    for encoding in (dataset.encoding, *(each.encoding for each in dataset.variables.values())):
+        encoding |= {"source": str(location)} if location else {}
     return dataset
 
 
@@ -51,7 +58,7 @@ def _read_from(stored: "Gathered", variable: xr.Variable) -> None:
     variable.data = indexing.CopyOnWriteArray(lazy)
 
 
-def source_dataset(source: Source) -> xr.Dataset:
+def source_dataset(source: Volume) -> xr.Dataset:
     geometry, lines, down = source.geometry, ("inline", "crossline"), source.geometry.vertical.axis
     coords: dict[str, Any] = {
         "inline": ("inline", geometry.inlines, {"units": "1"}),
@@ -68,11 +75,11 @@ def source_dataset(source: Source) -> xr.Dataset:
         (*lines, down), indexing.LazilyIndexedArray(samples), {"units": source.units or "1"}
     )
     amplitude.encoding["preferred_chunks"] = dict(zip(lines, source.chunk, strict=True))
-    amplitude.encoding["preferred_chunks"][down] = source.chunk_samples or geometry.samples
-    return xr.Dataset({"amplitude": amplitude}, coords)
+    amplitude.encoding["preferred_chunks"][down] = getattr(source, "chunk_samples", None) or geometry.samples
+    return _from(source.location, xr.Dataset({"amplitude": amplitude}, coords))
 
 
-def _read_coordinate(source: Source, name: str, window: Region) -> np.ndarray:
+def _read_coordinate(source: Volume, name: str, window: Region) -> np.ndarray:
     return source.read_coordinates(window)[name]
 
 
@@ -127,7 +134,7 @@ class _Lazy(Gathered):
     """A source. It is read in pieces, so that a time slice of a large survey needs little memory."""
 
     def __init__(
-        self, source: Source, read: Callable[..., np.ndarray], shape: tuple[int, ...], dtype: str
+        self, source: Volume, read: Callable[..., np.ndarray], shape: tuple[int, ...], dtype: str
     ) -> None:
         self._source, self._read, self.shape, self.dtype = source, read, shape, np.dtype(dtype)
 
@@ -146,7 +153,7 @@ class _Lazy(Gathered):
             ]
             wanted = [rows[places[0]], columns[places[1]], *times]
             window = Region(*(range(pick.min(), pick.max() + 1) for pick in wanted[:2]))
-            with self._source.location.explaining("read"):
+            with self._source.reading():
                 values = self._read(window, *(slice(int(t.min()), int(t.max()) + 1) for t in times))
             for axis, pick in enumerate(wanted):
                 if values.shape[axis] != pick.size or (np.diff(pick) != 1).any():

@@ -1,15 +1,14 @@
-"""The public functions that look at a source or a store."""
+"""Opens a source or a store, as a Dataset or to describe it."""
 
 import json
 import os
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from tfvol.errors import InputError, suggest, warn
 from tfvol.formats.detection import open_source
 from tfvol.formats.settings import SourceSettings
 from tfvol.formats.source import Source
-from tfvol.public import Names, Path, given, public
+from tfvol.public import Path, public, takes
 from tfvol.storage.locating import locate
 from tfvol.storage.location import Location
 from tfvol.stores.manifest import ROOT, Manifest, read_manifest, refuse_unfinished
@@ -19,25 +18,33 @@ if TYPE_CHECKING:
 
 
 @public
-def open(
-    source: Path, *, partial: bool = False, dt_ms: float | None = None, start_ms: float | None = None,
-    sample_null: float | str | None = None, domain: str | None = None, depth_unit: str | None = None,
-    variable: str | None = None, axes: Names | None = None, inline_byte: int | None = None,
-    crossline_byte: int | None = None, line_format: str | None = None, x_byte: int | None = None,
-    y_byte: int | None = None, coordinate_format: str | None = None, coordinate_units: str | None = None,
-    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
-    weight_byte: int | None = None, storage_options: Mapping[str, Any] | None = None,
-) -> 'xr.Dataset':  # fmt: skip
-    """A store or any source as a lazy Dataset: amplitude on ([frequency,] inline, crossline, time).
+@takes(SourceSettings)
+def open(source: Path, *, partial: bool = False, **settings: Any) -> "xr.Dataset":
+    """Open a store or any source as a lazy xarray Dataset.
 
-    For data in depth the last axis is `depth`.
-    An unfinished store is refused unless `partial` is true; what is not yet written then reads as NaN.
-    Keywords are a job's keys for reading a source, such as dt_ms, variable and storage_options.
+    Parameters
+    ----------
+    source : str or path
+        A SEG-Y, ZGY or VDS file, or a Zarr store: a path or a URL.
+    partial : bool, default False
+        Open an unfinished store too. What is not yet written reads as NaN.
+
+    Returns
+    -------
+    xarray.Dataset
+        `amplitude` on ([frequency,] inline, crossline, time), and a store's other arrays. For data in depth
+        the last axis is `depth`. Samples are read only when they are used.
+
+    References
+    ----------
+    docs/sources.md says how each format is read, and docs/stores.md what a store holds.
+
+    Examples
+    --------
+    >>> import tfvol
+    >>> tfvol.open("survey.sgy").amplitude.dims
+    ('inline', 'crossline', 'time')
     """
-    return _open(source, partial, given(locals(), "source", "partial"))
-
-
-def _open(source: Path, partial: bool, settings: dict[str, Any]) -> "xr.Dataset":
     from tfvol.formats.datasets import source_dataset, store_dataset
 
     location, reading = _locate(source, settings)
@@ -56,44 +63,21 @@ def _open(source: Path, partial: bool, settings: dict[str, Any]) -> "xr.Dataset"
     return dataset[[variable]]
 
 
-@public
-def info(
-    source: Path, *,
-    dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,
-    domain: str | None = None, depth_unit: str | None = None, variable: str | None = None,
-    axes: Names | None = None, inline_byte: int | None = None, crossline_byte: int | None = None,
-    line_format: str | None = None, x_byte: int | None = None, y_byte: int | None = None,
-    coordinate_format: str | None = None, coordinate_units: str | None = None,
-    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
-    weight_byte: int | None = None, storage_options: Mapping[str, Any] | None = None,
-) -> dict[str, Any]:  # fmt: skip
-    """What a source or a store holds, and how it was read. Keywords are those of `open`."""
-    return _info(source, given(locals(), "source"))
-
-
-def _info(source: Path, settings: dict[str, Any]) -> dict[str, Any]:
+def find(source: Path, settings: dict[str, Any]) -> tuple[Location, Manifest | Source]:
+    """A store's manifest, unless the settings ask for it to be read in another way."""
     location, reading = _locate(source, settings)
-    if isinstance(found := _find(location, reading), Source):
-        return {
-            "source": str(location),
-            "kind": found.kind,
-            **found.geometry.describe(),
-            "nyquist_hz": 500 / found.geometry.dt_ms,
-            "coordinate_units": found.coordinate_units,
-            "notes": found.notes,
-            "warnings": found.warnings,
-        }
+    return location, _find(location, reading)
+
+
+def describe_source(source: Source) -> dict[str, Any]:
     return {
-        "source": str(location),
-        "kind": f"tfvol store ({found.operation})",
-        **found.axes,
-        "nyquist_hz": 500 / found.axes[found.vertical.axis]["step"],
-        "coordinate_units": found.coordinate_units,
-        "notes": [],
-        "warnings": [] if found.complete else ["The store is unfinished. Repeat the command that began it."],
-        "complete": found.complete,
-        "job": found.job,
-        "summary": found.summary,
+        "source": str(source),
+        "kind": source.kind,
+        **source.geometry.describe(),
+        "nyquist_hz": 500 / source.geometry.dt_ms,
+        "coordinate_units": source.coordinate_units,
+        "notes": source.notes,
+        "warnings": source.warnings,
     }
 
 
@@ -109,7 +93,7 @@ def _is_copied_frequency_volume(location: Location) -> bool:
     with location.explaining("read"):
         root = location.get(ROOT) if location.file_size() is None else None
         own = json.loads(root or "{}").get("attributes", {}).get("tfvol")
-        is_whole = isinstance(own, dict) and own.get("operation") == "decompose" and own.get("complete")
+        is_whole = isinstance(own, dict) and "frequency" in own.get("arrays", ()) and own.get("complete")
         return bool(is_whole) and read_manifest(location) is None
 
 

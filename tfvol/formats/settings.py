@@ -25,51 +25,47 @@ def _null(value: Any) -> Any:
 
 
 class SourceSettings(Settings):
-    dt_ms: PositiveFloat | None = Field(None, description="The sample interval")
-    start_ms: float | None = Field(None, description="The time of every trace's first sample")
-    sample_null: Annotated[float | Literal["auto", "none"] | None, BeforeValidator(_null)] = Field(
-        None, description="The value that marks a missing sample: a number, none or auto (default: auto)"
-    )
-    domain: Annotated[Literal["time", "depth"] | None, ANY_CASE] = Field(
-        None, description="time or depth. In depth, ms stand for m or ft, and Hz for cycles per 1,000 of them"
-    )
-    depth_unit: Annotated[Literal["m", "ft"] | None, ANY_CASE] = Field(
-        None, description="With domain depth: m or ft"
-    )
-    variable: str | None = Field(None, description="Zarr: the variable that holds the samples")
-    axes: Annotated[tuple[str, ...], BeforeValidator(split_commas)] | None = Field(
-        None, description="Zarr: the names of the inline, crossline and time axes, in that order"
-    )
-    inline_byte: HeaderByte | None = Field(None, description="SEG-Y: the inline's byte; 0 for a 2D line")
-    crossline_byte: HeaderByte | None = Field(
-        None, description="SEG-Y: the crossline's byte; 0 numbers the traces in file order"
-    )
-    line_format: Annotated[Literal["int32", "int16", "ieee", "ibm"] | None, ANY_CASE] = Field(
-        None, description="SEG-Y: how the line numbers are coded: int32, int16, ieee or ibm"
-    )
-    x_byte: HeaderByte | None = Field(None, description="SEG-Y: the X coordinate's byte; 0 for none")
-    y_byte: HeaderByte | None = Field(None, description="SEG-Y: the Y coordinate's byte; 0 for none")
-    coordinate_format: Annotated[Literal["int32", "ieee", "ibm"] | None, ANY_CASE] = Field(
-        None, description="SEG-Y: how X and Y are coded: int32, ieee or ibm"
-    )
-    coordinate_units: Annotated[Literal["m", "ft", "degree", "arcsec", "dms"] | None, ANY_CASE] = Field(
-        None, description="SEG-Y: m, ft, degree, arcsec, or dms for DDDMMSS"
-    )
-    coordinate_scalar: Annotated[float, Field(ge=-1e9, le=1e9)] | None = Field(
-        None, description="SEG-Y: in place of byte 71; -100 divides X and Y by 100"
-    )
-    byte_order: Annotated[Literal["big", "little"] | None, ANY_CASE] = Field(
-        None, description="SEG-Y: big or little"
-    )
+    dt_ms: PositiveFloat | None = None
+    """The sample interval in ms, in place of the one that the source gives."""
+    start_ms: float | None = None
+    """The time of every trace's first sample in ms, in place of the one that the source gives."""
+    sample_null: Annotated[float | Literal["auto", "none"] | None, BeforeValidator(_null)] = None
+    """The value that marks a missing sample: a number, or none. The default, auto, finds the usual ones."""
+    domain: Annotated[Literal["time", "depth"] | None, ANY_CASE] = None
+    """The vertical axis: time or depth. In depth, ms stand for m or ft, and Hz for cycles per 1,000 of
+    them."""
+    depth_unit: Annotated[Literal["m", "ft"] | None, ANY_CASE] = None
+    """The unit of data in depth: m or ft."""
+    variable: str | None = None
+    """In Zarr or a Dataset, the variable that holds the samples."""
+    axes: Annotated[tuple[str, ...], BeforeValidator(split_commas)] | None = None
+    """In Zarr, the names of the inline, crossline and time axes, in that order."""
+    inline_byte: HeaderByte | None = None
+    """In SEG-Y, the trace header byte of the inline number, or 0 for a 2D line. By default it is found."""
+    crossline_byte: HeaderByte | None = None
+    """In SEG-Y, the trace header byte of the crossline number. With 0, traces are numbered in file order."""
+    line_format: Annotated[Literal["int32", "int16", "ieee", "ibm"] | None, ANY_CASE] = None
+    """In SEG-Y, how the line numbers are coded: int32, int16, ieee or ibm."""
+    x_byte: HeaderByte | None = None
+    """In SEG-Y, the trace header byte of the X coordinate, or 0 for none. By default it is found."""
+    y_byte: HeaderByte | None = None
+    """In SEG-Y, the trace header byte of the Y coordinate, or 0 for none. By default it is found."""
+    coordinate_format: Annotated[Literal["int32", "ieee", "ibm"] | None, ANY_CASE] = None
+    """In SEG-Y, how X and Y are coded: int32, ieee or ibm."""
+    coordinate_units: Annotated[Literal["m", "ft", "degree", "arcsec", "dms"] | None, ANY_CASE] = None
+    """In SEG-Y, the unit of X and Y: m, ft, degree, arcsec, or dms for DDDMMSS."""
+    coordinate_scalar: Annotated[float, Field(ge=-1000000000.0, le=1000000000.0)] | None = None
+    """In SEG-Y, the scalar to use in place of byte 71. With -100, X and Y are divided by 100."""
+    byte_order: Annotated[Literal["big", "little"] | None, ANY_CASE] = None
+    """In SEG-Y, the byte order: big or little. By default it is found."""
     sample_format: Annotated[Literal["ibm", "ieee", "ieee64", "int32", "int16", "int8"] | None, ANY_CASE] = (
-        Field(None, description="SEG-Y: ibm, ieee, ieee64, int32, int16 or int8")
+        None
     )
-    weight_byte: HeaderByte | None = Field(
-        None, description="SEG-Y: the byte of each trace's weight, as a rule 169; 0 for none"
-    )
-    storage_options: dict[str, Any] | None = Field(
-        None, repr=False, description="Options for fsspec, such as an endpoint_url"
-    )
+    """In SEG-Y, the samples' format in place of the header's: ibm, ieee, ieee64, int32, int16 or int8."""
+    weight_byte: HeaderByte | None = None
+    """In SEG-Y, the trace header byte of each trace's weight, which is usually 169, or 0 for none."""
+    storage_options: dict[str, Any] | None = Field(None, repr=False)
+    """Options for fsspec, such as an endpoint_url."""
 
     @model_validator(mode="after")
     def _unit_has_its_domain(self) -> Self:

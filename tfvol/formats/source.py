@@ -1,16 +1,16 @@
 """What every kind of source offers."""
 
 import hashlib
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from abc import abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
 from tfvol.errors import InputError
 from tfvol.formats.nulls import Null, Tally, may_hold_nulls, remove_nulls
 from tfvol.storage.location import Location
-from tfvol.survey.geometry import Geometry, Region
+from tfvol.survey.geometry import Region
+from tfvol.survey.volume import Reading, Volume
 
 SLICE = "tfvol_slice"  # the attribute that says how a slice was made
 
@@ -22,40 +22,14 @@ def refuse_slice(name: str) -> InputError:
     )
 
 
-class Reading(NamedTuple):
-    samples: np.ndarray
-    coordinates: dict[str, np.ndarray]
-    nulls: Tally
-
-
 @dataclass(kw_only=True)
-class Source(ABC):
-    """A survey that has been examined. It pickles, so that workers need not examine it again."""
+class Source(Volume):
+    """A survey in a file or a store, which has been examined."""
 
     location: Location
     kind: str
-    geometry: Geometry
-    chunk: tuple[int, int] = (1, 1)  # traces that are stored together, and so best read together
     chunk_samples: int | None = None  # stored together along a trace; None for all
-    read_bytes: int = 0  # memory that a read takes beside its result
-    read_copies: float = 1  # of the result, that exist at once while it is put in order
     sample_null: Null = None
-    units: str | None = None
-    coordinate_units: str | None = None  # None where the source has no coordinates
-    notes: list[str] = field(default_factory=list)  # what was inferred
-    warnings: list[str] = field(default_factory=list)
-
-    def read(self, window: Region, span: slice = slice(None)) -> np.ndarray:
-        """float32 (inline, crossline, time). A missing trace or sample is NaN."""
-        return self.read_block(window, span).samples
-
-    @abstractmethod
-    def read_block(self, window: Region, span: slice = slice(None), *, placed: bool = False) -> Reading:
-        """With `placed`, the coordinates too."""
-
-    @abstractmethod
-    def read_coordinates(self, window: Region) -> dict[str, np.ndarray]:
-        """COORDINATES as scaled float64 (inline, crossline), or nothing."""
 
     @abstractmethod
     def _origin(self) -> tuple[list[str], str]:

@@ -18,12 +18,13 @@ from tfvol.formats.settings import SourceSettings
 from tfvol.formats.source import SLICE, refuse_slice
 from tfvol.storage.locating import locate
 from tfvol.storage.location import Location
-from tfvol.stores.manifest import UNFINISHED, read_manifest
+from tfvol.stores.manifest import UNFINISHED, Manifest, read_manifest
 from tfvol.survey.geometry import AXES, COORDINATES, LINES, Geometry
 from tfvol.survey.placing import Grid
 from tfvol.survey.selection import Selection
 from tfvol.survey.time_axis import in_domain, sampling
 from tfvol.survey.vertical import vertical_of
+from tfvol.survey.volume import ArrayVolume
 
 _PLACED_AT_ONCE = 500_000  # traces
 _FOR_DATASETS = ("dt_ms", "start_ms", "domain", "depth_unit", "storage_options")
@@ -56,6 +57,10 @@ class Volumes:
     def has_coordinates(self) -> bool:
         return all(name in self.dataset.coords for name in COORDINATES)
 
+    @property
+    def is_decomposed(self) -> bool:
+        return "frequency" in self.main.dims or "decompose" in self.job
+
     @cached_property
     def grid(self) -> Grid:
         return Grid(str(self), self.geometry, self.coordinates)
@@ -78,6 +83,11 @@ class Volumes:
         dataset = self.uncropped.isel({axis: self.selected(axis) for axis in AXES if axis not in axes})
         return replace(self, dataset=dataset, geometry=_geometry(dataset, self.geometry.dt_ms))
 
+    def lines(self, rows: Any, columns: Any) -> "Volumes":
+        """Some of the selected lines, by their indices, as a survey of its own."""
+        part = self.dataset.isel(inline=rows, crossline=columns).copy()
+        return Volumes(part, part, part, _geometry(part, self.geometry.dt_ms), self.location, {})
+
     def reading(self) -> AbstractContextManager[None]:
         return self.location.explaining("read") if self.location else nullcontext()
 
@@ -94,6 +104,23 @@ class Volumes:
             x, y = part[..., 0], part[..., 1]
             part[((x == 0) & (y == 0)) | ~np.isfinite(x + y)] = np.nan
         return points
+
+    def as_volume(self) -> ArrayVolume:
+        """The main variable, for an operation to read."""
+        main, chunk = self.main, self.chunk(self.main)
+        lines = {axis: main.sizes[axis] for axis in LINES}
+        names = [name for name in COORDINATES if self.has_coordinates]
+        return ArrayVolume(
+            geometry=self.geometry,
+            location=self.location,
+            frequencies=main["frequency"].values if "frequency" in main.dims else None,
+            chunk=(chunk.get("inline", 1), chunk.get("crossline", 1)),
+            read_copies=2,
+            units=main.attrs.get("units"),
+            coordinate_units=self.dataset[names[0]].attrs.get("units", "unknown") if names else None,
+            samples=main.variable,
+            coordinates={name: _over(self.dataset[name].variable, lines) for name in names},
+        )
 
     def chunk(self, variable: xr.DataArray) -> dict[str, int]:
         """The sizes in which a variable is stored, along the axes where they are known."""
@@ -130,10 +157,18 @@ def open_volumes(source: Readable, part: Part, frequencies: Iterable[float] | No
     uncropped = whole[_variables(whole, variable, name)]
     dataset = _cropped(uncropped, part.select or Selection(), name)
     if whole.sizes["time"] == 1 and isinstance(source, str | os.PathLike):
-        dt_ms = opening.info(source, **reading)[vertical_of(whole).axis]["step"]
+        found = opening.find(source, reading)[1]
+        dt_ms = (
+            found.axes[found.vertical.axis]["step"] if isinstance(found, Manifest) else found.geometry.dt_ms
+        )
     else:
         dt_ms, _ = sampling("time", whole["time"].values, {"units": "ms"}, part.dt_ms, None)
     return Volumes(dataset, uncropped, whole, _geometry(dataset, dt_ms), location, job).at(frequencies)
+
+
+def _over(coordinate: xr.Variable, lines: dict[str, int]) -> xr.Variable:
+    """One that is on both axes already stays unread."""
+    return coordinate if coordinate.dims == LINES else coordinate.set_dims(lines)
 
 
 def is_unfinished(source: Readable) -> bool:

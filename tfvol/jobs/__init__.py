@@ -1,4 +1,4 @@
-"""What to do: a job and its file, the three operations, and the plan that sizes their blocks.
+"""What to do: a job and its file, the inputs that it opens, and the plan that sizes its blocks.
 
-Start at `job`, then `plan.make_plan`. `operation` is what the engine needs of each operation.
+Start at `job`, then `plan.make_plan`. `steps` turns a chain into jobs that run one after the other.
 """

@@ -1,40 +1,29 @@
 """A job: a source, what to make of it, and with how many workers."""
 
-import math
 import os
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     BeforeValidator,
     Field,
+    PlainSerializer,
     PositiveFloat,
     PositiveInt,
-    SerializerFunctionWrapHandler,
-    model_serializer,
+    create_model,
     model_validator,
 )
 
 from tfvol.errors import InputError, suggest
-from tfvol.formats.compensation_files import CompensationWithFiles, PackedHorizon
-from tfvol.formats.horizons.settings import HorizonSettings
 from tfvol.formats.settings import SourceSettings
-from tfvol.jobs.yaml_reader import SECTIONS, read_job_file
-from tfvol.settings import ANY_CASE, Settings, readable_errors
+from tfvol.jobs.sources import Input, Sources, is_dataset, named_inputs
+from tfvol.jobs.steps import split_into_steps
+from tfvol.jobs.yaml_reader import read_job_file
+from tfvol.operations import OPERATIONS, section_model
+from tfvol.operations.section import Section
+from tfvol.settings import Settings, readable_errors
 from tfvol.storage import urls
-from tfvol.survey.selection import Selection, pair
-from tfvol.transforms.settings import DecompositionSettings
-
-_MOST_BITS = 23
-
-
-def _url(value: Any) -> Any:
-    if not isinstance(value, str | os.PathLike) or not os.fspath(value).strip():
-        raise ValueError("Give a path or a URL, as text.")
-    return urls.absolute(value)
-
-
-Url = Annotated[str, BeforeValidator(_url)]
+from tfvol.survey.selection import SelectionSettings, pair
 
 
 class Workers(Settings):
@@ -44,11 +33,8 @@ class Workers(Settings):
     @model_validator(mode="before")
     @classmethod
     def _from_count(cls, value: Any) -> Any:
-        return (
-            value
-            if isinstance(value, Mapping | Workers)
-            else dict(zip(("min", "max"), pair(value), strict=True))
-        )
+        is_count = not isinstance(value, Mapping | Workers)
+        return dict(zip(("min", "max"), pair(value), strict=True)) if is_count else value
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -57,95 +43,100 @@ class Workers(Settings):
         return self
 
 
-class Section(Settings):
-    store: Url = Field(description="The output: a path or a URL")
-    storage_options: dict[str, Any] | None = Field(None, repr=False, description="For this store alone")
-
-    def values(self) -> dict[str, Any]:
-        """The settings that change what is written."""
-        return {key: value for key, value in self.as_json().items() if key not in Section.model_fields}
-
-
-def _horizon(value: Any) -> Any:
-    if isinstance(value, PackedHorizon | Mapping):
-        return PackedHorizon.model_validate(value)
-    return PackedHorizon.of(value) if hasattr(value, "dims") else _url(value)
+class RunSettings(SelectionSettings):
+    workers: Workers | None = None
+    """A count of Ray workers, or min:max. With 0, the job runs on one thread of this process.
+    By default it runs on threads or on Ray, whichever is estimated to be quicker."""
+    block: Annotated[tuple[PositiveInt, PositiveInt], BeforeValidator(pair)] | None = None
+    """The inlines and crosslines that are computed as one. By default they follow the source's chunks."""
+    memory_mb: PositiveInt = 1024
+    """The memory of each worker, in MiB. The default gives way to a smaller container."""
+    block_timeout_s: PositiveFloat | None = None
+    """The seconds after which a block goes to another worker. By default it follows the other blocks."""
 
 
-Horizon = Annotated[str | PackedHorizon, BeforeValidator(_horizon)]
+SHARED_KEYS = [*SourceSettings.model_fields, *RunSettings.model_fields]
+_sections: Any = {name: (section_model(name) | None, None) for name in OPERATIONS}
+_Sections: Any = create_model("Sections", __base__=(RunSettings, SourceSettings), **_sections)
 
 
-def _bits(value: Any) -> Any:
+class JobStep(_Sections):
+    """The keys that a job and each of its steps may have."""
+
+    source: Sources = None
+    """A SEG-Y, ZGY or VDS file, or a Zarr store: a path or a URL."""
+
+    @property
+    def sections(self) -> dict[str, Section]:
+        return {name: section for name in OPERATIONS if (section := getattr(self, name)) is not None}
+
+
+def _steps(steps: Any) -> Any:
+    if steps is not None and not (isinstance(steps, list | tuple) and steps):
+        raise ValueError("Give a list, with a line such as `- compensate: {store: q.zarr}` for each step.")
+    return steps and [_step(number, step) for number, step in enumerate(steps, 1)]
+
+
+def _step(number: int, step: Any) -> JobStep:
     try:
-        bits = math.nan if isinstance(value, bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        bits = math.nan
-    if math.isnan(bits):
-        raise ValueError(f"Give a whole number from 1 to {_MOST_BITS}, such as 7, not {value!r:.40}.")
-    inside = min(max(bits, 1), _MOST_BITS)
-    if bits != round(inside):
-        nearest = " or ".join(map(str, sorted({math.floor(inside), math.ceil(inside)})))
-        raise ValueError(
-            f"A float32 can keep 1 to {_MOST_BITS} whole mantissa bits, not {bits:g}. Give {nearest}."
+        if isinstance(step, JobStep):
+            return step
+        name, settings = (
+            next(iter(step.items())) if isinstance(step, Mapping) and len(step) == 1 else ("", None)
         )
-    return round(bits)
+        if not isinstance(settings, Mapping):
+            raise InputError(
+                "Give one operation, with its settings under it: `- compensate: {store: q.zarr}`."
+            )
+        if name not in OPERATIONS:
+            raise InputError(f"Unknown operation '{name}'. {suggest(str(name), OPERATIONS)}")
+        return JobStep.parse(_nested(name, settings))
+    except InputError as error:
+        raise ValueError(f"Step {number}: {error}") from None
 
 
-class DecomposeSection(HorizonSettings, DecompositionSettings, Section):
-    horizon: Horizon | None = Field(None, description="A horizon file. Only its surfaces are then stored")
-    base: Horizon | None = Field(None, description=HorizonSettings.model_fields["base"].description)
-    input: Annotated[Literal["source", "compensated"] | None, ANY_CASE] = Field(
-        None, description="In a job file: compensated takes the result of its compensate section"
-    )
-    keep_bits: Annotated[int, BeforeValidator(_bits)] | None = Field(
-        None, description="Mantissa bits to store, 1 to 23. 7 are within 0.4 %, in a third of the bytes"
-    )
-    output_dt_ms: float | None = Field(
-        None, description="Store samples this far apart: a multiple of the survey's interval"
-    )
-
-    @model_validator(mode="after")
-    def _surfaces_have_no_interval(self) -> Self:
-        if self.horizon is not None and self.output_dt_ms is not None:
-            raise ValueError("A job with a horizon stores no time axis. Leave out output_dt_ms.")
-        return self
-
-    @model_serializer(mode="wrap")
-    def _without_defaults_of_horizons(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """They are no part of a volume's job."""
-        unset = HorizonSettings.model_fields.keys() - self.model_fields_set
-        return {key: value for key, value in serialize(self).items() if key not in unset}
-
-    def decomposition(self) -> DecompositionSettings:
-        return DecompositionSettings.parse(self.model_dump(include=set(DecompositionSettings.model_fields)))
-
-    def values(self) -> dict[str, Any]:
-        """A store records its input as its source."""
-        return {key: value for key, value in super().values().items() if key != "input"}
+def _flat(steps: list[JobStep] | None) -> Any:
+    return steps and [
+        {name: step.model_dump(mode="json", include=step.given().keys() - {name}) | section.as_json()}
+        for step in steps
+        for name, section in step.sections.items()
+    ]
 
 
-class CompensateSection(CompensationWithFiles, Section):
-    pass
+def _nested(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """`settings` mix a section's keys with the job's own."""
+    own = ["store", *section_model(name).code, *section_model(name).keywords()]
+    for key in settings:
+        if key not in (known := ["source", *own, *SHARED_KEYS]):
+            raise InputError(f"Unknown setting '{key}'. {suggest(str(key), known)}")
+    section = {key: value for key, value in settings.items() if key in own}
+    return {key: value for key, value in settings.items() if key not in own} | {name: section}
 
 
-class Job(SourceSettings):
-    """What a job file holds, checked. Its keys are the arguments; see docs/jobs.md."""
+class Job(JobStep):
+    """A checked job: what to read, which stores to make from it, and how to run that.
 
-    source: Url = Field(description="A SEG-Y, ZGY or VDS file, or a Zarr store: a path or a URL")
-    select: Selection | None = Field(None, description="A part of the survey: inline=200:400 time=800:1800")
-    ingest: Section | None = None
-    decompose: DecomposeSection | None = None
-    compensate: CompensateSection | None = None
-    workers: Workers | None = Field(
-        None, description="A count, or min:max; 0 runs in this process, without Ray"
-    )
-    block: Annotated[tuple[PositiveInt, PositiveInt], BeforeValidator(pair)] | None = Field(
-        None, description="Inlines and crosslines in a block; by default from the source's chunks"
-    )
-    memory_mb: PositiveInt = Field(1024, description="The memory of each worker, in MiB")
-    block_timeout_s: PositiveFloat | None = Field(
-        None, description="A block that takes longer goes to another worker; by default from the other blocks"
-    )
+    Parameters
+    ----------
+    **settings
+        The keys of a job file, which docs/jobs.md describes: `source`, a section for each operation or a
+        list of `steps`, and any of the settings for selecting, running and reading that `tfvol.ingest` takes.
+
+    Raises
+    ------
+    TfvolError
+        If a setting is unknown or wrong. No data are read until the job is run.
+
+    Examples
+    --------
+    >>> import tfvol
+    >>> job = tfvol.Job(source="survey.sgy", decompose={"store": "bands.zarr", "frequencies": "10:30:10"})
+    >>> job.decompose.frequencies
+    (10.0, 20.0, 30.0)
+    """
+
+    steps: Annotated[Any, BeforeValidator(_steps), PlainSerializer(_flat)] = None
+    """Operations to run one after the other, each with its own source and store."""
 
     def __init__(self, /, **settings: Any) -> None:
         with readable_errors():
@@ -153,48 +144,83 @@ class Job(SourceSettings):
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
-        """Read YAML or JSON. Relative paths in it count from the current folder."""
+        """Read a job file.
+
+        Parameters
+        ----------
+        path : str or path
+            A file of YAML or JSON. Relative paths in it count from the current folder.
+
+        Returns
+        -------
+        Job
+            The job, checked.
+        """
         return cls(**read_job_file(path))
 
     @property
-    def sections(self) -> dict[str, Section]:
-        return {name: section for name in SECTIONS if (section := getattr(self, name)) is not None}
-
-    @property
     def is_chained(self) -> bool:
-        return bool(self.decompose and self.decompose.input == "compensated")
+        """Whether the job has steps, or a section that reads another section's store."""
+        return bool(self.steps) or any(section.upstream for section in self.sections.values())
 
     def replace(self, **settings: Any) -> Self:
-        """A checked copy with other top-level settings."""
-        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | settings)
+        """Make a copy with other top-level settings.
+
+        Parameters
+        ----------
+        **settings
+            Top-level keys of a job file, such as ``workers=0``.
+
+        Returns
+        -------
+        Job
+            The copy, checked.
+        """
+        return type(self)(**self.given() | settings)
 
     @model_validator(mode="after")
-    def _stores_stand_apart(self) -> Self:
-        if not self.sections:
-            raise ValueError("The job has nothing to do. Add a decompose, compensate or ingest section.")
-        if self.is_chained and not self.compensate:
-            raise ValueError(
-                "input: compensated needs a compensate section in the same job. Add one, or give a "
-                "compensated store as the source."
-            )
-        taken = {"the source": self.source}
+    def _can_be_run(self) -> Self:
+        if self.source is None and (self.sections or not self.steps):
+            raise ValueError("source: This setting is required. Add it.")
+        if not self.sections and not self.steps:
+            raise ValueError(f"The job has nothing to do. Add steps, or a section: {', '.join(OPERATIONS)}.")
         for name, section in self.sections.items():
-            for owner, url in taken.items():
-                if urls.overlap(section.store, url):
-                    raise ValueError(
-                        f"The {name} store {urls.without_login(section.store)} is, contains or lies inside "
-                        f"{owner}, {urls.without_login(url)}. Choose an output apart from it."
-                    )
-            taken[f"the {name} store"] = section.store
+            if len(inputs_of(self)) > 1 and not section.several_inputs and not section.upstream:
+                raise ValueError(f"{name} reads one survey, and the source names several. Give each a step.")
+        _stores_stand_apart(parts_of(self))
         return self
 
 
-SECTION_MODELS: dict[str, type[Section]] = {
-    "ingest": Section,
-    "decompose": DecomposeSection,
-    "compensate": CompensateSection,
-}
-SHARED_KEYS = [key for key in Job.model_fields if key not in ("source", *SECTIONS)]
+def parts_of(job: Job) -> list[Job]:
+    """The jobs to run in turn. Each reads its inputs in one pass, for all its sections."""
+    return split_into_steps(job, RunSettings.model_fields.keys() - {"select"}) if job.is_chained else [job]
+
+
+def inputs_of(job: JobStep) -> dict[str, Input]:
+    return named_inputs(job.source, job.given(SourceSettings.model_fields))
+
+
+def _stores_stand_apart(parts: list[Job]) -> None:
+    """No store may be one that this part, or an earlier one, reads or writes."""
+    taken: list[tuple[str, str, str]] = []
+    for number, part in enumerate(parts, 1):
+        of_step = f" of step {number}" * (len(parts) > 1)
+        paths = [each.source for each in inputs_of(part).values()]
+        paths = [each.encoding.get("source") if is_dataset(each) else each for each in paths]
+        remedy = "Choose an output apart from it" + ", or put the step that writes it first" * (
+            number < len(parts)
+        )
+        taken += [
+            (f"the source{of_step}", urls.absolute(url), remedy) for url in paths if isinstance(url, str)
+        ]
+        for name, section in part.sections.items():
+            for owner, url, remedy in taken:
+                if urls.overlap(section.store, url):
+                    raise ValueError(
+                        f"The {name} store {urls.without_login(section.store)}{of_step} is, contains or lies "
+                        f"inside {owner}, {urls.without_login(url)}. {remedy}."
+                    )
+            taken.append((f"the {name} store{of_step}", section.store, "Give each a store of its own"))
 
 
 def as_job(job: Job | Mapping[str, Any] | str | os.PathLike[str]) -> Job:
@@ -207,11 +233,5 @@ def as_job(job: Job | Mapping[str, Any] | str | os.PathLike[str]) -> Job:
     return Job.from_file(job)
 
 
-def job_of_one_section(name: str, source: Any, store: Any, settings: Mapping[str, Any]) -> Job:
-    """`settings` mixes the section's keys with the job's own."""
-    own = [key for key in SECTION_MODELS[name].model_fields if key not in Section.model_fields]
-    for key in settings:
-        if key not in own and key not in SHARED_KEYS:
-            raise InputError(f"Unknown setting '{key}'. {suggest(key, [*own, *SHARED_KEYS])}")
-    section = {"store": store} | {key: value for key, value in settings.items() if key in own}
-    return Job(source=source, **{name: section}, **{k: v for k, v in settings.items() if k not in own})
+def job_of_one_section(name: str, settings: Mapping[str, Any]) -> Job:
+    return Job(**_nested(name, settings))

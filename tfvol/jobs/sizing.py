@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from tfvol.errors import InputError
-from tfvol.formats.source import Source
-from tfvol.jobs.operation import Operation
+from tfvol.operations.step import Step
 from tfvol.stores.manifest import Layout
 
 Shape = tuple[int, int]
@@ -23,35 +22,34 @@ _COLUMN_BYTES = 48 * MIB
 
 @dataclass(frozen=True)
 class Sizing:
-    layouts: list[Layout]  # one for each operation
+    layouts: list[Layout]  # one for each step
     in_flight: int  # blocks in a worker at once; with two, one is read or written while the other is computed
     peak_bytes: int
 
 
 def choose_sizes(
-    source: Source,
-    operations: Sequence[Operation],
-    stored: Sequence[Layout | None],
-    asked: Shape | None,
-    budget: int,
+    steps: Sequence[Step], stored: Sequence[Layout | None], asked: Shape | None, budget: int
 ) -> Sizing:
     """A store that exists keeps its layout, and lends its block to a new one so that they share a pass."""
-    extent = operations[0].region.shape
+    extent, volumes = steps[0].region.shape, steps[0].inputs.volumes.values()
+    chunk = max((volume.chunk for volume in volumes), key=math.prod)
     given = next((layout.block for layout in stored if layout), asked and _fitted(asked, extent))
-    blocks = [given] if given else list(_halving(_fitted(_following(source.chunk, extent), extent)))
+    blocks = [given] if given else list(_halving(_fitted(_following(chunk, extent), extent)))
     least = math.inf
     for good in (_GOOD_TILE_TRACES, 1):
         for block in blocks:
             for in_flight in (2, 1):
                 for traces in _tile_limits(math.prod(block), good):
-                    pairs = zip(operations, stored, strict=True)
-                    layouts = [layout or _layout(operation, block, traces) for operation, layout in pairs]
-                    peak = _peak_bytes(source, operations, layouts, in_flight)
+                    pairs = zip(steps, stored, strict=True)
+                    layouts = [layout or _layout(step, block, traces) for step, layout in pairs]
+                    peak = _peak_bytes(steps, layouts, in_flight)
                     if peak <= budget:
                         return Sizing(layouts, in_flight, peak)
                     least = min(least, peak)
     remedy = "choose a smaller block" if asked and not any(stored) else "ask for fewer frequencies or outputs"
-    if source.read_bytes > budget / 4:
+    if any(any(step.spec.halo) for step in steps):
+        remedy += " or a smaller halo"
+    if max(volume.read_bytes for volume in volumes) > budget / 4:
         remedy = "store the source in smaller chunks"
     raise InputError(
         f"This job needs at least {math.ceil(least / MIB)} MiB for each worker, and the budget is "
@@ -59,14 +57,18 @@ def choose_sizes(
     )
 
 
-def chunk_reads(source: Source, operation: Operation, block: Shape) -> float:
-    """How often, on average, each of the source's chunks under the region is read."""
-    reads = 1.0
-    for lines, size, chunk in zip(operation.region, block, source.chunk, strict=True):
-        starts = range(lines.start, lines.stop, size)
-        touched = sum((min(start + size, lines.stop) - 1) // chunk - start // chunk + 1 for start in starts)
-        reads *= touched / (lines[-1] // chunk - lines[0] // chunk + 1)
-    return reads
+def chunk_reads(step: Step, block: Shape, *, with_halo: bool = True) -> float:
+    """How often, on average, each chunk under the region is read, of the input that fares worst."""
+
+    def along(axis: int, chunk: int) -> float:
+        lines, size, halo = step.region[axis], block[axis], step.spec.halo[axis] * with_halo
+        last = step.inputs.geometry.whole.shape[axis] - 1
+        ends = [(start - halo, min(start + size, lines.stop) - 1 + halo) for start in lines[::size]]
+        touched = sum(min(high, last) // chunk - max(low, 0) // chunk + 1 for low, high in ends)
+        return touched / (lines[-1] // chunk - lines[0] // chunk + 1)
+
+    volumes, has_halo = step.inputs.volumes.values(), with_halo and any(step.spec.halo)
+    return max(math.prod(map(along, (0, 1), each.least_read if has_halo else each.chunk)) for each in volumes)
 
 
 def _following(chunk: Shape, extent: Shape) -> Shape:
@@ -108,10 +110,10 @@ def _tile_limits(traces: int, least: int) -> Iterator[int]:
         yield traces
 
 
-def _layout(operation: Operation, block: Shape, most_traces: int) -> Layout:
-    samples = len(range(operation.geometry.samples)[operation.span])
+def _layout(step: Step, block: Shape, most_traces: int) -> Layout:
+    samples = step.geometry.samples
     tile = _dividing(block, min(most_traces, _SHARD_BYTES // (4 * samples)))
-    column = _dividing(tile, min(_CHUNK_TRACES, _COLUMN_BYTES // output_bytes_per_trace(operation)))
+    column = _dividing(tile, min(_CHUNK_TRACES, _COLUMN_BYTES // step.output_bytes_per_trace))
     return Layout(block, tile, (*column, math.ceil(samples / math.ceil(samples / _CHUNK_SAMPLES))))
 
 
@@ -122,26 +124,19 @@ def _dividing(shape: Shape, most_traces: int) -> Shape:
     return max(fitting, key=lambda pair: (pair[0] * pair[1] / (pair[0] + pair[1]), pair[1]))
 
 
-def output_bytes_per_trace(operation: Operation) -> int:
-    samples = len(range(operation.geometry.samples)[operation.span])
-    volumes = 4 * samples * sum(volume.layers for volume in operation.volumes)
-    return volumes or sum(each.bytes_per_trace for each in operation.maps.values())
-
-
-def _peak_bytes(
-    source: Source, operations: Sequence[Operation], layouts: Sequence[Layout], in_flight: int
-) -> int:
+def _peak_bytes(steps: Sequence[Step], layouts: Sequence[Layout], in_flight: int) -> int:
     """Operations take turns. Each holds a column of samples, a tile being compressed and one being sent."""
     peak = 0.0
-    for operation, layout in zip(operations, layouts, strict=True):
-        traces = math.prod(map(min, layout.block, operation.region.shape))
-        block = 4 * source.geometry.samples * traces
-        reading = source.read_bytes + (source.read_copies - 1) * block
-        held = 2 * math.prod(layout.chunk[:2]) + 2 * min(math.prod(layout.tile), traces)
-        computing = traces * operation.bytes_per_trace + held * output_bytes_per_trace(operation)
-        peak = max(
-            peak,
-            operation.stage_bytes,
-            in_flight * block + (reading + computing if in_flight > 1 else max(reading, computing)),
+    for step, layout in zip(steps, layouts, strict=True):
+        inputs, shape = step.inputs, list(map(min, layout.block, step.region.shape))
+        padded = (size + 2 * halo for size, halo in zip(shape, step.spec.halo, strict=True))
+        traces = math.prod(map(min, padded, inputs.geometry.whole.shape))
+        layer = 4 * inputs.geometry.samples * traces
+        reading = max(
+            each.read_bytes + (each.read_copies - 1) * each.layers * layer for each in inputs.volumes.values()
         )
+        held = 2 * math.prod(layout.chunk[:2]) + 2 * min(math.prod(layout.tile), math.prod(shape))
+        computing = traces * step.spec.bytes_per_trace + held * step.output_bytes_per_trace
+        working = reading + computing if in_flight > 1 else max(reading, computing)
+        peak = max(peak, step.spec.fit_bytes, in_flight * traces * inputs.bytes_per_trace + working)
     return _IDLE_BYTES + int(peak)

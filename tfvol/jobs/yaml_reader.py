@@ -11,8 +11,8 @@ import yaml
 
 from tfvol.errors import InputError
 from tfvol.formats.text.decoding import MIB, InputFile
+from tfvol.operations import OPERATIONS
 
-SECTIONS = ("ingest", "decompose", "compensate")
 _MOST_BYTES, _MOST_YAML_BYTES = 64 * MIB, MIB  # JSON may hold a horizon; YAML is slow to read
 _DEEPEST, _MOST_VALUES = 20, 100_000
 _INT, _FLOAT, _DATE, _TEXT, _MAP = (
@@ -64,7 +64,7 @@ class _Loader(yaml.SafeLoader):
             written = value.start_mark.buffer[value.start_mark.pointer : value.end_mark.pointer]
             if name == "frequencies" and re.fullmatch(r"\[(?=.*\d,\d)[\d\s.,;]*]", written, re.DOTALL):
                 node.value[place] = key, yaml.ScalarNode(_TEXT, written[1:-1])  # it may hold decimal commas
-            if name in SECTIONS and not written:
+            if name in OPERATIONS and not written:
                 node.value[place] = key, yaml.MappingNode(_MAP, [])  # so that its store is asked for
         return super().construct_mapping(node, deep)
 
@@ -135,9 +135,12 @@ def _without_repeats(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _lower_keys(values: dict[Any, Any]) -> dict[str, Any]:
-    lowered = {str(key).strip().lower(): value for key, value in values.items()}
-    return {
-        key: _lower_keys(value) if isinstance(value, dict) and key != "storage_options" else value
-        for key, value in lowered.items()
-    }
+def _lower_keys(values: Any, parent: str = "") -> Any:
+    """Storage options and the names of inputs keep their case."""
+    if parent in ("steps", "source") and isinstance(values, list):
+        return [_lower_keys(value) for value in values]
+    if parent == "storage_options" or not isinstance(values, dict):
+        return values
+    if parent == "source":
+        return {key: _lower_keys(value) for key, value in values.items()}
+    return {(name := str(key).strip().lower()): _lower_keys(value, name) for key, value in values.items()}

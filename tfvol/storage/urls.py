@@ -35,6 +35,10 @@ def overlap(first: str, second: str) -> bool:
     return first.startswith(second) or second.startswith(first)
 
 
+def same(first: str, second: str) -> bool:
+    return _canonical(first) == _canonical(second)
+
+
 def _canonical(url: str) -> str:
     if is_local(url):
         return os.path.realpath(url).rstrip(os.sep) + os.sep

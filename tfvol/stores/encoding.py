@@ -6,34 +6,38 @@ import numpy as np
 
 from tfvol.stores import shards
 from tfvol.stores.manifest import Layout
-from tfvol.stores.schema import Volume, shard_key
+from tfvol.stores.schema import packing_of, shard_key
+from tfvol.survey.variables import Variable
 
 
 class TileEncoder:
     """Holds compressed bytes only, so a tile never exists as samples."""
 
-    def __init__(self, volumes: Sequence[Volume], layout: Layout, samples: int) -> None:
-        self._volumes, self._chunk = volumes, np.empty(layout.chunk, np.float32)
+    def __init__(self, variables: Sequence[Variable], layout: Layout, samples: int) -> None:
+        self._variables, self._chunk = variables, np.empty(layout.chunk, np.float32)
         self._starts = range(0, samples, layout.chunk[2])
         self._columns = layout.tile[1] // layout.chunk[1]
         self._slots = layout.tile[0] // layout.chunk[0] * self._columns * len(self._starts)
-        self._chunks: dict[tuple[Volume, int], dict[int, bytes]] = {}
+        self._chunks: dict[tuple[Variable, int], dict[int, bytes]] = {}
 
     def add(self, position: tuple[int, int], values: Mapping[str, np.ndarray]) -> None:
         """`values` are (layer, inline, crossline, time), for the column at `position` in the tile."""
         first_slot = (position[0] * self._columns + position[1]) * len(self._starts)
-        for volume in self._volumes:
-            for layer, column in enumerate(values[volume.name]):
-                chunks = self._chunks.setdefault((volume, layer), {})
+        for variable in self._variables:
+            for layer, column in enumerate(values[variable.name]):
+                chunks = self._chunks.setdefault((variable, layer), {})
                 for slot, start in enumerate(self._starts, first_slot):
                     part = column[:, :, start : start + self._starts.step]
-                    chunks[slot] = shards.compress(_padded(part, self._chunk), volume.packing)
+                    chunks[slot] = shards.compress(_padded(part, self._chunk), packing_of(variable))
 
     def take(self, position: tuple[int, int]) -> Iterator[tuple[str, list[bytes]]]:
         """The key and parts of each shard of the tile at `position`. A tile with no traces has none."""
-        for volume, layer in list(self._chunks):
-            place = (layer, *position, 0) if volume.frequencies else (*position, 0)
-            yield shard_key(volume.name, *place), shards.pack(self._chunks.pop((volume, layer)), self._slots)
+        for variable, layer in list(self._chunks):
+            place = (layer, *position, 0) if variable.frequencies else (*position, 0)
+            yield (
+                shard_key(variable.name, *place),
+                shards.pack(self._chunks.pop((variable, layer)), self._slots),
+            )
 
 
 def encode_map(

@@ -17,6 +17,7 @@ from typing import Any, Self
 import psutil
 
 from tfvol.errors import InputError, RunError
+from tfvol.storage import urls
 from tfvol.storage.location import Location
 from tfvol.stores.manifest import LEDGER
 
@@ -41,7 +42,8 @@ class Fence:
 
     def check(self, location: Location) -> None:
         with self._looking:
-            if abs((now := time.time()) - self._seen.get(location.url, 0)) > _FENCE_S:
+            is_due = abs((now := time.time()) - self._seen.get(location.url, 0)) > _FENCE_S
+            if is_due or urls.is_local(location.url):  # where a look costs nothing
                 if location.get(self._key) is None:
                     raise RunError(f"The run that this worker belongs to no longer holds {location}.")
                 self._seen[location.url] = now

@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from pydantic import BaseModel, ValidationError
 
@@ -40,6 +40,27 @@ class Manifest(BaseModel, frozen=True):
     blocks_total: int
     arrays: list[str]
     summary: dict[str, Any] = {}
+    lineage: list[dict[str, Any]] = []  # stores before 0.5 have none
+
+    def with_lineage(self, earlier: list[dict[str, Any]]) -> Self:
+        """With the steps that led to its inputs, each once, and then its own."""
+        settings = {key: value for key, value in self.job[self.operation].items() if key != "store"}
+        own = {
+            "operation": self.operation,
+            "source": self.job["source"],
+            "store": self.job[self.operation]["store"],
+            "settings": {
+                key: "an array" if isinstance(value, dict) else value for key, value in settings.items()
+            },
+            "fingerprint": self.fingerprint,
+            "version": self.version,
+        }
+        steps = [step for place, step in enumerate(earlier) if step not in earlier[:place]]
+        return self.model_copy(update={"lineage": [*steps, own]})
+
+    @property
+    def steps(self) -> list[dict[str, Any]]:
+        return self.lineage or self.with_lineage([]).lineage
 
     @property
     def vertical(self) -> Vertical:

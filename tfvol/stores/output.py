@@ -10,7 +10,8 @@ from tfvol.storage.location import STAGING, Location
 from tfvol.stores import shards
 from tfvol.stores.ledger import LABELS, Ledger
 from tfvol.stores.manifest import LEDGER, ROOT, Manifest, read_manifest
-from tfvol.stores.schema import Label, Schema
+from tfvol.stores.schema import Schema
+from tfvol.survey.variables import SmallArray
 
 REVISION = "revision of the method"  # its key in an identity
 _HIDDEN = {".DS_Store", ".keep"}  # not every hidden file: Zarr 2 hides its metadata too
@@ -94,7 +95,7 @@ class OutputStore:
             self.location.put(key, objects.pop(key))
         self._put_all(objects)
 
-    def finish(self, extras: Mapping[str, Label], summary: dict[str, Any]) -> None:
+    def finish(self, extras: Mapping[str, SmallArray], summary: dict[str, Any]) -> None:
         objects = self.schema.objects(
             self.manifest.model_copy(update={"complete": True, "summary": summary}), extras
         )

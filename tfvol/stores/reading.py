@@ -4,7 +4,8 @@ zarr-python gives the same values, but spends longer on each chunk than decompre
 """
 
 import math
-from itertools import product
+from collections.abc import Sequence
+from itertools import product, zip_longest
 
 import numpy as np
 
@@ -35,24 +36,26 @@ class VolumeReader:
         def read_tile(tile: tuple[int, int]) -> None:
             key, chunk = shard_key(self._name, *layer, *tile, 0), np.empty(self._chunk, np.float32)
             places = [(*column, depth) for column in tiles[tile] for depth in depths]
-            for (row, column, depth), data in zip(places, self._fetch(key, places), strict=True):
+            if (fetched := fetch_chunks(self._location, key, self._grid, places)) is None:
+                self._missing_shards.check(key)
+            for (row, column, depth), data in zip_longest(places, fetched or ()):
                 shards.decompress(data, chunk)
                 (a, inner_a), (b, inner_b), (c, inner_c) = rows[row], columns[column], depths[depth]
                 out[a, b, c] = chunk[inner_a][:, inner_b][:, :, inner_c]
 
         list(self._location.each(read_tile, tiles))
 
-    def _fetch(self, key: str, places: list[tuple[int, int, int]]) -> list[memoryview | None]:
-        """None for a chunk that has no traces."""
-        tail = self._location.get(key, -shards.index_bytes(math.prod(self._grid)))
-        if tail is None:
-            self._missing_shards.check(key)
-            return [None] * len(places)
-        index = shards.read_index(tail, self._grid)
-        extents = index[tuple((np.array(places) % self._grid).T)].tolist()
-        stored = sorted((start, start + size) for start, size in extents if start != shards.ABSENT)
-        found = dict(zip((start for start, _ in stored), self._location.get_ranges(key, stored), strict=True))
-        return [found.get(start) for start, _ in extents]
+
+def fetch_chunks(
+    location: Location, key: str, grid: tuple[int, ...], places: Sequence[tuple[int, ...]]
+) -> list[memoryview | None] | None:
+    """Some chunks of a shard, with None for each that has no traces. None if the shard is absent."""
+    if (tail := location.get(key, -shards.index_bytes(math.prod(grid)))) is None:
+        return None
+    extents = shards.read_index(tail, grid)[tuple((np.array(places) % grid).T)].tolist()
+    stored = sorted((start, start + size) for start, size in extents if start != shards.ABSENT)
+    found = dict(zip((start for start, _ in stored), location.get_ranges(key, stored), strict=True))
+    return [found.get(start) for start, _ in extents]
 
 
 class MapReader:

@@ -1,10 +1,9 @@
 """The arrays of an output store, as Zarr metadata that xarray understands."""
 
-import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import zarr
@@ -12,56 +11,23 @@ import zarr
 from tfvol.stores import shards
 from tfvol.stores.manifest import LEDGER, UNFINISHED, Manifest
 from tfvol.survey.geometry import COORDINATES, LINES, Geometry
+from tfvol.survey.variables import Map, SmallArray, Variable
 
 
-class Volume(NamedTuple):
-    """Samples on (inline, crossline, time), which workers write block by block."""
-
-    name: str
-    units: str
-    frequencies: int | None = None  # the length of a leading frequency axis
-    sparse: bool = False  # many samples are exactly 0
-    keep_bits: int | None = None  # of each mantissa, if they are rounded
-
-    @property
-    def packing(self) -> shards.Packing:
-        return shards.ROUNDED if self.keep_bits else shards.SPARSE if self.sparse else shards.PLAIN
-
-    @property
-    def layers(self) -> int:
-        return self.frequencies or 1
-
-
-class Map(NamedTuple):
-    """Values on (*leading, inline, crossline), of which workers write an object for each block."""
-
-    units: str
-    leading: Mapping[str, int] = {}
-    dtype: str = "float64"
-
-    @property
-    def bytes_per_trace(self) -> int:
-        return math.prod(self.leading.values()) * np.dtype(self.dtype).itemsize
-
-
-class Label(NamedTuple):
-    """An axis or another small array, which the driver writes whole."""
-
-    dims: tuple[str, ...]
-    values: np.ndarray
-    units: str
+def packing_of(variable: Variable) -> shards.Packing:
+    return shards.ROUNDED if variable.keep_bits else shards.SPARSE if variable.sparse else shards.PLAIN
 
 
 @dataclass(frozen=True)
 class Schema:
     geometry: Geometry
-    volumes: Sequence[Volume]
-    labels: Mapping[str, Label]
+    variables: Sequence[Variable]
+    coordinates: Mapping[str, SmallArray]
     coordinate_units: str | None
     maps: Mapping[str, Map]
     attributes: Mapping[str, Any]  # of the root, beside the manifest
 
-    def objects(self, manifest: Manifest, extras: Mapping[str, Label]) -> dict[str, bytes]:
+    def objects(self, manifest: Manifest, extras: Mapping[str, SmallArray]) -> dict[str, bytes]:
         """Every object of the store but the blocks' shards and the records."""
         memory: dict[str, Any] = {}
         store = zarr.storage.MemoryStore(memory)
@@ -69,11 +35,11 @@ class Schema:
             store, zarr_format=3, attributes={"tfvol": manifest.model_dump(mode="json"), **self.attributes}
         )
         root.create_group(LEDGER)
-        for volume in self.volumes:
-            self._declare_volume(root, volume, manifest)
+        for variable in self.variables:
+            self._declare_variable(root, variable, manifest)
         for name, each in self._all_maps().items():
             self._declare_map(root, name, each, manifest)
-        for name, (dims, values, units) in (self._axes() | dict(self.labels) | dict(extras)).items():
+        for name, (dims, values, units) in (self._axes() | dict(self.coordinates) | dict(extras)).items():
             array = root.create_array(
                 name,
                 shape=values.shape,
@@ -91,7 +57,12 @@ class Schema:
         return {key: buffer.to_bytes() for key, buffer in memory.items()}
 
     def array_names(self) -> list[str]:
-        return [*(volume.name for volume in self.volumes), *self._all_maps(), *self._axes(), *self.labels]
+        return [
+            *(variable.name for variable in self.variables),
+            *self._all_maps(),
+            *self._axes(),
+            *self.coordinates,
+        ]
 
     def _all_maps(self) -> dict[str, Map]:
         return {
@@ -99,12 +70,12 @@ class Schema:
             **self.maps,
         }
 
-    def _axes(self) -> dict[str, Label]:
+    def _axes(self) -> dict[str, SmallArray]:
         vertical = self.geometry.vertical
         axes = {
-            "inline": Label(("inline",), self.geometry.inlines, "1"),
-            "crossline": Label(("crossline",), self.geometry.crosslines, "1"),
-            vertical.axis: Label((vertical.axis,), self.geometry.times, vertical.unit),
+            "inline": SmallArray(("inline",), self.geometry.inlines, "1"),
+            "crossline": SmallArray(("crossline",), self.geometry.crosslines, "1"),
+            vertical.axis: SmallArray((vertical.axis,), self.geometry.times, vertical.unit),
         }
         return {name: axis for name, axis in axes.items() if name not in self.maps}
 
@@ -119,21 +90,21 @@ class Schema:
             root, name, dims, shape, each.dtype, (*sizes, *block), (*[1] * len(sizes), *block), **attributes
         )
 
-    def _declare_volume(self, root: zarr.Group, volume: Volume, manifest: Manifest) -> None:
+    def _declare_variable(self, root: zarr.Group, variable: Variable, manifest: Manifest) -> None:
         layout = manifest.layout
         samples, depth = self.geometry.samples, layout.chunk[2]
-        first = 0 if volume.frequencies else 1
+        first = 0 if variable.frequencies else 1
         _declare(
             root,
-            volume.name,
+            variable.name,
             ("frequency", *LINES, self.geometry.vertical.axis)[first:],
-            (volume.layers, *self.geometry.whole.shape, samples)[first:],
+            (variable.layers, *self.geometry.whole.shape, samples)[first:],
             "float32",
             (1, *layout.tile, -(-samples // depth) * depth)[first:],
             (1, *layout.chunk)[first:],
-            packing=volume.packing,
-            units=volume.units,
-            **({"keep_bits": volume.keep_bits} if volume.keep_bits else {}),
+            packing=packing_of(variable),
+            units=variable.units,
+            **({"keep_bits": variable.keep_bits} if variable.keep_bits else {}),
             **({"coordinates": " ".join(COORDINATES)} if self.coordinate_units else {}),
             **({} if manifest.complete else {UNFINISHED: True}),
         )

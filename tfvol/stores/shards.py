@@ -86,9 +86,12 @@ class Shard:
     def __init__(self, data: bytes, grid: tuple[int, ...]) -> None:
         self._data, self._index = memoryview(data), read_index(data, grid)
 
-    def read_into(self, place: tuple[int, ...], chunk: np.ndarray) -> None:
+    def chunk(self, place: tuple[int, ...]) -> memoryview | None:
         start, size = self._index[place].tolist()
-        decompress(None if start == ABSENT else self._data[start : start + size], chunk)
+        return None if start == ABSENT else self._data[start : start + size]
+
+    def read_into(self, place: tuple[int, ...], chunk: np.ndarray) -> None:
+        decompress(self.chunk(place), chunk)
 
 
 def is_packed_here(metadata: Mapping[str, Any]) -> bool:

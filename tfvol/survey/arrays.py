@@ -10,8 +10,10 @@ from pydantic import PositiveFloat
 
 from tfvol.errors import InputError
 from tfvol.settings import Settings
+from tfvol.survey.geometry import Geometry
 from tfvol.survey.time_axis import TIME_NAMES, in_domain, sampling
 from tfvol.survey.vertical import TIME, Vertical
+from tfvol.survey.volume import ArrayVolume
 
 
 class _Sampling(Settings):
@@ -63,21 +65,19 @@ class Traces:
         leading = {str(dim): array.sizes[dim] for dim in array.dims[:-1]}
         return cls(values, dt, start, leading, coords, array.attrs.get("units"), vertical)
 
-    def blank(self, values: np.ndarray, part: slice = slice(None)) -> None:
-        """Put NaN in a `part` of `values` (trace, [frequency,] time), where the input was not finite."""
-        own = self.values[part]
-        if not np.isfinite([own.min(initial=0), own.max(initial=0)]).all():
-            np.copyto(
-                values[part],
-                np.nan,
-                where=np.expand_dims(~np.isfinite(own), tuple(range(1, values.ndim - 1))),
-            )
+    def as_volume(self, rows: int = 1) -> ArrayVolume:
+        """The traces in their order, as so many inlines."""
+        cube = self.values.reshape(rows, len(self.values) // rows, self.values.shape[1])
+        geometry = Geometry(
+            np.arange(rows), np.arange(cube.shape[1]), self.dt_ms, self.start_ms, cube.shape[2], self.vertical
+        )
+        return ArrayVolume(geometry=geometry, units=self.units, samples=cube)
 
     def label(self, values: np.ndarray, *, is_blanked: bool = False, **coords: Any) -> xr.DataArray:
         """Give `values` (trace, [frequency,] time) the input's labels, and NaN where it was not finite."""
         axes = ["frequency"] if values.ndim == 3 else []
         if not is_blanked:
-            self.blank(values)
+            np.copyto(values, np.nan, where=np.expand_dims(~np.isfinite(self.values), (1,) * len(axes)))
         return xr.DataArray(
             values.reshape(*self.leading.values(), *values.shape[1:]),
             dims=[*self.leading, *axes, "time"],

@@ -32,9 +32,18 @@ class Region(NamedTuple):
         return len(self.inlines) * len(self.crosslines)
 
     def within(self, outer: "Region") -> tuple[slice, slice]:
-        """Where this window lies in an array that covers `outer`."""
+        """Where this region lies in an array that covers `outer`."""
         rows, columns = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(self, outer, strict=True))
         return rows, columns
+
+    def grown(self, halo: tuple[int, int]) -> "Region":
+        return Region(
+            *(range(own.start - more, own.stop + more) for own, more in zip(self, halo, strict=True))
+        )
+
+    def at(self, part: "Region") -> "Region":
+        """A part that is counted from this region's corner, in the survey's indices."""
+        return Region(*(own[lines.start : lines.stop] for own, lines in zip(self, part, strict=True)))
 
     def overlap(self, other: "Region") -> "Region":
         pairs = zip(self, other, strict=True)
@@ -43,7 +52,7 @@ class Region(NamedTuple):
 
 @dataclass(frozen=True)
 class Tiling:
-    """`region` cut into windows of `shape`, numbered row by row. The last ones may be smaller."""
+    """`region` cut into blocks of `shape`, numbered row by row. The last ones may be smaller."""
 
     region: Region
     shape: tuple[int, int]
@@ -65,8 +74,12 @@ class Tiling:
     def position(self, number: int) -> tuple[int, int]:
         return divmod(number, self.counts[1])
 
+    def number_of(self, region: Region) -> int:
+        """That of the block which holds a region's first trace."""
+        return self.holding(*zip(region.origin))[0]
+
     def holding(self, inlines: Any, crosslines: Any) -> list[int]:
-        """The windows that hold a crossing of these survey indices."""
+        """The blocks that hold a crossing of these survey indices."""
         rows, columns = (
             np.unique((np.asarray(indices, int) - lines.start) // size)
             for indices, lines, size in zip((inlines, crosslines), self.region, self.shape, strict=True)
@@ -91,16 +104,16 @@ class Geometry:
     def whole(self) -> Region:
         return Region(range(self.inlines.size), range(self.crosslines.size))
 
-    def crop(self, window: Region, span: slice) -> "Geometry":
-        rows, columns = window.within(self.whole)
+    def crop(self, region: Region, span: slice) -> "Geometry":
+        rows, columns = region.within(self.whole)
         times = self.times[span]
         lines = self.inlines[rows], self.crosslines[columns]
         dt_ms = round(self.dt_ms * span.step, 9) if (span.step or 1) > 1 else self.dt_ms
         return Geometry(*lines, dt_ms, float(times[0]), times.size, self.vertical)
 
-    def name(self, window: Region) -> str:
-        """The window in line numbers."""
-        rows, columns = window.within(self.whole)
+    def name(self, region: Region) -> str:
+        """The region in line numbers."""
+        rows, columns = region.within(self.whole)
         return f"inlines {extent(self.inlines[rows])}, crosslines {extent(self.crosslines[columns])}"
 
     def describe(self) -> dict[str, dict[str, Any]]:

@@ -57,3 +57,9 @@ class Selection(Settings):
                 f"Select within {extent(values)}{unit}."
             )
         return range(inside[0], inside[-1] + 1)
+
+
+class SelectionSettings(Settings):
+    select: Selection | None = None
+    """A part of the survey, by line numbers and ms with both ends included: inline=200:400 time=800:1800.
+    In Python it is a mapping, such as {"inline": [200, 400]}."""

@@ -1,10 +1,8 @@
 """A survey's frequency volumes, computed only where they are looked at."""
 
-import threading
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import product
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,15 +11,14 @@ from xarray.core import indexing
 
 from tfvol.errors import InputError
 from tfvol.formats.datasets import Gathered
-from tfvol.formats.nulls import Tally
-from tfvol.formats.source import Reading, Source
 from tfvol.formats.volumes import Readable, Volumes, open_volumes
-from tfvol.jobs.decompose import Decompose
-from tfvol.jobs.job import DecomposeSection
-from tfvol.storage.locating import locate
-from tfvol.survey.geometry import AXES, LINES, Region
+from tfvol.operations.decompose.section import DecomposeSection
+from tfvol.operations.decompose.surfaces import DecomposeInterval
+from tfvol.operations.decompose.volumes import Decompose
+from tfvol.operations.inputs import Inputs
+from tfvol.operations.step import Step
+from tfvol.survey.geometry import AXES, Region, Tiling
 from tfvol.threads import ONE_BLAS_THREAD, share, thread_count
-from tfvol.transforms.partial import PartialDecomposer
 from tfvol.transforms.settings import OUTPUTS
 from tfvol.views.settings import SliceSettings
 
@@ -32,57 +29,61 @@ class Recipe:
     """A decomposition, with all that a job would choose or measure on the whole survey."""
 
     def __init__(self, survey: Volumes, given: dict[str, Any], threads: int | None = None) -> None:
-        if "frequency" in survey.main.dims or "decompose" in survey.job:
+        if survey.is_decomposed:
             raise InputError(
                 f"{survey} is a frequency volume already. Give its source, or leave out the method, its "
                 "settings and `frequencies`; `frequency` picks among those that it holds."
             )
-        source, section = AsSource.of(survey), DecomposeSection.parse(given | {"store": "memory://"})
-        self._geometry, self.threads = source.geometry, thread_count(threads)
-        settled = Decompose.settle(section, source, None)
-        operation = Decompose(settled, source, source.geometry.whole, slice(None))
-        self.settings, self.volumes = settled.decomposition(), operation.volumes
-        self._gains = operation.measure_here(source)
+        self._inputs = Inputs.of(survey.widened(*AXES).as_volume())
+        step = Step(Decompose(DecomposeSection.without_store(given)), self._inputs)
+        self._section, self.variables, self.threads = (
+            step.operation.settings,
+            step.spec.variables,
+            thread_count(threads),
+        )
+        self.settings, self._gains = self._section.decomposition(), step.fit(Tiling(step.region, (64, 64)))[0]
 
-    def focus(self, count: int, outputs: list[str], frequencies: Any) -> Callable[[], PartialDecomposer]:
-        """Gives each thread its own. Outputs that sum up the frequencies get them all."""
-        held, gains = self.settings.frequencies, self._gains
-        is_part = frequencies is not None and all(OUTPUTS[name].per_frequency for name in outputs)
-        rows = np.searchsorted(held, np.asarray(frequencies)) if is_part else np.arange(len(held))
-        kept, order = np.unique(rows, return_inverse=True)
-        update = {"frequencies": tuple(held[row] for row in kept), "outputs": tuple(outputs)}
-        settings, own = self.settings.model_copy(update=update), threading.local()
-        wanted = order if is_part or frequencies is None else np.searchsorted(held, np.asarray(frequencies))
+    def step(self, span: slice) -> Step:
+        """As a job would run it on those samples."""
+        return Step(
+            Decompose(self._section), replace(self._inputs, span=span, recorded=self._section.values())
+        )
 
-        def focus() -> PartialDecomposer:
-            if not hasattr(own, "focus"):
-                geometry = self._geometry
-                own.focus = PartialDecomposer(
-                    settings,
-                    geometry.dt_ms,
-                    geometry.samples,
-                    count,
-                    None if gains is None else gains[kept],
-                    wanted,
+    def compute(
+        self,
+        operation: Callable[[DecomposeSection], Decompose],
+        inputs: Inputs,
+        regions: Iterable[Region],
+        frequencies: Any,
+        out: dict[str, np.ndarray],
+    ) -> None:
+        """Fill each output in `out`, on ([frequency,] surface or sample, inline, crossline)."""
+        held = np.array(self.settings.frequencies)
+        wanted = (
+            np.arange(held.size) if frequencies is None else np.searchsorted(held, np.asarray(frequencies))
+        )
+        # Outputs that sum up the frequencies need them all.
+        kept = np.unique(wanted) if all(OUTPUTS[name].per_frequency for name in out) else np.arange(held.size)
+        section = self._section.model_copy(
+            update={"frequencies": tuple(held[kept].tolist()), "outputs": tuple(out)}
+        )
+        step = Step(operation(section), replace(inputs, recorded={"method": section.method}))
+        gains, order = None if self._gains is None else self._gains[kept], np.searchsorted(kept, wanted)
+
+        def fill(region: Region, _: int) -> None:
+            for name, values in step.compute(region, gains).maps.items():
+                out[name][(..., *region.within(inputs.region))] = (
+                    values[order] if OUTPUTS[name].per_frequency else values
                 )
-            return own.focus
 
-        return focus
-
-    def each(self, work: Callable[[Any], None], items: Iterable[Any]) -> None:
-        with ONE_BLAS_THREAD:
-            share(lambda item, _: work(item), items, self.threads)
+        with ONE_BLAS_THREAD, inputs.first.reading():
+            share(fill, regions, self.threads)
 
 
 @dataclass(frozen=True)
 class Computed(Volumes):
     recipe: Recipe
-    survey: xr.DataArray  # whole
-
-    @cached_property
-    def traces(self) -> xr.DataArray:
-        """Those under the selection, at their whole length."""
-        return self.survey.isel({axis: self.selected(axis) for axis in LINES})
+    survey: Volumes  # whole
 
 
 def open_chosen(source: Readable, settings: SliceSettings, frequencies: Iterable[float] | None) -> Volumes:
@@ -90,7 +91,7 @@ def open_chosen(source: Readable, settings: SliceSettings, frequencies: Iterable
     given, wanted = settings.decomposition(), settings.variable
     is_output = bool(given) and wanted in OUTPUTS
     volumes = open_volumes(source, settings.model_copy(update={"variable": None}) if is_output else settings)
-    if not given and (frequencies is None or "decompose" in volumes.job or "frequency" in volumes.whole.dims):
+    if not given and (frequencies is None or volumes.is_decomposed or "frequency" in volumes.whole.dims):
         return volumes.at(frequencies)
     defaults = {"frequencies": frequencies} if frequencies else {}
     recipe = Recipe(
@@ -103,9 +104,9 @@ def open_chosen(source: Readable, settings: SliceSettings, frequencies: Iterable
 
 
 def computed(survey: Volumes, recipe: Recipe) -> Computed:
-    traces, vertical = survey.uncropped[survey.main.name], survey.geometry.vertical
-    whole = xr.Dataset(coords=traces.coords)
-    for name, units, layers, *_ in recipe.volumes:
+    traces, vertical = survey.widened(*AXES), survey.geometry.vertical
+    whole = xr.Dataset(coords=traces.main.coords)
+    for name, units, layers, *_ in recipe.variables:
         lazy = indexing.LazilyIndexedArray(_Volume(name, traces, recipe, layers))
         whole[name] = xr.Variable(("frequency", *AXES)[not layers :], lazy, {"units": units})
     if "frequency" in whole.dims:
@@ -119,53 +120,15 @@ def computed(survey: Volumes, recipe: Recipe) -> Computed:
 
 
 class _Volume(Gathered):
-    def __init__(self, name: str, traces: xr.DataArray, recipe: Recipe, layers: int | None) -> None:
-        self._name, self._traces, self._recipe = name, traces, recipe
-        self.shape, self.dtype = (*[layers or 1] * bool(layers), *traces.shape), np.dtype("float32")
+    def __init__(self, name: str, survey: Volumes, recipe: Recipe, layers: int | None) -> None:
+        self._name, self._survey, self._recipe = name, survey, recipe
+        self.shape, self.dtype = (*[layers or 1] * bool(layers), *survey.main.shape), np.dtype("float32")
 
     def _fill(self, out: np.ndarray, picks: list[np.ndarray]) -> None:
         *layers, rows, columns, times = picks
-        span = slice(int(times.min()), int(times.max()) + 1)
+        span, across = slice(int(times.min()), int(times.max()) + 1), min(columns.size, 256)
+        inputs = Inputs.of(self._survey.lines(rows, columns).as_volume(), span)
         frequencies = np.take(self._recipe.settings.frequencies, layers[0]) if layers else None
-        focus = self._recipe.focus(span.stop - span.start, [self._name], frequencies)
-        first, last = (int(end) for end in focus().to_read(np.array(span.start)))
-        across = min(columns.size, 256)
-
-        def fill(corner: tuple[int, int]) -> None:
-            part = slice(corner[0], corner[0] + down), slice(corner[1], corner[1] + across)
-            block = self._traces.variable[rows[part[0]], columns[part[1]], first : last + 1].values
-            values = focus().in_span(block.reshape(-1, block.shape[2]), first, span)[self._name]
-            out[(..., *part, slice(None))] = values[..., times - span.start].reshape(
-                -1, *block.shape[:2], times.size
-            )
-
-        down = min(_TRACES_AT_ONCE // across, 256)
-        self._recipe.each(fill, product(range(0, rows.size, down), range(0, columns.size, across)))
-
-
-@dataclass(kw_only=True)
-class AsSource(Source):
-    """Any volume, for the code that measures a job's source."""
-
-    traces: xr.Variable
-
-    @classmethod
-    def of(cls, volumes: Volumes) -> "AsSource":
-        whole = volumes.widened(*AXES)
-        return cls(
-            location=volumes.location or locate("memory://Dataset"),
-            kind="volume",
-            geometry=whole.geometry,
-            units=whole.main.attrs.get("units"),
-            traces=whole.main.variable,
-        )
-
-    def read_block(self, window: Region, span: slice = slice(None), *, placed: bool = False) -> Reading:
-        lines = (slice(part.start, part.stop) for part in window)
-        return Reading(self.traces[(*lines, span)].values.astype(np.float32), {}, Tally())
-
-    def read_coordinates(self, window: Region) -> dict[str, np.ndarray]:
-        return {}
-
-    def _origin(self) -> tuple[list[str], str]:
-        return [], self.kind
+        regions = Tiling(inputs.region, (min(_TRACES_AT_ONCE // across, 256), across))
+        operation = partial(DecomposeInterval, samples=times - span.start)
+        self._recipe.compute(operation, inputs, regions, frequencies, {self._name: np.moveaxis(out, -1, -3)})

@@ -12,7 +12,9 @@ import xarray as xr
 
 from tfvol.formats.horizons.settings import HorizonSettings
 from tfvol.formats.volumes import Volumes
-from tfvol.survey.geometry import LINES
+from tfvol.operations.decompose.surfaces import DecomposeSurfaces
+from tfvol.operations.inputs import Inputs
+from tfvol.survey.geometry import LINES, Region
 from tfvol.survey.sample_ranges import SampleRange, check_window, sample
 from tfvol.views.computing import Computed
 
@@ -52,7 +54,16 @@ def extract(
         return SampleRange.of(times[(slice(None), *window)], geometry, settings.window_ms)
 
     if isinstance(volumes, Computed):
-        _compute(volumes, reach, statistic, out)
+        traces = volumes.survey.lines(*map(volumes.selected, LINES))
+        inputs, requests = (
+            Inputs.of(traces.as_volume()),
+            _requests(volumes, traces.main, reach, _MOST_TRACES // 4),
+        )
+        regions = (Region(*(range(part.start, part.stop) for part in each.window)) for each in requests)
+        operation = partial(
+            DecomposeSurfaces, times=times, window_ms=settings.window_ms, statistic=settings.statistic
+        )
+        volumes.recipe.compute(operation, inputs, regions, volumes.dataset.coords.get("frequency"), out)
         return out
 
     def serve(name: str, request: Request) -> None:
@@ -70,33 +81,6 @@ def extract(
         for name, cube in cubes.items():
             list(threads.map(partial(serve, name), _requests(volumes, cube, reach, _MOST_TRACES)))
     return out
-
-
-def _compute(
-    volumes: Computed, reach: Callable[..., SampleRange], statistic: str | None, out: dict[str, np.ndarray]
-) -> None:
-    count = max(reach(rows).longest for rows in volumes.pieces("inline", 256))
-    focus, traces = (
-        volumes.recipe.focus(count, list(out), volumes.dataset.coords.get("frequency")),
-        volumes.traces,
-    )
-
-    def needed(*window: slice) -> SampleRange:
-        first, _, position = reach(*window).union()
-        return SampleRange(*focus().to_read(first), position)
-
-    def serve(request: Request) -> None:
-        wanted, read = reach(*request.window), needed(*request.window)
-        for span in request.spans:
-            _, rows, columns = _within(read, span)
-            block = traces.variable[(*request.window, span)].values
-            block = block.reshape(rows.size, -1) if rows.size == block[..., 0].size else block[rows, columns]
-            found = focus().on_surfaces(block, span.start, wanted.at((slice(None), rows, columns)), statistic)
-            for name, values in found.items():
-                out[name][(..., *request.window)][..., rows, columns] = values
-
-    with volumes.reading():
-        volumes.recipe.each(serve, _requests(volumes, traces, needed, _MOST_TRACES // 4))
 
 
 def _within(reach: SampleRange, span: slice) -> tuple[np.ndarray, ...]:

@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from tfvol.formats.choice import Part
 from tfvol.formats.settings import SourceSettings
 from tfvol.formats.slices import open_slice
 from tfvol.formats.volumes import Readable, Volumes, open_volumes
-from tfvol.public import Names, Numbers, given, public
+from tfvol.public import public, takes
 from tfvol.storage import urls
 from tfvol.survey.geometry import AXES, LINES
 from tfvol.survey.vertical import FREQUENCY_UNITS, vertical_of
@@ -34,60 +34,34 @@ _EVIDENCE_SIZE = (2.7, 3.9)  # inches, of each panel
 
 
 @public
-def plot(
-    source: Readable, *, inline: float | None = None, crossline: float | None = None,
-    time: float | None = None, depth: float | None = None, rgb: Numbers | None = None,
-    percentile: float | None = None, cmap: Any = None, before: Any = None,
-    select: Mapping[str, Any] | None = None, frequency: Numbers | None = None, horizon: Any = None,
-    horizon_name: str | None = None, columns: Names | None = None, null: float | None = None,
-    fill_gaps: int | None = None, shift_ms: float | None = None, shifts_ms: Numbers | None = None,
-    window_ms: float | None = None, statistic: str | None = None, base: Any = None,
-    base_name: str | None = None, slices: int | None = None, method: str | None = None,
-    frequencies: Numbers | None = None, sigma_ms: float | None = None, omega0: float | None = None,
-    alpha: float | None = None, beta: float | None = None, carrier: float | None = None,
-    k: float | None = None, k1: float | None = None, k2: float | None = None, p: float | None = None,
-    smooth_ms: float | None = None, long_sigma_ms: float | None = None, short_sigma_ms: float | None = None,
-    band_hz: Numbers | None = None, components: int | None = None, order: int | None = None,
-    reach_hz: float | None = None, gamma: float | None = None, bandwidth_hz: float | None = None,
-    outputs: Names | None = None, balance: bool | str | None = None,
-    threads: int | None = None,
-    dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,
-    domain: str | None = None, depth_unit: str | None = None, variable: str | None = None,
-    axes: Names | None = None, inline_byte: int | None = None, crossline_byte: int | None = None,
-    line_format: str | None = None, x_byte: int | None = None, y_byte: int | None = None,
-    coordinate_format: str | None = None, coordinate_units: str | None = None,
-    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
-    weight_byte: int | None = None, storage_options: Mapping[str, Any] | None = None,
-) -> Picture:  # fmt: skip
-    """A Matplotlib figure of a line, a time slice or a horizon. Missing traces are blank.
+@takes(PlotSettings)
+def plot(source: Readable, **settings: Any) -> Picture:
+    """Draw a line, a time slice or a horizon. Missing traces are blank.
 
-    A frequency volume is drawn as an RGB blend, and a compensated volume beside its source and their
-    difference, over its evidence. Save the figure with its `savefig`.
+    A frequency volume is drawn as an RGB blend. A compensated volume is drawn beside its source and their
+    difference, over its QC panels. A horizon that is given with a line is drawn on that section. Given `rgb`,
+    `frequency` or a method, a survey is decomposed in this view alone.
 
     Parameters
     ----------
-    source
-        A finished store, any other source, a Dataset in their layout, or a slice.
-    inline, crossline, time, depth, horizon
-        The view; by default the middle inline. A horizon with a line is drawn on that section.
-        The settings of `horizon_slice` apply.
-    rgb
-        The frequencies for red, green and blue; by default a low, a middle and a high one.
-    frequency
-        One or more frequencies, each in a panel of its own.
-    method, frequencies, outputs, balance
-        These and the method's settings decompose a survey in this view alone. So do `rgb` and `frequency`.
-    percentile, cmap
-        Colours saturate at this percentile (99) of the values shown, in this Matplotlib colour map.
-    before
-        A volume to draw beside this one. "none" draws a compensated volume alone.
-    variable, select
-        Another variable than the amplitude, and a part of the survey.
+    source : str, path, Dataset or DataArray
+        A finished store, any other source, an array in their layout, or a slice.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Save it with its `savefig`. Its `summary` says what is shown.
+
+    References
+    ----------
+    docs/pictures.md shows each kind of picture.
+
+    Examples
+    --------
+    >>> import tfvol
+    >>> figure = tfvol.plot("survey.sgy", horizon="top.txt", method="stft", rgb=[15, 35, 45])
+    >>> figure.savefig("blend.png")
     """
-    return _plot(source, given(locals(), "source"))
-
-
-def _plot(source: Readable, settings: dict[str, Any]) -> Picture:
     chosen = PlotSettings.parse(settings)
     if (surfaces := open_slice(source, chosen.storage_options)) is not None:
         cut, blended = stored_cut(surfaces, chosen)

@@ -4,23 +4,23 @@ import math
 import os
 import time
 import warnings
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from tfvol.api.transforming import transform
 from tfvol.errors import InputError
 from tfvol.formats.horizons.settings import HorizonSettings
 from tfvol.formats.volumes import Readable, Volumes, open_volumes
-from tfvol.public import Names, Numbers, given, public
+from tfvol.operations.inputs import Inputs
+from tfvol.public import public, takes
+from tfvol.survey.arrays import Traces
 from tfvol.survey.geometry import LINES, Geometry
 from tfvol.survey.lattice import is_live
 from tfvol.survey.vertical import vertical_of
 from tfvol.transforms.analysis import renyi_entropy
-from tfvol.transforms.api import transform
-from tfvol.transforms.decomposer import Decomposer, choose_windows
 from tfvol.transforms.methods import DEFAULT_METHOD, METHODS
 from tfvol.transforms.settings import DecompositionSettings, MethodSettings
 from tfvol.transforms.windows.widths import window_width
@@ -42,61 +42,43 @@ _RANGE_DB = 30
 
 class Trial(NamedTuple):
     label: str
-    settings: DecompositionSettings
+    recipe: Recipe
     shown: xr.DataArray  # a trace's plane (time, frequency), or a line's (frequency, time, across)
     entropy: float
     ms_per_trace: float
     misfit: float | None
-    measured_band: bool  # on the trace or the line alone
 
 
 @public
-def preview(
-    source: Readable, *, select: Mapping[str, Any] | None = None, horizon: Any = None,
-    horizon_name: str | None = None, columns: Names | None = None, null: float | None = None,
-    fill_gaps: int | None = None, shift_ms: float | None = None, shifts_ms: Numbers | None = None,
-    window_ms: float | None = None, statistic: str | None = None, base: Any = None,
-    base_name: str | None = None, slices: int | None = None, methods: Names | None = None,
-    inline: float | None = None, crossline: float | None = None, frequencies: Numbers | None = None,
-    time: float | None = None, sigma_ms: float | None = None, omega0: float | None = None,
-    alpha: float | None = None, beta: float | None = None, carrier: float | None = None,
-    k: float | None = None, k1: float | None = None, k2: float | None = None, p: float | None = None,
-    smooth_ms: float | None = None, long_sigma_ms: float | None = None, short_sigma_ms: float | None = None,
-    band_hz: Numbers | None = None, components: int | None = None, order: int | None = None,
-    reach_hz: float | None = None, gamma: float | None = None, bandwidth_hz: float | None = None,
-    dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,
-    domain: str | None = None, depth_unit: str | None = None, variable: str | None = None,
-    axes: Names | None = None, inline_byte: int | None = None, crossline_byte: int | None = None,
-    line_format: str | None = None, x_byte: int | None = None, y_byte: int | None = None,
-    coordinate_format: str | None = None, coordinate_units: str | None = None,
-    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
-    weight_byte: int | None = None, storage_options: Mapping[str, Any] | None = None,
-) -> Picture:  # fmt: skip
-    """A Matplotlib figure of methods side by side on one trace or line. It needs no Ray and writes nothing.
+@takes(MethodSettings, PreviewSettings, without=["method"])
+def preview(source: Readable, **settings: Any) -> Picture:
+    """Draw several methods side by side on one trace, line or map. This needs no Ray, and writes nothing.
 
-    The figure's `summary` holds each method's settings, its Rényi entropy (lower is sharper), and its
-    cost on one core: for a trace, and for the selected survey.
+    A method's setting that is given beside `methods`, such as `order=2`, goes to every method that has it.
+    On a map, the entropy and the cost stay those of one trace.
 
     Parameters
     ----------
-    source
-        A survey, a store of traces, or a Dataset in their layout.
-    methods
-        Names, each with any settings of its own: ["stft", "fsst:sigma_ms=20", "fsst:sigma_ms=40"].
-        A setting given beside them, such as `order=2`, goes to every method that has it.
-    inline, crossline
-        One of them gives a line, and both a trace. By default, a live trace in the middle of the survey.
-    time, horizon
-        Compare on that map, with the settings of `horizon_slice`. Entropy and cost stay those of one trace.
-    frequencies
-        Those of the planned volume; by default three from the data's band.
-    select
-        A part of the survey, such as {"time": [800, 1800]}.
+    source : str, path, Dataset or DataArray
+        A survey, a store of traces, or an array in their layout.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Its `summary` holds each method's settings, its Rényi entropy in bits, of which lower is sharper, and
+        its cost on one core: for a trace in ms, and for the selected survey in hours.
+
+    References
+    ----------
+    docs/pictures.md shows a preview, and docs/methods.md says how to choose.
+
+    Examples
+    --------
+    >>> import tfvol
+    >>> figure = tfvol.preview("survey.sgy", methods=["stft", "stft:sigma_ms=12"])
+    >>> [method["label"] for method in figure.summary["methods"]]
+    ['stft', 'stft:sigma_ms=12']
     """
-    return _preview(source, given(locals(), "source"))
-
-
-def _preview(source: Readable, settings: dict[str, Any]) -> Picture:
     shared = {key: settings.pop(key) for key in list(settings) if key in METHOD_KEYS}
     chosen = PreviewSettings.parse(settings)
     recipes = _recipes(chosen.methods, shared)
@@ -112,11 +94,9 @@ def _preview(source: Readable, settings: dict[str, Any]) -> Picture:
     frequencies, stretch = chosen.frequencies or band, stretch_of(band)
     scaled = {label: scaled_defaults(recipe, stretch, grid.dt_ms) for label, recipe in recipes.items()}
     planned = {
-        label: DecompositionSettings.parse(recipe | scaled[label] | {"frequencies": frequencies})
-        for label, recipe in recipes.items()
+        label: Recipe(volumes, own | scaled[label] | {"frequencies": frequencies})
+        for label, own in recipes.items()
     }
-    for each in planned.values():
-        each.check_sampling(grid.dt_ms, grid.vertical)
     step_hz = max(_STEP_HZ * stretch, 500 / grid.dt_ms * traces.sizes["time"] / _MOST_CELLS)
     step_hz = min(step_hz, 500 / grid.dt_ms / 8)
     with threadpool_limits(1):  # as in a worker
@@ -141,7 +121,9 @@ def _preview(source: Readable, settings: dict[str, Any]) -> Picture:
         "methods": [
             {
                 "label": trial.label,
-                "settings": trial.settings.model_dump(exclude_none=True, include={"method", *METHOD_KEYS}),
+                "settings": trial.recipe.settings.model_dump(
+                    exclude_none=True, include={"method", *METHOD_KEYS}
+                ),
                 "entropy": None if math.isnan(trial.entropy) else round(trial.entropy, 3),
                 **({} if trial.misfit is None else {"misfit": round(trial.misfit, 4)}),
                 "ms_per_trace": trial.ms_per_trace,
@@ -160,9 +142,8 @@ def _on_a_map(volumes: Volumes, settings: PreviewSettings, trials: list[Trial]) 
     cut, mapped = cut_through(volumes, view), []
     with warnings.catch_warnings(action="ignore"):  # the horizon's, which were given once
         for trial in trials:
-            given = trial.settings.as_json() | ({"band_hz": None} if trial.measured_band else {})
-            frequencies = np.array(trial.settings.frequencies)[_shown_rows(trial.settings)]
-            bands = computed(volumes, Recipe(volumes, given)).at(frequencies)
+            frequencies = np.array(trial.recipe.settings.frequencies)[_shown_rows(trial.recipe.settings)]
+            bands = computed(volumes, trial.recipe).at(frequencies)
             mapped.append(trial._replace(shown=cut_through(bands, view).values))
     return cut, mapped
 
@@ -211,9 +192,10 @@ def _beds_note(trials: list[Trial], band: tuple[float, ...], grid: Geometry) -> 
     """Entropy rewards a narrow band, and says nothing of whether a map shows one bed."""
     middle, unit = np.array(band[len(band) // 2]), grid.vertical.unit
     widths = {
-        trial.label: 1000 * float(window_width(trial.settings).sigma(middle, middle)) for trial in trials
+        trial.label: 1000 * float(window_width(trial.recipe.settings).sigma(middle, middle))
+        for trial in trials
     }
-    label = next((trial.label for trial in trials if trial.settings.method == DEFAULT_METHOD), None)
+    label = next((trial.label for trial in trials if trial.recipe.settings.method == DEFAULT_METHOD), None)
     if label is None or widths[label] * middle < 400:  # under 0.4 periods, it is a short window already
         return []
     return [
@@ -252,36 +234,26 @@ def _read(volumes: Volumes, settings: PreviewSettings) -> tuple[str, xr.DataArra
 
 
 def _try(
-    label: str,
-    settings: DecompositionSettings,
-    traces: xr.DataArray,
-    span: slice,
-    grid: Geometry,
-    step_hz: float,
+    label: str, recipe: Recipe, traces: xr.DataArray, span: slice, grid: Geometry, step_hz: float
 ) -> Trial:
-    values = np.atleast_2d(traces.values).astype(np.float32)
+    values, settings = np.atleast_2d(traces.values).astype(np.float32), recipe.settings
     live = values[is_live(values[:, span])]
     few = live[np.unique(np.linspace(0, len(live) - 1, _MEASURED_TRACES + 2)[1:-1].round().astype(int))]
-    measured_band = settings.fits_atoms and not settings.band_hz
-    settings = settings.model_copy(
-        update=choose_windows(settings, live if settings.fits_atoms else few, grid.dt_ms)
-    )
     own = settings.model_dump(exclude_none=True, include={"method", *METHOD_KEYS})
     misfit, entropies, times = None, [], ("time", grid.times, {"units": grid.vertical.unit})
     for trace in np.where(np.isfinite(few), few, 0):
         plane = transform(trace, dt_ms=grid.dt_ms, step_hz=step_hz, **own)[:, span]
         entropies.append(float(renyi_entropy(plane)))
         misfit = plane.attrs.get("misfit")
-    decomposer = Decomposer(settings, grid.dt_ms, values.shape[1])
+    step = recipe.step(span)
 
     def amplitudes(batch: np.ndarray) -> np.ndarray:
-        out = np.empty((len(settings.frequencies), len(batch), grid.samples), np.float32)
-        decomposer.fill(batch, span, {"amplitude": out})
-        return out
+        step.inputs = Inputs.of(Traces(batch, grid.dt_ms, 0, {}, {}, None).as_volume(), span)
+        return step.compute(step.inputs.region).arrays["amplitude"][:, 0]
 
     if traces.ndim > 1:
         rows = _shown_rows(settings)
-        bands = np.where(np.isfinite(values[:, span]), amplitudes(values)[rows], np.nan)
+        bands = amplitudes(values)[rows]
         across = str(traces.dims[0])
         coords = {
             "frequency": np.array(settings.frequencies)[rows],
@@ -299,12 +271,11 @@ def _try(
         seconds.append(time.thread_time() - began)
     return Trial(
         label,
-        settings,
+        recipe,
         shown,
         float(np.mean([e for e in entropies if not math.isnan(e)] or math.nan)),
         1000 * min(seconds) / _TIMED_TRACES,
         misfit,
-        measured_band,
     )
 
 
@@ -328,7 +299,7 @@ def _draw_trace(trace: xr.DataArray, trials: list[Trial], highest: float) -> Pic
         axes.locator_params(axis="x", nbins=2)
     scale = panels.decibels(_RANGE_DB)
     for axes, trial in zip(grid[:, 1:].flat, trials, strict=False):
-        plane = trial.shown.sel(frequency=slice(0, max(highest, 1.1 * trial.settings.frequencies[-1])))
+        plane = trial.shown.sel(frequency=slice(0, max(highest, 1.1 * trial.recipe.settings.frequencies[-1])))
         peak = np.percentile(plane.values, 99.9) or 1.0
         panels.draw_values(axes, plane.copy(data=20 * np.log10(np.maximum(plane.values / peak, 1e-6))), scale)
         axes.set_title(_title(trial), fontsize=10)

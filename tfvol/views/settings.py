@@ -3,13 +3,13 @@
 import difflib
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, SkipValidation, create_model, model_validator
 
 from tfvol.formats.choice import Choice, Part, Triple
 from tfvol.formats.horizons.settings import HorizonSettings
 from tfvol.settings import Settings, split_commas
 from tfvol.survey.frequencies import Frequencies
-from tfvol.threads import Threads
+from tfvol.threads import ThreadSettings
 from tfvol.transforms.settings import DecompositionSettings, MethodSettings
 
 METHOD_KEYS = [key for key in MethodSettings.model_fields if key not in ("method", "frequencies")]
@@ -32,33 +32,35 @@ _OnDemand: Any = create_model(
     "OnDemand",
     __base__=Settings,
     **{  # type: ignore[call-overload]
-        key: (Any, Field(None, description=field.description))
+        key: (Annotated[field.annotation, SkipValidation], Field(None, description=field.description))
         for key, field in DecompositionSettings.model_fields.items()
     },
 )
 
 
-class SliceSettings(_OnDemand, HorizonSettings, Choice):
-    threads: Threads | None = Field(None, description="For computing on demand; by default every usable core")
-
+class SliceSettings(ThreadSettings, _OnDemand, HorizonSettings, Choice):
     def decomposition(self) -> dict[str, Any]:
         """The settings that ask for a survey to be decomposed on demand."""
         return {key: value for key in DECOMPOSITION_KEYS if (value := getattr(self, key)) is not None}
 
 
 class PlotSettings(SliceSettings):
-    inline: float | None = Field(None, description="Draw this inline; by default the middle one")
-    crossline: float | None = Field(None, description="Draw this crossline")
-    time: float | None = Field(None, description="Draw the time slice nearest to this many ms")
-    depth: float | None = Field(None, description="The same, for data in depth")
-    rgb: Triple | None = Field(None, description="Blend three frequencies as red, green and blue: 15,25,35")
-    percentile: float = Field(99.0, gt=50, le=100, description="Where the colours saturate")
-    cmap: Annotated[Any, AfterValidator(_colour_map)] = Field(
-        None, description="A Matplotlib colour map, such as gray"
-    )
-    before: Any = Field(
-        None, description="A volume to compare with; for a compensated store its source, unless this is none"
-    )
+    inline: float | None = None
+    """The number of the inline to draw. By default the middle one is drawn."""
+    crossline: float | None = None
+    """The number of the crossline to draw."""
+    time: float | None = None
+    """Draw the time slice that is nearest to this many ms."""
+    depth: float | None = None
+    """For data in depth, draw the slice that is nearest to this many m or ft."""
+    rgb: Triple | None = None
+    """Blend three frequencies in Hz as red, green and blue: 15,25,35."""
+    percentile: float = Field(99.0, gt=50, le=100)
+    """The percentile of the shown values at which the colours saturate."""
+    cmap: Annotated[Any, AfterValidator(_colour_map)] = None
+    """A Matplotlib colour map, such as gray."""
+    before: Any = None
+    """A volume to draw beside this one. A compensated store has its source there, unless this is none."""
 
     @property
     def level(self) -> float | None:
@@ -78,17 +80,17 @@ class PlotSettings(SliceSettings):
 
 class PreviewSettings(HorizonSettings, Part):
     methods: Annotated[tuple[str, ...], BeforeValidator(split_commas)] = Field(
-        ("stft", "fsst", "lmsswt"),
-        min_length=1,
-        description="What to compare, each with any settings of its own: stft,fsst:sigma_ms=20:order=2 "
-        "(default: stft,fsst,lmsswt)",
+        ("stft", "fsst", "lmsswt"), min_length=1
     )
-    inline: float | None = Field(None, description="Alone, a line; with a crossline, a trace")
-    crossline: float | None = Field(None, description="With neither, a trace in the middle of the survey")
-    frequencies: Frequencies | None = Field(
-        None, description="Those of the planned volume; by default three from the data's band"
-    )
-    time: float | None = Field(None, description="Compare on the time slice nearest to this many ms")
+    """The methods to compare, each with any settings of its own: stft,fsst:sigma_ms=20:order=2."""
+    inline: float | None = None
+    """The number of an inline. Alone it gives a line, and with a crossline a trace."""
+    crossline: float | None = None
+    """The number of a crossline. With neither line, a live trace in the middle of the survey is taken."""
+    frequencies: Frequencies | None = None
+    """The frequencies of the planned volume in Hz. By default three are taken from the data's band."""
+    time: float | None = None
+    """Compare the methods on the time slice that is nearest to this many ms."""
 
     @model_validator(mode="after")
     def _one_view(self) -> Self:
@@ -99,7 +101,8 @@ class PreviewSettings(HorizonSettings, Part):
 
 
 class ViewSettings(PlotSettings):
-    port: int = Field(0, ge=0, le=65_535, description="On 127.0.0.1; 0 takes a free one")
+    port: int = Field(0, ge=0, le=65535)
+    """The port on 127.0.0.1. With 0, a free one is taken."""
 
     @model_validator(mode="after")
     def _one_view(self) -> Self:
@@ -108,5 +111,5 @@ class ViewSettings(PlotSettings):
 
 
 # The others would give several maps, or are the page's own to choose.
-_NOT_VIEWED = ("shifts_ms", "base", "base_name", "slices", "outputs")
-VIEW_KEYS = [key for key in ViewSettings.model_fields if key not in _NOT_VIEWED]
+NOT_VIEWED = ("shifts_ms", "base", "base_name", "slices", "outputs")
+VIEW_KEYS = [key for key in ViewSettings.model_fields if key not in NOT_VIEWED]

@@ -1,9 +1,8 @@
 """The public function that writes volumes for an interpretation package."""
 
 import os
-import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import nullcontext, suppress
 from typing import Any
 
@@ -22,61 +21,55 @@ from tfvol.formats.kinds import HEAD_BYTES
 from tfvol.formats.slices import choose, open_slice
 from tfvol.formats.source import refuse_slice
 from tfvol.formats.volumes import Readable, Volumes, is_unfinished, open_volumes
-from tfvol.public import Names, Numbers, given, public
+from tfvol.public import Path, public, takes
 from tfvol.storage import files
 from tfvol.storage.locating import locate
 from tfvol.storage.location import Location
 from tfvol.storage.staging import stage
 from tfvol.survey.vertical import with_own_axis
-from tfvol.terminal import is_interactive
+from tfvol.terminal import is_interactive, say
 
 _LINE_EVERY_S = 5.0
 _NOT_WRITTEN = {".vds": "VDS", ".nc": "NetCDF", ".zarr": "Zarr", ".mdio": "MDIO", ".su": "Seismic Unix"}
 
 
 @public
+@takes(ExportSettings)
 def export(
-    source: Readable, output: str | os.PathLike[str], *, overwrite: bool = False, progress: bool = True,
-    select: Mapping[str, Any] | None = None, frequency: Numbers | None = None, bits: int | None = None,
-    rgb: Numbers | None = None, dt_ms: float | None = None, start_ms: float | None = None,
-    sample_null: float | str | None = None, domain: str | None = None, depth_unit: str | None = None,
-    variable: str | None = None, axes: Names | None = None, inline_byte: int | None = None,
-    crossline_byte: int | None = None, line_format: str | None = None, x_byte: int | None = None,
-    y_byte: int | None = None, coordinate_format: str | None = None, coordinate_units: str | None = None,
-    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
-    weight_byte: int | None = None, storage_options: Mapping[str, Any] | None = None,
-) -> dict[str, Any]:  # fmt: skip
-    """Write a volume as ZGY if the output ends in .zgy, and else as SEG-Y: see docs/export.md.
+    source: Readable, output: Path, *, overwrite: bool = False, progress: bool = True, **settings: Any
+) -> dict[str, Any]:
+    """Write a volume as SEG-Y or ZGY, or a slice as a table, grids or a blend.
 
-    A slice is written as .csv or .zarr, as .zmap or .irap grids, or as a .tif blend of the `rgb` frequencies.
-    Returns the summary that `--json` prints. A file gets its name only when it is whole, and the same
-    call resumes an export that was cut off.
+    A file gets its name only when it is whole, and the same call resumes an export that was cut off.
 
     Parameters
     ----------
-    source
-        A finished store, any other source, or a Dataset in their layout.
-    output
-        A path or a URL. Several frequencies give a file each: out.sgy becomes out_15Hz.sgy and so on.
-    overwrite
+    source : str, path, Dataset or DataArray
+        A finished store, any other source, an array in their layout, or a slice.
+    output : str or path
+        A path or a URL. A volume is written as ZGY if it ends in .zgy, and otherwise as SEG-Y. Several
+        frequencies give a file each: out.sgy becomes out_15Hz.sgy and so on. A slice is written as .csv or
+        .zarr, as .zmap or .irap grids, or as a .tif blend of the `rgb` frequencies.
+    overwrite : bool, default False
         Replace files that tfvol wrote. Other files are never replaced.
-    variable, frequency, select
-        What to write: by default the amplitude, at every frequency, over the whole survey.
-    bits
-        For ZGY: 32 for floats, or 16 or 8 for scaled integers.
+    progress : bool, default True
+        Show progress on stderr.
+
+    Returns
+    -------
+    dict
+        The summary that `--json` prints, with an entry in `files` for each file.
+
+    References
+    ----------
+    SEG-Y revision 1 (Society of Exploration Geophysicists, 2002). docs/export.md lists the header fields.
+
+    Examples
+    --------
+    >>> import tfvol
+    >>> tfvol.export("survey.sgy", "part.sgy", select={"inline": 1004})["variable"]
+    'amplitude'
     """
-    return _export(
-        source, output, overwrite, progress, given(locals(), "source", "output", "overwrite", "progress")
-    )
-
-
-def _export(
-    source: Readable,
-    output: str | os.PathLike[str],
-    overwrite: bool,
-    progress: bool,
-    settings: dict[str, Any],
-) -> dict[str, Any]:
     choice = ExportSettings.parse(settings)
     if (surfaces := open_slice(source, choice.storage_options)) is not None:
         return _export_slice(source, surfaces, output, choice, overwrite)
@@ -226,4 +219,4 @@ def _reporting(first: int, count: int, name: str) -> Iterator[int]:
             meter = tqdm.format_meter(
                 number + 1, count, printed - began, 0, name, unit="block", initial=first
             )
-            print(meter, file=sys.stderr)
+            say(meter, shown=True)

@@ -13,13 +13,13 @@ from tfvol.formats.datasets import source_dataset
 from tfvol.formats.horizons.reader import read_horizon
 from tfvol.formats.horizons.settings import HorizonHints
 from tfvol.formats.horizons.surfaces import unpacked
-from tfvol.formats.source import Source
 from tfvol.formats.volumes import Volumes
 from tfvol.survey.arrays import Traces
 from tfvol.survey.geometry import COORDINATES, LINES, Geometry
+from tfvol.survey.volume import Volume
 
 
-def datum_on_source(horizon: str | PackedHorizon, source: Source, storage_options: Any) -> np.ndarray:
+def datum_on_source(horizon: str | PackedHorizon, source: Volume, storage_options: Any) -> np.ndarray:
     """(inline, crossline), NaN where there is no pick."""
     dataset = source_dataset(source)
     return _placed(

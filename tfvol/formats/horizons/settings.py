@@ -30,26 +30,31 @@ Name = Annotated[str, BeforeValidator(str)]
 
 
 class HorizonSettings(Settings):
-    horizon: Any = Field(None, description="A horizon file: a path or a URL")
-    horizon_name: Name | None = Field(None, description="Which horizon, if the file holds several")
-    columns: ColumnNames | None = Field(
-        None, description="What the file's columns of numbers hold, such as crossline,inline,skip,time"
-    )
-    null: float | None = Field(None, description="The number that marks a missing pick")
-    fill_gaps: int | None = Field(
-        None, ge=0, le=1000, description="Interpolate across gaps of up to this many traces between picks"
-    )
-    shift_ms: float = Field(0.0, description="Move the horizon down by this much; up if it is negative")
-    shifts_ms: Shifts | None = Field(
-        None, description="A surface for each of these shifts: -8,0,8 or -20:20:4"
-    )
-    window_ms: PositiveFloat | None = Field(None, description="The length of a window centred on the horizon")
-    statistic: Literal["mean", "rms", "max", "min"] = Field(
-        "mean", description="What stands for the window: mean, rms, max or min"
-    )
-    base: Any = Field(None, description="A second horizon file, for proportional slices down to it")
-    base_name: Name | None = Field(None, description="Which horizon is the base, if its file holds several")
-    slices: int = Field(5, ge=2, le=1000, description="How many proportional slices, both horizons included")
+    horizon: Any = None
+    """A horizon file, as a path or a URL. In Python, also a DataArray of times in ms."""
+    horizon_name: Name | None = None
+    """Which horizon to take, if the file holds several."""
+    columns: ColumnNames | None = None
+    """What the file's columns of numbers hold, such as crossline,inline,skip,time. By default that is
+    found."""
+    null: float | None = None
+    """The number that marks a missing pick in the horizon file."""
+    fill_gaps: int | None = Field(None, ge=0, le=1000)
+    """Interpolate the horizon across gaps of up to this many traces."""
+    shift_ms: float = 0.0
+    """Move the horizon down by this many ms, or up if the number is negative."""
+    shifts_ms: Shifts | None = None
+    """Take a parallel surface at each of these shifts in ms: -8,0,8 or -20:20:4."""
+    window_ms: PositiveFloat | None = None
+    """The length in ms of a window that is centred on the horizon, and summed up by the statistic."""
+    statistic: Literal["mean", "rms", "max", "min"] = "mean"
+    """What stands for the samples in the window: mean, rms, max or min."""
+    base: Any = None
+    """A second horizon, for proportional slices from the first down to it."""
+    base_name: Name | None = None
+    """Which horizon is the base, if its file holds several."""
+    slices: int = Field(5, ge=2, le=1000)
+    """How many proportional slices to take, with both horizons included."""
 
     @property
     def is_proportional(self) -> bool:
@@ -58,7 +63,7 @@ class HorizonSettings(Settings):
     @model_validator(mode="after")
     def _nothing_is_ignored(self) -> Self:
         given = [key for key in HorizonSettings.model_fields if key in self.model_fields_set]
-        given = [key for key in given if getattr(self, key) is not None]
+        given = [key for key in given if not _is_default(key, getattr(self, key))]
         if given and self.horizon is None:
             raise ValueError(f"{given[0]} needs a horizon. Give one (--horizon FILE).")
         if self.shifts_ms and self.is_proportional:
@@ -70,6 +75,11 @@ class HorizonSettings(Settings):
                 "Proportional slices lie between two horizons. Give the second as base (--base)."
             )
         return self
+
+
+def _is_default(key: str, value: Any) -> bool:
+    default = HorizonSettings.model_fields[key].default
+    return value is None if default is None else value == default
 
 
 class HorizonHints(NamedTuple):

@@ -10,12 +10,12 @@ from tfvol.formats.compensation_files import PackedHorizon
 from tfvol.formats.datasets import source_dataset
 from tfvol.formats.horizons.reader import Horizon, read_horizon
 from tfvol.formats.horizons.settings import HorizonHints, HorizonSettings
-from tfvol.formats.source import Source
 from tfvol.formats.volumes import Volumes, with_depth_as_time
 from tfvol.survey import placing
 from tfvol.survey.geometry import AXES, LINES, Region, extent
 from tfvol.survey.placing import ranges
 from tfvol.survey.surfaces import Surfaces, outside
+from tfvol.survey.volume import Volume
 
 
 def find_surfaces(volumes: Volumes, settings: HorizonSettings, storage_options: Any) -> Surfaces:
@@ -40,7 +40,7 @@ def find_surfaces(volumes: Volumes, settings: HorizonSettings, storage_options: 
 
 
 def surfaces_on_source(
-    source: Source, region: Region, span: slice, settings: HorizonSettings, storage_options: Any
+    source: Volume, region: Region, span: slice, settings: HorizonSettings, storage_options: Any
 ) -> Surfaces:
     whole = with_depth_as_time(source_dataset(source))
     part = whole.isel(dict(zip(AXES, (*region.within(source.geometry.whole), span), strict=True)))

@@ -14,8 +14,9 @@ from tfvol.formats.segy.layout import TRACE_HEADER_BYTES, FileLayout
 from tfvol.formats.segy.lines import LineBytes
 from tfvol.formats.segy.timing import TimeAxis, delays
 from tfvol.formats.segy.weights import weigh
-from tfvol.formats.source import Reading, Source
+from tfvol.formats.source import Source
 from tfvol.survey.geometry import COORDINATES, Region
+from tfvol.survey.volume import Reading
 
 PIECE_BYTES = 2**20  # read and decoded at once
 _GAP_BYTES = 2**15  # cheaper to read through than to skip

@@ -12,6 +12,7 @@ import zarr
 from tfvol.formats.source import ChunkedSource, scaled
 from tfvol.stores import shards
 from tfvol.stores.missing_shards import MissingShards
+from tfvol.stores.reading import fetch_chunks
 from tfvol.survey.geometry import COORDINATES, Region, Tiling
 
 _LARGEST_WHOLE_SHARD = 2**27  # bytes
@@ -69,6 +70,11 @@ class ZarrSource(ChunkedSource):
             role: Stored(zarr.Array.from_dict(root / portable.path, portable.metadata), *rest)
             for role, (portable, *rest) in state["arrays"].items()
         }
+
+    @property
+    def least_read(self) -> tuple[int, int]:
+        rows, columns, *_ = self.arrays["samples"].array.chunks if self._reads_shards else self.chunk
+        return rows, columns
 
     def _samples(self, window: Region, span: slice) -> np.ndarray:
         cube = self._decoded("samples", window, np.float32, span)
@@ -142,17 +148,19 @@ class ZarrSource(ChunkedSource):
 
         def read_tile(number: int) -> None:
             key = array.metadata.encode_chunk_key((*tiles.position(number), 0))
-            data = self.location.get(key := f"{array.path}/{key}".lstrip("/"))
-            wanted = tiles[number].overlap(bounds)
-            if data is None:
-                if self.missing_shards:
-                    self.missing_shards.check(key)
-                cube[wanted.within(bounds)] = np.nan
-                return
-            shard, chunk = shards.Shard(data, grid), np.empty(array.chunks, np.float32)
-            columns = Tiling(tiles[number], (array.chunks[0], array.chunks[1]))
-            for column, start in itertools.product(columns.holding(*wanted), range(0, samples, depth)):
-                shard.read_into((*columns.position(column), start // depth), chunk)
+            key, wanted = f"{array.path}/{key}".lstrip("/"), tiles[number].overlap(bounds)
+            columns, chunk = Tiling(tiles[number], self.least_read), np.empty(array.chunks, np.float32)
+            pieces = list(itertools.product(columns.holding(*wanted), range(0, samples, depth)))
+            places = [(*columns.position(column), start // depth) for column, start in pieces]
+            if 2 * len(places) <= len(columns) * grid[2]:  # as for a halo, which needs only a shard's rim
+                fetched = fetch_chunks(self.location, key, grid, places)
+            else:
+                data = self.location.get(key)
+                fetched = None if data is None else list(map(shards.Shard(data, grid).chunk, places))
+            if fetched is None and self.missing_shards:
+                self.missing_shards.check(key)
+            for (column, start), compressed in itertools.zip_longest(pieces, fetched or ()):
+                shards.decompress(compressed, chunk)
                 part = columns[column].overlap(wanted)
                 target = cube[(*part.within(bounds), slice(start, start + depth))]
                 target[:] = chunk[(*part.within(columns[column]), slice(target.shape[2]))]

@@ -4,7 +4,7 @@ import math
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import islice
 from typing import Any, Literal
@@ -12,19 +12,19 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from tfvol.api.transforming import transform
 from tfvol.errors import InputError
 from tfvol.formats.choice import Part
 from tfvol.formats.horizons.surfaces import find_surfaces
 from tfvol.formats.settings import SourceSettings
 from tfvol.formats.volumes import Readable, Volumes, open_volumes
-from tfvol.jobs.sampling import live_places
+from tfvol.operations.sampling import live_places
 from tfvol.survey.geometry import AXES, LINES
 from tfvol.survey.surfaces import Surfaces
-from tfvol.transforms.api import transform
 from tfvol.transforms.methods import DEFAULT_METHOD, METHODS
 from tfvol.transforms.settings import MethodSettings
 from tfvol.views.band_defaults import band_of, scaled_defaults, stretch_of
-from tfvol.views.computing import AsSource, Recipe, computed
+from tfvol.views.computing import Recipe, computed
 from tfvol.views.cuts import line_index
 from tfvol.views.extraction import extract
 from tfvol.views.settings import METHOD_KEYS, ViewSettings
@@ -85,7 +85,7 @@ class Explorer:
             self.ladder, self.stretch = self.stored.main["frequency"].values, 1.0
             self._usual = self.ladder[np.array([1, 3, 5]) * self.ladder.size // 6]
             return
-        whole = AsSource.of(opened)
+        whole = opened.widened(*AXES).as_volume()
         traces = [trace for _, trace in islice(live_places(whole, whole.geometry.whole), _SAMPLED)]
         nyquist = 500 / self.geometry.dt_ms
         band, end = band_of(np.array(traces), self.geometry.dt_ms) if traces else ((nyquist / 4,), nyquist)
@@ -236,17 +236,12 @@ class Explorer:
         base = self.stored if self.stored and state.show != "seismic" else self.seismic
         if base is None:
             raise InputError("The seismic is not at hand, because the store's source was not found.")
-        part = base.widened("time").dataset.isel(inline=rows, crossline=columns).copy()
-        chunk = base.chunk(base.main)
+        found, chunk = base.widened("time").lines(rows, columns), base.chunk(base.main)
         thinned = {
-            axis: max(chunk.get(axis, 1) // (lines.step or 1), 1)
-            for axis, lines in zip(LINES, (rows, columns), strict=True)
+            axis: max(chunk.get(axis, 1) // (part.step or 1), 1)
+            for axis, part in zip(LINES, (rows, columns), strict=True)
         }
-        part[base.main.name].encoding["preferred_chunks"] = chunk | thinned
-        geometry = replace(
-            base.widened("time").geometry, inlines=part["inline"].values, crosslines=part["crossline"].values
-        )
-        found = Volumes(part, part, part, geometry, base.location, {})
+        found.main.encoding["preferred_chunks"] = chunk | thinned
         if state.show == "seismic":
             return found
         return (found if self.stored else computed(found, self.recipe(state))).at(frequencies)

@@ -61,10 +61,10 @@ def job_of(explorer: Explorer, state: State, *, compensating: bool) -> str:
     if location is None:
         raise InputError("A job needs a survey on disk. Save the Dataset with tfvol.export, and view that.")
     frequencies = sorted(set(state.frequencies or state.rgb))
-    if explorer.stored and made:
+    if explorer.stored and "decompose" in made:
         job, own = {key: value for key, value in made.items() if key != "block"}, dict(made["decompose"])
     elif explorer.stored:
-        raise InputError("This copy does not record how it was made. View its source.")
+        raise InputError("This store does not record a decomposition that made it. View its source.")
     else:
         reading = settings.model_dump(
             mode="json", exclude_none=True, include={*SourceSettings.model_fields, "select"}

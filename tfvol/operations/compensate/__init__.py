@@ -1,0 +1,1 @@
+"""Attenuation compensation, as an operation. The mathematics is in `tfvol.compensation`."""
