@@ -10,8 +10,8 @@ import numpy as np
 from tfvol.compensation.fitting.attenuation import Attenuation, fit_attenuation
 from tfvol.compensation.fitting.models import Intervals
 from tfvol.compensation.fitting.source import estimate_source
-from tfvol.compensation.fitting.trust import Trust
 from tfvol.compensation.fitting.variation import Variation, find_variation
+from tfvol.compensation.fitting.weights import FitWeights
 from tfvol.compensation.frame import Frame
 from tfvol.compensation.measuring import noise
 from tfvol.compensation.measuring.observed import Observed, observe
@@ -26,7 +26,7 @@ from tfvol.survey.geometry import Region
 MOST_Q = 10_000.0  # stands for no attenuation
 
 _Q_INTERVAL, _MOST_Q_INTERVALS = 0.1, 24  # s
-_SMALL_CELL, _FEW_CELLS = 32, 8
+_SMALL_WINDOW, _FEW_WINDOWS = 32, 8
 _KNOWN_Q_RANGE_DB = 30.0
 _DATUM_STEP = 0.05  # s between the datums that a Q table's filters are designed for
 _SAME_RATE = 0.12
@@ -57,9 +57,9 @@ class Compensator:
         self.settings, self.frame = settings, frame
         # Few traces resolve little, and their many fits should be cheap.
         size = math.inf if settings.pool == "survey" else settings.pool
-        cells = math.prod(lines[-1] // size - lines[0] // size + 1 for lines in survey)
-        is_coarse = min(survey.traces, size) == 1 or (size < _SMALL_CELL and cells > _FEW_CELLS)
-        self._is_quick = is_coarse and settings.is_cautious
+        windows = math.prod(lines[-1] // size - lines[0] // size + 1 for lines in survey)
+        is_coarse = min(survey.traces, size) == 1 or (size < _SMALL_WINDOW and windows > _FEW_WINDOWS)
+        self._is_quick = is_coarse and settings.is_conservative
         self._meter = meter = SpectrumMeter(settings.method, frame.dt, frame.start, frame.samples, is_coarse)
         start, end = max(frame.start, 0), frame.start + (frame.samples - 1) * frame.dt
         count = min(
@@ -73,7 +73,7 @@ class Compensator:
 
     def statistics(self, sample: Sample, datum_ms: np.ndarray) -> np.ndarray:
         """Of the traces' spectra. Those of two samples add up to those of both."""
-        return self._meter.measure(self.frame.hang(sample, datum_ms))
+        return self._meter.measure(self.frame.flatten(sample, datum_ms))
 
     def spectra(self, statistics: np.ndarray) -> np.ndarray:
         """Amplitude per √Hz (spectrum time, spectrum frequency); NaN at times where nothing was measured."""
@@ -91,16 +91,16 @@ class Compensator:
         threads: int = 1,
     ) -> Fit:
         """`datum_ms` are the sample's, and `served_ms` those of all the traces that the fit is for."""
-        measured = self._meter.measure_runs(
-            self.frame.hang(sample, datum_ms), sample.edges, sample.places, threads
+        measured = self._meter.measure_groups(
+            self.frame.flatten(sample, datum_ms), sample.edges, sample.places, threads
         )
         observed, fitted = self._observe(measured)
         if (q := self.settings.q) is not None:
             low, high = served_ms.min(), served_ms.max() if isinstance(q, tuple) else served_ms.min()
             datums_ms = np.linspace(low, high, math.ceil(self.frame.seconds(high - low) / _DATUM_STEP) + 1)
-            trusted = np.empty(0) if observed is None else Trust(observed).by_data(_KNOWN_Q_RANGE_DB)
+            fit_weight = np.empty(0) if observed is None else FitWeights(observed).by_data(_KNOWN_Q_RANGE_DB)
             wanted = (float(np.median(served_ms)), self.frame.datum_ms, *datums_ms)
-            typical, labelled, *designed = (self._known(q, ms, trusted) for ms in wanted)
+            typical, labelled, *designed = (self._known(q, ms, fit_weight) for ms in wanted)
         elif observed is None:
             return Fit(Operator(), np.full(self.q_times.size, np.nan), "too_little_data")
         else:
@@ -114,7 +114,8 @@ class Compensator:
             share = np.full((self.spectrum_times.size, observed.frequencies.size), np.nan, np.float32)
             share[observed.windows] = source.signal_share
             operator = Operator(None, datums_ms, observed.most_traces)
-            fit = Fit(operator, fit.q, fit.verdict, observed.share is not None, share, source.amplitude)
+            has_neighbours = observed.signal_share is not None
+            fit = Fit(operator, fit.q, fit.verdict, has_neighbours, share, source.amplitude)
             if of_survey and measured.shared and fit.verdict != "too_little_data":
                 mean_rate = float(np.nan_to_num(1 / fit.q).mean())
                 fit = fit._replace(variation=find_variation(observed, measured.shared, sample, mean_rate))
@@ -156,7 +157,7 @@ class Compensator:
             offsets,
             self._meter.hop,
             out,
-            longest_fade=max(round(_FADE / self.frame.dt), _FADE_SAMPLES) * settings.is_cautious,
+            longest_fade=max(round(_FADE / self.frame.dt), _FADE_SAMPLES) * settings.is_conservative,
             are_even=(settings.phase, settings.wavelet) == ("zero", "keep"),
             members=members,
         )
@@ -170,37 +171,35 @@ class Compensator:
         alike = noise.correlate(observed, measured.shared)
         if alike is None:
             return observed, None
-        strict = noise.separate(observed, alike, noise.lasting_share(alike))
+        strict = noise.separate(observed, alike, noise.coherent_fraction(alike))
         if self.settings.level == "keep":
             return strict, None
         # What differs from trace to trace, but attenuates as the rest does, is rough geology and not noise.
-        lenient = noise.separate(observed, alike, noise.continuous_share(alike))
+        lenient = noise.separate(observed, alike, noise.continuous_fraction(alike))
         sure, other = self._attenuation(strict), self._attenuation(lenient)
         return (lenient, other) if other.mean_rate > (1 - _SAME_RATE) * sure.mean_rate > 0 else (strict, sure)
 
     def _attenuation(self, observed: Observed) -> Attenuation:
-        fit = partial(
-            fit_attenuation, intervals=self._intervals, hyperbolic=self.settings.model == "hyperbolic"
-        )
-        fit = partial(fit, quickly=self._is_quick)
+        hyperbolic, quickly = self.settings.model == "hyperbolic", self._is_quick
+        fit = partial(fit_attenuation, intervals=self._intervals, hyperbolic=hyperbolic, quickly=quickly)
         found = fit(observed)
-        if found.verdict == "too_little_data" and observed.share is not None:
+        if found.verdict == "too_little_data" and observed.signal_share is not None:
             # Rough geology leaves little to share. Noise can hide attenuation in the total, but not make it.
             of_total = fit(
-                observed._replace(signal=observed.total._replace(noise=observed.floor), share=None)
+                observed._replace(signal=observed.total._replace(noise=observed.floor), signal_share=None)
             )
             return of_total if of_total.verdict == "attenuated" else found
         return found
 
     def _known(
-        self, q: float | tuple[tuple[float, float], ...], datum_ms: float, trusted: np.ndarray
+        self, q: float | tuple[tuple[float, float], ...], datum_ms: float, fit_weight: np.ndarray
     ) -> Attenuation:
         """A table's rows are in two-way time, so how far they lie below the datum depends on the datum."""
         table = np.array(q if isinstance(q, tuple) else [(0, q)])
         first = max(int(np.searchsorted(table[:, 0], datum_ms, side="right")) - 1, 0)
         tops = [0, *(self.frame.seconds(top - datum_ms) for top in table[first + 1 :, 0])]
         model = Intervals(np.array([*tops, tops[-1] + 1], float))
-        return Attenuation("known_q", model, 1 / table[first:, 1], np.nan, trusted)
+        return Attenuation("known_q", model, 1 / table[first:, 1], np.nan, fit_weight)
 
     def _interval_q(self, attenuation: Attenuation) -> np.ndarray:
         if attenuation.verdict == "too_little_data":

@@ -30,16 +30,14 @@ class Datum(NamedTuple):
         """For places (..., 2)."""
         return self._between(places[..., 0], places[..., 1])
 
-    def over(self, window: Region) -> np.ndarray:
-        return self._between(np.array(window.inlines)[:, None], np.array(window.crosslines))
+    def over(self, region: Region) -> np.ndarray:
+        return self._between(np.array(region.inlines)[:, None], np.array(region.crosslines))
 
     def _between(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         if self.ms.size == 1:
             return np.full(np.broadcast_shapes(rows.shape, columns.shape), self.ms.item())
-        (i, below, down), (j, right, across) = (
-            _bracket(self.inlines, rows),
-            _bracket(self.crosslines, columns),
-        )
+        i, below, down = _bracket(self.inlines, rows)
+        j, right, across = _bracket(self.crosslines, columns)
         upper, lower = (self.ms[k, j] + across * (self.ms[k, right] - self.ms[k, j]) for k in (i, below))
         return upper + down * (lower - upper)
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from tfvol.compensation.compensator import Compensator, Fit, Operator
 from tfvol.compensation.datum import Datum
-from tfvol.compensation.sample import Read, Runs, Sample, cell_runs
+from tfvol.compensation.sample import Read, Sample, TraceGroups, design_window_groups
 from tfvol.survey.geometry import Region
 from tfvol.threads import share
 
 WindowIndex = tuple[int, int]
-Stretch = tuple[range, dict[int, np.ndarray]]
+Strip = tuple[range, dict[int, np.ndarray]]
 
 
 class DesignWindows:
@@ -22,96 +22,96 @@ class DesignWindows:
         self.size, self.region = size, region
         self.rows, self.columns = map(self._holding, region)
 
-    def window(self, cell: WindowIndex, margin: int = 0) -> Region:
-        lines = (range(index * self.size - margin, (index + 1) * self.size + margin) for index in cell)
+    def window(self, index: WindowIndex, margin: int = 0) -> Region:
+        lines = (range(k * self.size - margin, (k + 1) * self.size + margin) for k in index)
         return Region(*lines).overlap(self.region)
 
-    def covering(self, cells: Sequence[WindowIndex], margin: int = 0) -> Region:
+    def covering(self, indices: Sequence[WindowIndex], margin: int = 0) -> Region:
         """The traces of a rectangle of cells, which are in order."""
-        ends = zip(self.window(cells[0], margin), self.window(cells[-1], margin), strict=True)
+        ends = zip(self.window(indices[0], margin), self.window(indices[-1], margin), strict=True)
         return Region(*(range(first.start, last.stop) for first, last in ends))
 
-    def runs(self, cell: WindowIndex) -> Runs:
-        return cell_runs(self.window(cell))
+    def runs(self, index: WindowIndex) -> TraceGroups:
+        return design_window_groups(self.window(index))
 
-    def overlapping(self, window: Region) -> Iterator[WindowIndex]:
-        return product(self._holding(window.inlines), self._holding(window.crosslines))
+    def overlapping(self, region: Region) -> Iterator[WindowIndex]:
+        return product(self._holding(region.inlines), self._holding(region.crosslines))
 
-    def starting_in(self, window: Region) -> list[WindowIndex]:
+    def starting_in(self, region: Region) -> list[WindowIndex]:
         """Each cell starts in one block of any tiling."""
-        starts = ((cell, self.window(cell).origin) for cell in self.overlapping(window))
+        starts = ((index, self.window(index).origin) for index in self.overlapping(region))
         return [
-            cell for cell, (row, column) in starts if row in window.inlines and column in window.crosslines
+            index for index, (row, column) in starts if row in region.inlines and column in region.crosslines
         ]
 
-    def reaching(self, window: Region) -> Region:
+    def reaching(self, region: Region) -> Region:
         """The traces of the cells whose operators reach into a window."""
         rows, columns = (
-            [self._around(axis, lines[end])[end] for end in (0, -1)] for axis, lines in enumerate(window)
+            [self._around(axis, lines[end])[end] for end in (0, -1)] for axis, lines in enumerate(region)
         )
         return self.covering(list(zip(rows, columns, strict=True)))
 
     def fit(
-        self, compensator: Compensator, datum: Datum, cells: Sequence[WindowIndex], read: Read
+        self, compensator: Compensator, datum: Datum, indices: Sequence[WindowIndex], read: Read
     ) -> Iterator[tuple[WindowIndex, Sample, np.ndarray, Fit]]:
         """Each cell with its sample, that sample's datums, and its fit."""
-        if not cells:
+        if not indices:
             return
         margin = self.size // 2
-        datum_ms = datum.over(around := self.covering(cells, margin))
-        for cell in cells:
-            sample = self.runs(cell).take(read)
+        datum_ms = datum.over(around := self.covering(indices, margin))
+        for index in indices:
+            sample = self.runs(index).take(read)
             own = datum_ms[*(sample.places - around.origin).T]
             yield (
-                cell,
+                index,
                 sample,
                 own,
-                compensator.fit(sample, own, datum_ms[self.window(cell, margin).within(around)]),
+                compensator.fit(sample, own, datum_ms[self.window(index, margin).within(around)]),
             )
 
     def compensate(
         self,
         compensator: Compensator,
         operators: Mapping[WindowIndex, Operator],
-        window: Region,
+        region: Region,
         block: np.ndarray,
         datum_ms: np.ndarray,
         out: np.ndarray,
         threads: int = 1,
     ) -> None:
-        """`block` (inline, crossline, time) and `datum_ms` are those of `window`. `out` is contiguous."""
-        traces, results = (array.reshape(window.traces, -1) for array in (block, out))
-        numbers = np.arange(window.traces).reshape(window.shape)
+        """`block` (inline, crossline, time) and `datum_ms` are those of `region`. `out` is contiguous."""
+        traces, results = (array.reshape(region.traces, -1) for array in (block, out))
+        numbers = np.arange(region.traces).reshape(region.shape)
 
-        def blend(between: tuple[Stretch, ...], _: int) -> None:
+        def blend(between: tuple[Strip, ...], _: int) -> None:
             (inlines, rows), (crosslines, columns) = between
-            part, cells = Region(inlines, crosslines).within(window), list(product(rows, columns))
+            part, indices = Region(inlines, crosslines).within(region), list(product(rows, columns))
             # A cell with few live traces, at the survey's edge or by a hole, leans on its neighbours.
             weights = [
-                (operators[i, j].traces + 1e-6) * (rows[i][:, None] * columns[j]).ravel() for i, j in cells
+                (operators[i, j].traces + 1e-6) * (rows[i][:, None] * columns[j]).ravel() for i, j in indices
             ]
             total = sum(weights)
-            shares = [(operators[cell], weight / total) for cell, weight in zip(cells, weights, strict=True)]
+            shares = [(operators[key], weight / total) for key, weight in zip(indices, weights, strict=True)]
             compensator.compensate(traces, datum_ms[part].ravel(), shares, results, numbers[part].ravel())
 
-        share(blend, product(*map(self._between_centres, (0, 1), window)), threads)
+        share(blend, product(*map(self._between_centres, (0, 1), region)), threads)
 
-    def _between_centres(self, axis: int, lines: range) -> Iterator[Stretch]:
+    def _between_centres(self, axis: int, lines: range) -> Iterator[Strip]:
         """Stretches of lines, each with the weights of the cells that are blended in it."""
-        for cells, group in groupby(lines, lambda line: self._around(axis, line)):
+        for indices, group in groupby(lines, lambda line: self._around(axis, line)):
             own = list(group)
-            stretch = range(own[0], own[-1] + 1)
-            yield stretch, {cell: self._tent(cell, stretch) for cell in cells}
+            strip = range(own[0], own[-1] + 1)
+            yield strip, {index: self._tent(index, strip) for index in indices}
 
     def _around(self, axis: int, line: int) -> range:
         """The cells whose centres are less than a cell from a line."""
         before, beyond = divmod(2 * line - self.size + 1, 2 * self.size)
-        cells = (self.rows, self.columns)[axis]
-        return range(max(before, cells.start), min(before + 1 + (beyond > 0), cells.stop))
+        indices = (self.rows, self.columns)[axis]
+        return range(max(before, indices.start), min(before + 1 + (beyond > 0), indices.stop))
 
     def _holding(self, lines: range) -> range:
         return range(lines[0] // self.size, lines[-1] // self.size + 1)
 
-    def _tent(self, cell: int, lines: range) -> np.ndarray:
+    def _tent(self, index: int, lines: range) -> np.ndarray:
         """1 at the cell's centre, falling to 0 at its neighbours'."""
-        return 1 - np.abs(np.array(lines) - (cell * self.size + (self.size - 1) / 2)) / self.size
+        return 1 - np.abs(np.array(lines) - (index * self.size + (self.size - 1) / 2)) / self.size

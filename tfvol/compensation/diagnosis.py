@@ -24,7 +24,7 @@ _ALONE = (
     "There are no usable neighbours, so the noise was taken from a floor in the spectra, and noise inside "
     "the band may count as signal."
 )
-_WAVELET_REACH = 0.2  # s, on the frame
+_WAVELET_HALF_LENGTH = 0.2  # s, on the frame
 
 Line = tuple[str, np.ndarray]  # an axis's name, and its line numbers
 
@@ -65,10 +65,10 @@ class Diagnosis:
         return self._ranked()[0]
 
     def in_words(self, datum: Datum, variation: Variation | None, lines: Sequence[Line]) -> str:
-        ranked, cells, alone = self._ranked(), self.verdicts.total(), self.sums.get("alone", 0)
+        ranked, total, alone = self._ranked(), self.verdicts.total(), self.sums.get("alone", 0)
         counted = [(self.verdicts[key], VERDICTS[key]) for key in ranked] + [(alone, _ALONE)] * bool(alone)
         words = [
-            text if count == cells else f"In {count} of {cells} cells: {text}" for count, text in counted
+            text if count == total else f"In {count} of {total} cells: {text}" for count, text in counted
         ]
         return " ".join(
             [*words, *_datum_in_words(datum), *([_variation_in_words(variation, lines)] if variation else [])]
@@ -77,10 +77,8 @@ class Diagnosis:
     def evidence(self, compensator: Compensator) -> dict[str, QcArray]:
         """The arrays by their names, with their axes."""
         times, frequencies = compensator.spectrum_times, compensator.spectrum_frequencies
-        plane, weights = (
-            ("spectrum_time", "spectrum_frequency"),
-            self.sums.get("weights", np.zeros((times.size, 1))),
-        )
+        dims = "spectrum_time", "spectrum_frequency"
+        weights = self.sums.get("weights", np.zeros((times.size, 1)))
         share = self.sums.get("share", np.zeros((times.size, frequencies.size))) / np.where(
             weights > 0, weights, np.nan
         )
@@ -88,14 +86,14 @@ class Diagnosis:
         axes = {"q_time": compensator.q_times, "spectrum_time": times, "wavelet_time": lags_ms}
         arrays = {
             **{name: QcArray((name,), values, "ms") for name, values in axes.items()},
-            "spectrum_frequency": QcArray(plane[1:], frequencies, "Hz"),
-            "signal_share": QcArray(plane, share.astype(np.float32), "1"),
+            "spectrum_frequency": QcArray(dims[1:], frequencies, "Hz"),
+            "signal_share": QcArray(dims, share.astype(np.float32), "1"),
             "source_wavelet": QcArray(("wavelet_time",), wavelet.astype(np.float32), "1"),
         }
         for name, statistics in zip(
             ("spectrum_before", "spectrum_after"), self.sums.get("spectra", ()), strict=False
         ):
-            arrays[name] = QcArray(plane, compensator.spectra(statistics).astype(np.float32), "1")
+            arrays[name] = QcArray(dims, compensator.spectra(statistics).astype(np.float32), "1")
         return arrays
 
     def _ranked(self) -> list[str]:
@@ -137,8 +135,8 @@ def _datum_in_words(datum: Datum) -> list[str]:
 def _wavelet(compensator: Compensator, amplitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Times in ms, and the wavelet with that spectrum. Its phase is not measured: it is `wavelet_phase`."""
     frame = compensator.frame
-    reach = min(max(round(_WAVELET_REACH / frame.dt), 16), frame.recording.samples)
-    lags, size = np.arange(-reach, reach + 1), 16 * reach
+    half_length = min(max(round(_WAVELET_HALF_LENGTH / frame.dt), 16), frame.recording.samples)
+    lags, size = np.arange(-half_length, half_length + 1), 16 * half_length
     if not amplitude.any():
         return lags * frame.recording.dt_ms, np.full(lags.size, np.nan)
     f = fft.rfftfreq(size, frame.recording.dt_ms / 1000)

@@ -87,12 +87,12 @@ class Frame:
         """The sample, with its fraction, that the frame starts at on traces with these datums."""
         return self.first + (datum_ms - self.datum_ms) / self.recording.dt_ms
 
-    def hang(self, sample: Sample, datum_ms: np.ndarray) -> np.ndarray:
+    def flatten(self, sample: Sample, datum_ms: np.ndarray) -> np.ndarray:
         """The traces on this axis. Runs are sheared: rounding each trace would blur what they share."""
         if self.first == 0 and self.deepest_ms == self.datum_ms:
             return sample.traces
         offsets, samples = self.offsets(datum_ms).tolist(), self.samples
-        hung = np.zeros((len(offsets), samples), np.float32)
+        flattened = np.zeros((len(offsets), samples), np.float32)
         for first, stop in pairwise(sample.edges.tolist()):
             count = stop - first
             slope = round((offsets[stop - 1] - offsets[first]) / max(count - 1, 1))
@@ -100,8 +100,8 @@ class Frame:
             for index in range(first, stop):
                 start = top + slope * (index - first)
                 part = sample.traces[index, max(start, 0) : max(start + samples, 0)]
-                hung[index, max(-start, 0) : max(-start, 0) + part.size] = part
-        return hung
+                flattened[index, max(-start, 0) : max(-start, 0) + part.size] = part
+        return flattened
 
 
 def stretch_for(sample: Sample, dt_ms: float) -> float:

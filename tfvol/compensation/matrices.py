@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 
-def remembered(build: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
+def cached_matrix(build: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
     """For a function of numbers and of float64 vectors. Its result is shared, and so read-only."""
 
     @lru_cache(64)
@@ -23,26 +23,26 @@ def remembered(build: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
     return recall
 
 
-@remembered
+@cached_matrix
 def gaussian(positions: np.ndarray, width: float) -> np.ndarray:
     return np.exp(-0.5 * np.minimum(((positions[:, None] - positions) / width) ** 2, 200))
 
 
-@remembered
-def across_rows(count: int, is_mean: bool) -> np.ndarray:
+@cached_matrix
+def across_bins(count: int, is_mean: bool) -> np.ndarray:
     """Sums or averages over the rows of a spectrum that vary together, from the right."""
     sums = gaussian(np.arange(count, dtype=float), 1.5)
     return sums / sums.sum(axis=0) if is_mean else sums
 
 
-@remembered
+@cached_matrix
 def interpolation(wanted: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Linear. The nearest value holds beyond the known positions."""
     indices = np.arange(known.size)
     return np.maximum(1 - np.abs(np.interp(wanted, known, indices)[:, None] - indices), 0)
 
 
-@remembered
+@cached_matrix
 def derivative(positions: np.ndarray) -> np.ndarray:
     """From the right."""
     return np.asarray(np.gradient(np.eye(positions.size), positions, axis=1))

@@ -13,10 +13,10 @@ import numpy as np
 from tfvol.survey.geometry import Region
 from tfvol.survey.lattice import ENOUGH_TRACES, is_live
 
-_RUN = 9  # traces, or as near as divides the lines evenly
-_FEWEST_RUNS, _MOST_RUNS = 96, 448  # of a survey
-_TRACES_PER_RUN = 16_384  # this reads a quarter of the chunks of 64 × 64
-_FEWEST_IN_CELL, _MOST_IN_CELL, _TRACES_PER_RUN_IN_CELL = 4, 28, 64
+_GROUP = 9  # traces, or as near as divides the lines evenly
+_FEWEST_GROUPS, _MOST_GROUPS = 96, 448  # of a survey
+_TRACES_PER_GROUP = 16_384  # this reads a quarter of the chunks of 64 × 64
+_FEWEST_IN_WINDOW, _MOST_IN_WINDOW, _PER_GROUP_IN_WINDOW = 4, 28, 64
 _DENSER = 8
 _SPREAD = np.array([0.7548776662, 0.5698402910])  # the R2 sequence, which favours no line and no step
 
@@ -45,7 +45,7 @@ class Sample(NamedTuple):
         return self.part(order % math.ceil(len(order) / traces) == 0) if len(order) > traces else self
 
 
-class Runs(NamedTuple):
+class TraceGroups(NamedTuple):
     """The places to sample, live or not."""
 
     places: np.ndarray
@@ -61,26 +61,28 @@ class Runs(NamedTuple):
         return self.is_everything or len(sample.traces) >= ENOUGH_TRACES
 
 
-def survey_runs(region: Region, level: int) -> Runs:
+def survey_runs(region: Region, level: int) -> TraceGroups:
     """Each level is denser than the last. Use the first that suffices."""
-    count = min(max(region.traces // _TRACES_PER_RUN, _FEWEST_RUNS), _MOST_RUNS)
-    return _runs(region, count * _DENSER**level)
+    count = min(max(region.traces // _TRACES_PER_GROUP, _FEWEST_GROUPS), _MOST_GROUPS)
+    return _groups(region, count * _DENSER**level)
 
 
-def cell_runs(cell: Region) -> Runs:
-    return _runs(cell, min(max(cell.traces // _TRACES_PER_RUN_IN_CELL, _FEWEST_IN_CELL), _MOST_IN_CELL))
+def design_window_groups(region: Region) -> TraceGroups:
+    return _groups(
+        region, min(max(region.traces // _PER_GROUP_IN_WINDOW, _FEWEST_IN_WINDOW), _MOST_IN_WINDOW)
+    )
 
 
-def _runs(window: Region, count: int) -> Runs:
-    runs = _runs_from_origin(window.shape, count)
-    return runs._replace(places=runs.places + window.origin)
+def _groups(region: Region, count: int) -> TraceGroups:
+    runs = _groups_from_origin(region.shape, count)
+    return runs._replace(places=runs.places + region.origin)
 
 
 @lru_cache(16)
-def _runs_from_origin(shape: tuple[int, int], count: int) -> Runs:
+def _groups_from_origin(shape: tuple[int, int], count: int) -> TraceGroups:
     """The grid is cut into tiles. Those of a chessboard's one colour run along inlines, the others across."""
-    cuts = [np.linspace(0, lines, max(round(lines / _RUN), 1) + 1).round().astype(int) for lines in shape]
-    is_everything = shape[0] * shape[1] <= count * _RUN
+    cuts = [np.linspace(0, lines, max(round(lines / _GROUP), 1) + 1).round().astype(int) for lines in shape]
+    is_everything = shape[0] * shape[1] <= count * _GROUP
     if is_everything:
         seeds = np.argwhere(np.ones(shape, bool))
     elif min(shape) == 1:
@@ -89,7 +91,7 @@ def _runs_from_origin(shape: tuple[int, int], count: int) -> Runs:
         seeds = ((0.5 + np.arange(count)[:, None] * _SPREAD) % 1 * shape).astype(int)
     tiles = np.column_stack([np.searchsorted(cuts[axis], seeds[:, axis], "right") - 1 for axis in (0, 1)])
     # A survey of only a few lines has no runs across them.
-    axes = 1 - tiles.sum(axis=1) % 2 if min(shape) > _RUN / 2 else np.full(len(seeds), shape[1] >= shape[0])
+    axes = 1 - tiles.sum(axis=1) % 2 if min(shape) > _GROUP / 2 else np.full(len(seeds), shape[1] >= shape[0])
     first = np.column_stack([np.where(axes == a, cuts[a][tiles[:, a]], seeds[:, a]) for a in (0, 1)])
     ends = np.where(axes, cuts[1][tiles[:, 1] + 1], cuts[0][tiles[:, 0] + 1])
     row, column, axis, end = np.unique(np.column_stack([first, axes, ends]), axis=0).T
@@ -97,4 +99,4 @@ def _runs_from_origin(shape: tuple[int, int], count: int) -> Runs:
     runs = np.repeat(np.arange(lengths.size), lengths)
     steps = np.arange(runs.size) - (np.cumsum(lengths) - lengths)[runs]
     places = np.column_stack([row[runs] + steps * (1 - axis[runs]), column[runs] + steps * axis[runs]])
-    return Runs(places, runs, is_everything)
+    return TraceGroups(places, runs, is_everything)

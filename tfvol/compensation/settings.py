@@ -76,7 +76,7 @@ class CompensationSettings(Settings):
         return 10 ** (self.max_gain_db / 20)
 
     @property
-    def is_cautious(self) -> bool:
+    def is_conservative(self) -> bool:
         """The defaults: nothing moves, the level stays, and the top of the rock keeps its spectrum."""
         return (self.phase, self.level) == ("zero", "keep")
 

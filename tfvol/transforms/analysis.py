@@ -58,19 +58,20 @@ def modes(plane: xr.DataArray, count: int = 1, *, bandwidth_hz: float | None = N
     The default is the window's spectral lobe, 3/2πσ. A narrower band lets in less noise.
     """
     options, data = _Options.parse({"count": count, "bandwidth_hz": bandwidth_hz}), Representation.of(plane)
-    invert, values, rows = Inverter(data), data.values(), data.frequencies
+    invert, values, bins = Inverter(data), data.values(), data.frequencies
     paths = np.nan_to_num(_ridges(data, values, options.count))
     parts = np.empty_like(paths)
     for index, settings in enumerate(data.each_settings()):
-        distance = np.abs(rows[:, None] - paths[index][:, None])
+        distance = np.abs(bins[:, None] - paths[index][:, None])
         nearest = distance.argmin(axis=0)
         # An adaptive window is as short as the dominant frequency makes it, also on a weaker ridge.
         power = np.abs(values[index]).astype(float) ** 2
-        dominant = rows @ power / np.maximum(power.sum(axis=0), np.finfo(float).tiny)
+        dominant = bins @ power / np.maximum(power.sum(axis=0), np.finfo(float).tiny)
         for mode, path in enumerate(paths[index]):
             sigma = window_width(settings).sigma(path, dominant)
-            reach = options.bandwidth_hz or _MODE_LOBES / (2 * np.pi * sigma)
-            inside = (nearest == mode) & (distance[mode] <= np.maximum(reach, settings.number("step_hz") / 2))
+            radius = options.bandwidth_hz or _MODE_LOBES / (2 * np.pi * sigma)
+            is_near = distance[mode] <= np.maximum(radius, settings.number("step_hz") / 2)
+            inside = (nearest == mode) & is_near
             parts[index, mode] = invert(values[index] * inside, index)
     return _by_mode(data, parts, plane.attrs.get("units"))
 
@@ -97,22 +98,22 @@ def sparsity(plane: ArrayLike | xr.DataArray) -> xr.DataArray:
 
 
 def _ridges(data: Representation, values: np.ndarray, count: int) -> np.ndarray:
-    rows, dt = data.frequencies, data.time_step_ms / 1000
-    if count > rows.size:
+    bins, dt = data.frequencies, data.time_step_ms / 1000
+    if count > bins.size:
         raise InputError(
-            f"The plane has {rows.size} frequencies, too few for {count} ridges. Use the full plane."
+            f"The plane has {bins.size} frequencies, too few for {count} ridges. Use the full plane."
         )
     paths = np.full((len(values), count, values.shape[2]), np.nan, np.float32)
     for index, settings in enumerate(data.each_settings()):
         if values[index].any():
-            sigma, smoothing = _resolution(settings, rows)
-            paths[index] = track(values[index], rows, dt, sigma, count, smoothing)
+            sigma, smoothing = _resolution(settings, bins)
+            paths[index] = track(values[index], bins, dt, sigma, count, smoothing)
     return paths
 
 
-def _resolution(settings: TransformSettings, rows: np.ndarray) -> tuple[np.ndarray, float]:
+def _resolution(settings: TransformSettings, bins: np.ndarray) -> tuple[np.ndarray, float]:
     """The window that tells components apart, and the share of it over which a ridge does not bend."""
-    sigma = window_width(settings).sigma(rows, rows)
+    sigma = window_width(settings).sigma(bins, bins)
     ratio = settings.long_sigma_ms / settings.number("short_sigma_ms") if settings.long_sigma_ms else 1.0
     return sigma * ratio, _STRAIGHT / ratio
 

@@ -59,4 +59,4 @@ def gains(statistics: np.ndarray, dt_ms: float) -> np.ndarray:
 def at_samples(binned: np.ndarray, samples: np.ndarray) -> np.ndarray:
     """float32 gains (frequency, *samples) from those of the bins."""
     middles = _BIN * np.arange(binned.shape[1]) + (_BIN - 1) / 2
-    return np.array([np.interp(samples, middles, row) for row in binned], np.float32)
+    return np.array([np.interp(samples, middles, bin) for bin in binned], np.float32)

@@ -54,9 +54,9 @@ class Decomposer:
         self._settings, self._dt_ms, self._samples, self._scratch = settings, dt_ms, samples, Scratch()
         self._transformer = Transformer(settings, dt_ms, samples, focused=focused, hop=every)
         self._every = every
-        rows = self._transformer.frequencies
-        self._rows = rows.astype(np.float32)
-        self._widths = (np.gradient(rows) if rows.size > 1 else np.ones(1)).astype(np.float32)
+        bins = self._transformer.frequencies
+        self._bins = bins.astype(np.float32)
+        self._widths = (np.gradient(bins) if bins.size > 1 else np.ones(1)).astype(np.float32)
 
     def measure(self, traces: np.ndarray) -> np.ndarray:
         """Statistics for `balancing`. Those of several sets of traces add up; dead traces add nothing."""
@@ -85,7 +85,7 @@ class Decomposer:
             self._fill_from_traces(traces, slice(low, high, self._every), out)
         if out.keys() <= set(OF_THE_TRACE):
             return np.full(len(traces), np.nan, np.float32)
-        steady = np.array(np.ones_like(self._rows) if gains is None or gains.ndim > 1 else gains, np.float32)
+        steady = np.array(np.ones_like(self._bins) if gains is None or gains.ndim > 1 else gains, np.float32)
         varying = None
         if gains is not None and gains.ndim > 1:
             times = (
@@ -97,10 +97,8 @@ class Decomposer:
         hop = self._transformer.hop
         low, high, step = low // hop, -(-high // hop), self._every // hop  # in the pieces' samples
         for piece in self._transformer.pieces(traces, slice(low, high), followed):
-            first, stop = (
-                max(round_up(piece.start, step), low),
-                min(piece.start + piece.values.shape[3], high),
-            )
+            first = max(round_up(piece.start, step), low)
+            stop = min(piece.start + piece.values.shape[3], high)
             inside = slice(first - piece.start, stop - piece.start, step)
             target = slice((first - low) // step, -(-(stop - low) // step))
             if step > 1 and METHODS[self._settings.method].makes_spikes:
@@ -132,15 +130,14 @@ class Decomposer:
     def _outputs(self, piece: Piece, gains: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         """Each wanted output over the whole piece. It is valid until the next is drawn."""
         wanted, (_, _, values, scales) = self._settings.outputs, piece
-        count, _, rows, width = values.shape
-        result = self._scratch.get("result", (rows, count, width))
+        count, _, bins, width = values.shape
+        result = self._scratch.get("result", (bins, count, width))
         if "amplitude" in wanted:
             amplitude(values, gains, scales, result)
             yield "amplitude", result
         if "phase" in wanted:
-            np.arctan2(
-                values[:, 1], values[:, 0] + np.float32(0), out=result.swapaxes(0, 1)
-            )  # −0 would give 180°
+            # Adding 0 turns −0, which would give 180°, into +0.
+            np.arctan2(values[:, 1], values[:, 0] + np.float32(0), out=result.swapaxes(0, 1))
             result *= np.float32(180 / np.pi)
             yield "phase", np.clip(result, -180, 180, out=result)
         if "voice" in wanted:
@@ -148,8 +145,8 @@ class Decomposer:
             yield "voice", result
         if any(name in SUMMARIES for name in wanted):
             summaries = self._scratch.get("summaries", (len(SUMMARIES), count, width))
-            sizes = self._scratch.get("sizes", (rows, LANES))
-            summarise(values, gains, scales, self._rows, self._widths, sizes, summaries)
+            sizes = self._scratch.get("sizes", (bins, LANES))
+            summarise(values, gains, scales, self._bins, self._widths, sizes, summaries)
             yield from zip(SUMMARIES, summaries, strict=True)
         if "slope" in wanted:
             offsets = self._transformer.frequencies - self._transformer.frequencies.mean()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tfvol.transforms.settings import MethodSettings
-from tfvol.transforms.windows.widths import AdaptiveWidth, Law
+from tfvol.transforms.windows.widths import AdaptiveWidth, WindowWidth
 
 # Row spacing times σ. Above the coarse limit the rows no longer add up to the trace;
 # below the fine one, more rows change nothing that shows.
@@ -25,7 +25,7 @@ class Grid:
     focused: bool = False  # so few samples are wanted that shortcuts over whole traces do not pay
 
     @classmethod
-    def plane(cls, step: float, dt: float, samples: int, hop: int = 1) -> "Grid":
+    def full(cls, step: float, dt: float, samples: int, hop: int = 1) -> "Grid":
         return cls(np.arange(int(0.5 / dt / step + 1e-9) + 1) * step, step, dt, samples, hop)
 
     @classmethod
@@ -38,7 +38,7 @@ class Grid:
         focused: bool = False,
     ) -> "Grid":
         if step_hz:
-            return cls.plane(step_hz, dt_ms / 1000, samples)
+            return cls.full(step_hz, dt_ms / 1000, samples)
         return cls(np.array(settings.frequencies), 0.0, dt_ms / 1000, samples, focused=focused)
 
     @property
@@ -46,33 +46,35 @@ class Grid:
         return 0.5 / self.dt
 
 
-def analysis_rows(law: Law, nyquist: float, wanted_step: float, *, thin: bool = True) -> np.ndarray:
+def analysis_rows(
+    window: WindowWidth, nyquist: float, wanted_step: float, *, thin: bool = True
+) -> np.ndarray:
     """Rows from 0 to Nyquist, `wanted_step` apart or as close as the window needs.
 
     With `thin` they spread out where the window is short.
     They do not depend on the frequencies asked for, so neither does the value at any one of them.
     """
     f = np.linspace(0, nyquist, 4097)
-    extent = _extent(law, f)
-    coarse = _SELDOM if thin and isinstance(law, AdaptiveWidth) else _COARSE
+    extent = _extent(window, f)
+    coarse = _SELDOM if thin and isinstance(window, AdaptiveWidth) else _COARSE
     density = 1 / np.clip(wanted_step, _FINE / extent if thin else 0, coarse / extent)
-    rows_below = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(f))])
-    intervals = max(int(np.ceil(rows_below[-1] - 1e-6)), 2)
-    return np.interp(np.linspace(0, rows_below[-1], intervals + 1), rows_below, f)
+    bins_below = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(f))])
+    intervals = max(int(np.ceil(bins_below[-1] - 1e-6)), 2)
+    return np.interp(np.linspace(0, bins_below[-1], intervals + 1), bins_below, f)
 
 
-def plane_analysis_rows(law: Law, grid: Grid) -> np.ndarray:
+def full_analysis_bins(window: WindowWidth, grid: Grid) -> np.ndarray:
     """The plane's own rows where they resolve the window, so that cells can land on every row."""
-    if grid.step * _extent(law, grid.frequencies).max() <= 1.25 * _COARSE:
+    if grid.step * _extent(window, grid.frequencies).max() <= 1.25 * _COARSE:
         return grid.frequencies
-    return analysis_rows(law, grid.nyquist, grid.step, thin=False)
+    return analysis_rows(window, grid.nyquist, grid.step, thin=False)
 
 
-def row_widths(rows: np.ndarray, nyquist: float) -> np.ndarray:
+def bin_widths(bins: np.ndarray, nyquist: float) -> np.ndarray:
     """The band of frequencies that each row stands for. Rows at 0 and Nyquist get half a band."""
-    return np.diff(np.concatenate([[0], (rows[1:] + rows[:-1]) / 2, [nyquist]]))
+    return np.diff(np.concatenate([[0], (bins[1:] + bins[:-1]) / 2, [nyquist]]))
 
 
-def _extent(law: Law, f: np.ndarray) -> np.ndarray:
+def _extent(window: WindowWidth, f: np.ndarray) -> np.ndarray:
     """σ, lengthened for a window that lies off centre."""
-    return law.sigma(f, f) * (1 + 0.4 * abs(law.delay))
+    return window.sigma(f, f) * (1 + 0.4 * abs(window.delay))

@@ -11,14 +11,14 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from tfvol.errors import InputError
-from tfvol.transforms.grids import Grid, row_widths
+from tfvol.transforms.grids import Grid, bin_widths
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.representations import DOMINANT, Representation
 from tfvol.transforms.settings import MOST_DELAY
-from tfvol.transforms.synchrosqueezing.squeezing import plane_tone_sum
+from tfvol.transforms.synchrosqueezing.squeezing import full_tone_sum
 from tfvol.transforms.windows.moments import Moments
 from tfvol.transforms.windows.weights import cut_for, widths
-from tfvol.transforms.windows.widths import AdaptiveWidth, Law, window_width
+from tfvol.transforms.windows.widths import AdaptiveWidth, WindowWidth, window_width
 
 _WIDEST_GAP = 1.1  # between rows, times σ; beyond it the frequencies in between are lost
 _TOLERANCE, _ACCEPTABLE = 5e-7, 1e-4
@@ -27,8 +27,8 @@ _TOLERANCE, _ACCEPTABLE = 5e-7, 1e-4
 class Inverter:
     """Inverts the traces of one plane, or masked copies of them."""
 
-    def __init__(self, plane: Representation) -> None:
-        settings = plane.settings
+    def __init__(self, tfr: Representation) -> None:
+        settings = tfr.settings
         # Atoms keep the sum over time, as squeezing in time does.
         self._kind = "time" if settings.fits_atoms else METHODS[settings.method].post_processing
         if self._kind == "reassignment":
@@ -40,17 +40,17 @@ class Inverter:
                 "Chosen frequencies cannot be inverted. Make the full plane, by leaving `frequencies` out, "
                 "and select a band from that."
             )
-        if plane.array.dtype.kind != "c":
+        if tfr.array.dtype.kind != "c":
             raise InputError("The plane has lost its phase. Pass the complex plane, not its magnitude.")
-        self._grid = grid = Grid.plane(settings.step_hz, plane.dt_ms / 1000, plane.array.sizes["time"])
-        self._places = np.rint(plane.frequencies / grid.step).astype(int)
-        on_rows = np.abs(self._places * grid.step - plane.frequencies).max() < 1e-3 * grid.step
-        if not on_rows or abs(plane.time_step_ms / plane.dt_ms - 1) > 0.01:
+        self._grid = grid = Grid.full(settings.step_hz, tfr.dt_ms / 1000, tfr.array.sizes["time"])
+        self._places = np.rint(tfr.frequencies / grid.step).astype(int)
+        on_bins = np.abs(self._places * grid.step - tfr.frequencies).max() < 1e-3 * grid.step
+        if not on_bins or abs(tfr.time_step_ms / tfr.dt_ms - 1) > 0.01:
             raise InputError(
                 "The plane has been resampled. Mask or crop it, but keep its rows and its interval."
             )
         if self._kind == "none":
-            self._linear: _RowSum | _Spectrum = _RowSum(window_width(settings), grid, plane)
+            self._linear: _SumOverBins | _Spectrum = _SumOverBins(window_width(settings), grid, tfr)
         elif self._kind == "time":
             self._linear = _Spectrum(settings.number("sigma_ms") / 1000, grid)
 
@@ -69,28 +69,28 @@ def _sum_of_peaks(values: np.ndarray) -> np.ndarray:
     """Extraction keeps a component's value on one row, or on a run of rows. Each run counts once."""
     kept = (values != 0).T
     starts = np.diff(kept, axis=1, prepend=False) & kept
-    runs = np.cumsum(starts[kept]) - 1
-    means = np.bincount(runs, values.T[kept]) / np.bincount(runs)
+    groups = np.cumsum(starts[kept]) - 1
+    means = np.bincount(groups, values.T[kept]) / np.bincount(groups)
     return np.bincount(np.nonzero(starts)[0], means, minlength=len(kept))
 
 
-class _RowSum:
-    def __init__(self, law: Law, grid: Grid, plane: Representation) -> None:
-        if abs(law.delay) > MOST_DELAY:
+class _SumOverBins:
+    def __init__(self, window: WindowWidth, grid: Grid, tfr: Representation) -> None:
+        if abs(window.delay) > MOST_DELAY:
             raise InputError(
                 "With so large a beta the windows miss one end of the trace, so there is no inverse. "
                 f"Keep |beta|·√(2·alpha) at {MOST_DELAY:g} or less."
             )
-        self._law, self._grid = law, grid
-        self._dominant = plane.along(DOMINANT, "time") if isinstance(law, AdaptiveWidth) else None
-        rows = grid.frequencies
-        self._bands = row_widths(rows, grid.nyquist)[:, None] / plane_tone_sum(law, grid.dt)
-        self._moments = Moments(law, rows, 1, grid.dt, grid.samples)
+        self._window, self._grid = window, grid
+        self._dominant = tfr.along(DOMINANT, "time") if isinstance(window, AdaptiveWidth) else None
+        bins = grid.frequencies
+        self._bands = bin_widths(bins, grid.nyquist)[:, None] / full_tone_sum(window, grid.dt)
+        self._moments = Moments(window, bins, 1, grid.dt, grid.samples)
 
     def __call__(self, values: np.ndarray, trace: int) -> np.ndarray:
         grid = self._grid
         f0 = None if self._dominant is None else self._dominant[trace : trace + 1]
-        sigma = widths(self._law, grid.frequencies[:, None], 0.0 if f0 is None else f0, grid.dt)
+        sigma = widths(self._window, grid.frequencies[:, None], 0.0 if f0 is None else f0, grid.dt)
         # Past the last row, the next is that row's mirror image.
         top = 2 * (grid.nyquist - grid.frequencies[-1]) * sigma[-1].max()
         if max(grid.step * sigma.max(), top) > _WIDEST_GAP:
@@ -126,7 +126,7 @@ class _Spectrum:
             )
         time = np.arange(grid.samples)
         self._waves = np.exp(2j * np.pi * grid.dt * grid.frequencies[:, None] * time)
-        self._bands = row_widths(grid.frequencies, grid.nyquist) * grid.dt
+        self._bands = bin_widths(grid.frequencies, grid.nyquist) * grid.dt
         step = grid.dt / sigma
         window = np.exp(-0.5 * (time * step) ** 2) * (time * step <= cut_for(2)) * step / np.sqrt(2 * np.pi)
         one_side = np.cumsum(window)

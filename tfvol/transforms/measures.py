@@ -17,5 +17,5 @@ def entropy_of(size: np.ndarray, power: float) -> np.ndarray:
 def sparsity_of(size: np.ndarray) -> np.ndarray:
     """The share of the cells that holds 99 % of the energy."""
     held = np.cumsum(np.sort(size, axis=1)[:, ::-1].astype(float) ** 2, axis=1)
-    cells = (held < _ENERGY_HELD * held[:, -1:]).sum(axis=1) + 1
-    return np.where(held[:, -1] > 0, cells / size.shape[1], np.nan)
+    count = (held < _ENERGY_HELD * held[:, -1:]).sum(axis=1) + 1
+    return np.where(held[:, -1] > 0, count / size.shape[1], np.nan)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 # The settings of each law and sharpening, with their defaults. None follows the window or the data.
-LAW_SETTINGS: dict[str, dict[str, float | None]] = {
+WINDOW_SETTINGS: dict[str, dict[str, float | None]] = {
     "stft": {"sigma_ms": 30.0},
     "cwt": {"omega0": 6.0},
     "st": {},
@@ -15,7 +15,7 @@ LAW_SETTINGS: dict[str, dict[str, float | None]] = {
     "atoms": {"sigma_ms": 10.0, "band_hz": None},
 }
 _BANDS: dict[str, float | None] = {"gamma": 1e-6, "bandwidth_hz": 5.0}
-SHARPENING_SETTINGS: dict[str, dict[str, float | None]] = {
+POST_PROCESSING_SETTINGS: dict[str, dict[str, float | None]] = {
     "none": {},
     "frequency": {"order": 1, **_BANDS},
     "local_maximum": {"reach_hz": None, **_BANDS},
@@ -35,7 +35,7 @@ class Method(NamedTuple):
 
     @property
     def defaults(self) -> dict[str, float | None]:
-        return LAW_SETTINGS[self.window] | SHARPENING_SETTINGS[self.post_processing]
+        return WINDOW_SETTINGS[self.window] | POST_PROCESSING_SETTINGS[self.post_processing]
 
     @property
     def is_local(self) -> bool:

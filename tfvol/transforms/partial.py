@@ -18,7 +18,7 @@ from tfvol.transforms.windows.widths import AdaptiveWidth, window_width
 
 _HARMLESS_GAMMA = 1e-5  # a larger one needs the whole trace's peak
 _FEW = 4 * LANES  # samples
-_CELLS = 2**20  # computed at once
+_VALUES = 2**20  # computed at once
 
 Outputs = dict[str, np.ndarray]
 
@@ -36,12 +36,12 @@ class PartialDecomposer:
         samples: int,
         count: int,
         gains: np.ndarray | None = None,
-        rows: np.ndarray | None = None,
+        bins: np.ndarray | None = None,
     ) -> None:
-        """`rows` picks and orders the frequencies of the results."""
-        self._rows = slice(None) if rows is None else rows
+        """`bins` picks and orders the frequencies of the results."""
+        self._bins = slice(None) if bins is None else bins
         self._settings, self._dt, self._samples, self.gains = settings, dt_ms / 1000, samples, gains
-        sharpening, self.misfits = METHODS[settings.method].post_processing, list[np.ndarray]()
+        post_processing, self.misfits = METHODS[settings.method].post_processing, list[np.ndarray]()
         self._is_cut = (
             METHODS[settings.method].is_local
             and not set(settings.outputs) & set(OF_THE_TRACE)
@@ -51,27 +51,27 @@ class PartialDecomposer:
         if not self._is_cut:
             self._count, self._decomposer = samples, Decomposer(settings, dt_ms, samples)
             return
-        law = window_width(settings)
-        self._law = law if isinstance(law, AdaptiveWidth) else None
+        window = window_width(settings)
+        self._window = window if isinstance(window, AdaptiveWidth) else None
         # Where the least difference can move a cell, the sums must be those of a full run, in its steps.
-        is_smooth = sharpening in ("none", "frequency") and (settings.order or 1) == 1
-        is_direct = (is_smooth or self._law is not None) and count <= _FEW
+        is_smooth = post_processing in ("none", "frequency") and (settings.order or 1) == 1
+        is_direct = (is_smooth or self._window is not None) and count <= _FEW
         # An adaptive window is cut where the longest of its vector is.
-        self._step = LANES if self._law else 1 if is_direct else max(HOPS)
+        self._step = LANES if self._window else 1 if is_direct else max(HOPS)
         self._count = -(-(count + self._step - 1) // self._step) * self._step
-        self._reach = Transformer(settings, dt_ms, samples, focused=is_direct).reach
+        self._halo = Transformer(settings, dt_ms, samples, focused=is_direct).reach
         grain = LANES if is_direct else LANES * max(HOPS)
-        self._lead = (self._reach // grain + 1) * grain
-        self._length = self._lead + self._count + self._reach
+        self._lead = (self._halo // grain + 1) * grain
+        self._length = self._lead + self._count + self._halo
         self._decomposer = Decomposer(settings, dt_ms, self._length, focused=is_direct)
 
     def to_read(self, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first and the last sample that are needed for those from `first` on."""
-        if not self._is_cut or self._law:  # the dominant frequency depends on the whole trace
+        if not self._is_cut or self._window:  # the dominant frequency depends on the whole trace
             return np.zeros_like(first), np.full_like(first, self._samples - 1)
         origin = first - first % self._step
-        return np.maximum(origin - self._reach, 0), np.minimum(
-            origin + self._count + self._reach, self._samples
+        return np.maximum(origin - self._halo, 0), np.minimum(
+            origin + self._count + self._halo, self._samples
         ) - 1
 
     def in_span(self, traces: np.ndarray, offset: int, span: slice) -> Outputs:
@@ -85,17 +85,17 @@ class PartialDecomposer:
         return self._picked(out)
 
     def on_surfaces(
-        self, traces: np.ndarray, offset: int, reach: SampleRange, statistic: str | None
+        self, traces: np.ndarray, offset: int, ranges: SampleRange, statistic: str | None
     ) -> Outputs:
-        """([frequency,] surface, trace), for a `reach` of (surface, trace)."""
-        out, (first, last, position) = self._empty(*reach.position.shape), reach.union()
+        """([frequency,] surface, trace), for a `half_length` of (surface, trace)."""
+        out, (first, last, position) = self._empty(*ranges.position.shape), ranges.union()
         picked = np.flatnonzero(np.isfinite(position[0]))
-        if self._is_cut and self._law:  # those that reach into a second vector go together
+        if self._is_cut and self._window:  # those that reach into a second vector go together
             picked = picked[np.argsort((last - first + first % self._step)[0, picked], kind="stable")]
         for part in (picked[part] for part in self._batches(picked.size)):
             origins, found = self._compute(traces[part], offset, first[0, part], last[0, part])
-            surfaces, members = np.nonzero(np.isfinite(reach.position[:, part]))
-            wanted = reach.at((surfaces, part[members]), origins[members])
+            surfaces, members = np.nonzero(np.isfinite(ranges.position[:, part]))
+            wanted = ranges.at((surfaces, part[members]), origins[members])
             for name, values in found.items():
                 taken = sample(values, (members,), wanted, statistic, is_angle=name == "phase")
                 out[name][..., surfaces, part[members]] = taken
@@ -103,18 +103,18 @@ class PartialDecomposer:
 
     def _picked(self, out: Outputs) -> Outputs:
         return {
-            name: values[self._rows] if OUTPUTS[name].per_frequency else values
+            name: values[self._bins] if OUTPUTS[name].per_frequency else values
             for name, values in out.items()
         }
 
     def _batches(self, count: int) -> Iterator[slice]:
-        size = BATCH * int(np.clip(_CELLS // (BATCH * self._count * len(self._settings.frequencies)), 1, 32))
+        size = BATCH * int(np.clip(_VALUES // (BATCH * self._count * len(self._settings.frequencies)), 1, 32))
         return (slice(first, first + size) for first in range(0, count, size))
 
     def _empty(self, *shape: int) -> Outputs:
-        rows = (len(self._settings.frequencies),)
+        bins = (len(self._settings.frequencies),)
         return {
-            name: np.full((*rows * OUTPUTS[name].per_frequency, *shape), np.nan, np.float32)
+            name: np.full((*bins * OUTPUTS[name].per_frequency, *shape), np.nan, np.float32)
             for name in self._settings.outputs
         }
 
@@ -126,9 +126,9 @@ class PartialDecomposer:
             origins = first - first % self._step
             span = slice(self._lead, self._lead + int((last - origins).max()) + 1)
             pieces, followed = np.zeros((len(traces), self._length), np.float32), None
-            start = self._lead - self._reach
-            pieces[:, start:] = _cut(traces, origins - self._reach - offset, self._length - start, "constant")
-            if self._law:
+            start = self._lead - self._halo
+            pieces[:, start:] = _cut(traces, origins - self._halo - offset, self._length - start, "constant")
+            if self._window:
                 followed = np.ones_like(pieces)
                 for part in (slice(k, k + 4 * BATCH) for k in range(0, len(traces), 4 * BATCH)):
                     whole = np.require(traces[part], np.float32, ["C", "W"])
@@ -136,7 +136,7 @@ class PartialDecomposer:
                     scale_to_unit(whole, 0, scaled, peaks)
                     pieces[part, 0] = peaks  # beyond reach: it makes the piece round as its trace does
                     followed[part, self._lead : self._lead + self._count] = _cut(
-                        self._law.dominant(scaled, self._dt), origins[part], self._count, "edge"
+                        self._window.dominant(scaled, self._dt), origins[part], self._count, "edge"
                     )
             out = self._empty(len(traces), span.stop - span.start)
             self._decomposer.fill(

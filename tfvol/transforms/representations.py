@@ -26,12 +26,10 @@ def recipe(settings: TransformSettings, dt_ms: float) -> str:
     return " ".join([settings.method, *(f"{name}={value}" for name, value in values.items())])
 
 
-def in_time(plane: Any) -> Any:
+def in_time(tfr: Any) -> Any:
     """With the axis of a plane in depth under the name that it has inside tfvol."""
     return (
-        plane.rename(depth="time")
-        if "depth" in getattr(plane, "dims", ()) and "time" not in plane.coords
-        else plane
+        tfr.rename(depth="time") if "depth" in getattr(tfr, "dims", ()) and "time" not in tfr.coords else tfr
     )
 
 
@@ -42,19 +40,17 @@ class Representation:
     dt_ms: float  # of the traces that it was made from
 
     @classmethod
-    def of(cls, plane: Any) -> "Representation":
-        plane = in_time(plane)
-        if not isinstance(plane, xr.DataArray) or not {"frequency", "time"} <= set(plane.dims) & set(
-            plane.coords
-        ):
+    def of(cls, tfr: Any) -> "Representation":
+        tfr = in_time(tfr)
+        if not isinstance(tfr, xr.DataArray) or not {"frequency", "time"} <= set(tfr.dims) & set(tfr.coords):
             raise InputError(
                 "Pass the DataArray that tfvol.transform returned, with its frequency and time axes."
             )
-        if 0 in (plane.sizes["frequency"], plane.sizes["time"]):
+        if 0 in (tfr.sizes["frequency"], tfr.sizes["time"]):
             raise InputError(
                 "The plane is empty. Check the selection: frequencies are in Hz and times in ms."
             )
-        line = plane.coords[RECIPE].values if RECIPE in plane.coords else plane.attrs.get(RECIPE)
+        line = tfr.coords[RECIPE].values if RECIPE in tfr.coords else tfr.attrs.get(RECIPE)
         if line is None or np.ndim(line):
             raise InputError(
                 f"The plane has lost its `{RECIPE}` coordinate, which says how it was made; planes of "
@@ -64,7 +60,7 @@ class Representation:
         method, *pairs = str(line).split()
         values = dict(pair.split("=") for pair in pairs)
         dt_ms = float(values.pop("dt_ms"))
-        array = plane.transpose(..., "frequency", "time")
+        array = tfr.transpose(..., "frequency", "time")
         if not array.indexes["frequency"].is_monotonic_increasing:
             array = array.sortby("frequency")
         return cls(array, TransformSettings.parse(values | {"method": method}), dt_ms)

@@ -221,7 +221,7 @@ class TransformSettings(MethodSettings):
     step_hz: PositiveFloat | None = Field(None, description="Row spacing of the full plane")
 
     @model_validator(mode="after")
-    def _plane_or_bands(self) -> "TransformSettings":
+    def _full_or_chosen(self) -> "TransformSettings":
         if self.frequencies is not None and self.step_hz is not None:
             raise ValueError("Give `frequencies` for chosen bands or `step_hz` for the full plane, not both.")
         return self

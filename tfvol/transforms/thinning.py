@@ -37,8 +37,8 @@ def thinning(settings: DecompositionSettings, wanted: float, survey: Geometry) -
     if every == 1:
         return 1
     _refuse_aliasing(settings, every, dt_ms, survey.vertical.frequency_unit)
-    rows = np.array(settings.frequencies)
-    shortest = 1000 * window_width(settings).sigma(rows, rows).min()
+    bins = np.array(settings.frequencies)
+    shortest = 1000 * window_width(settings).sigma(bins, bins).min()
     if not METHODS[settings.method].makes_spikes and wanted > _MOST_WIDTHS * shortest:
         warn(
             f"An output_dt_ms of {wanted:g} is long for a window of {shortest:.3g} {unit}, so a reflection "
@@ -49,19 +49,19 @@ def thinning(settings: DecompositionSettings, wanted: float, survey: Geometry) -
 
 
 def _refuse_aliasing(settings: DecompositionSettings, every: int, dt_ms: float, hz: str) -> None:
-    if not (swinging := " and ".join(name for name in ("phase", "voice") if name in settings.outputs)):
+    if not (oscillating := " and ".join(name for name in ("phase", "voice") if name in settings.outputs)):
         return
-    law, rows = window_width(settings), np.array(settings.frequencies)
-    if METHODS[settings.method].post_processing == "none" and not isinstance(law, AdaptiveWidth):
-        highest = (rows + _LOBES / (2 * np.pi * law.sigma(rows, rows))).max()
+    window, bins = window_width(settings), np.array(settings.frequencies)
+    if METHODS[settings.method].post_processing == "none" and not isinstance(window, AdaptiveWidth):
+        highest = (bins + _LOBES / (2 * np.pi * window.sigma(bins, bins))).max()
         most = max(int(500 / highest / dt_ms), 1)
         cause = f"the band reaches {highest:.3g} {hz}, and that interval holds {500 / (every * dt_ms):.3g}"
     else:  # sharpening, or a window that follows the data, puts no bound on the band
         most, cause = 1, f"{settings.method} can change from one sample to the next"
     if every > most:
         raise InputError(
-            f"At an output_dt_ms of {every * dt_ms:g}, {swinging} would alias: {cause}. "
-            f"Give {most * dt_ms:.10g}{' or less' * (most > 1)}, or write {swinging} in another job."
+            f"At an output_dt_ms of {every * dt_ms:g}, {oscillating} would alias: {cause}. "
+            f"Give {most * dt_ms:.10g}{' or less' * (most > 1)}, or write {oscillating} in another job."
         )
 
 

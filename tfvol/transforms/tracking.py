@@ -21,24 +21,24 @@ _MIRRORED_LOBES = 0.5
 
 
 def track(
-    plane: np.ndarray,
-    rows: np.ndarray,
+    tfr: np.ndarray,
+    bins: np.ndarray,
     dt: float,
     sigma: np.ndarray,
     count: int,
     smoothing: float,
     apart: float = 0.0,
 ) -> np.ndarray:
-    """`count` ridges (mode, time) in Hz, lowest first, of a real or complex `plane` (row, time).
+    """`count` ridges (mode, time) in Hz, lowest first, of a real or complex `tfr` (row, time).
 
     `sigma` (row) is the window's width, and `smoothing` the share of it over which a ridge stays straight.
     A ridge keeps `apart` Hz from those that are stronger.
     """
-    size = np.abs(plane)
+    size = np.abs(tfr)
     size = np.ascontiguousarray(size / max(size.max(), np.finfo(np.float32).tiny), np.float32)
     power, samples, lobes = size * size, size.shape[1], 1 / (2 * np.pi * sigma)
     # At 0 Hz and Nyquist a real trace meets its mirror image, and squeezed noise piles up into a false ridge.
-    power[np.minimum(rows, np.abs(0.5 / dt - rows)) < _MIRRORED_LOBES * lobes] = 0
+    power[np.minimum(bins, np.abs(0.5 / dt - bins)) < _MIRRORED_LOBES * lobes] = 0
     typical = float(np.exp(np.average(np.log(sigma), weights=power.sum(axis=1) + 1e-30)))
     hop = max(round(_STEP * typical / dt), 1)
     starts = np.arange(0, samples, hop)
@@ -47,21 +47,21 @@ def track(
 
     ridges: list[np.ndarray] = []
     searched: list[np.ndarray] = []
-    for path in _paths(energy, rows, lobes, hop * dt / typical, 1 / (2 * np.pi * typical), count):
-        coarse = np.interp(np.arange(samples), centres, rows[path])
-        reach = np.interp(coarse, rows, lobes) + np.abs(np.diff(coarse, append=coarse[-1])) * hop / 2
-        place, height = _peaks(plane, size, rows, dt, coarse, reach)
+    for path in _paths(energy, bins, lobes, hop * dt / typical, 1 / (2 * np.pi * typical), count):
+        coarse = np.interp(np.arange(samples), centres, bins[path])
+        radius = np.interp(coarse, bins, lobes) + np.abs(np.diff(coarse, append=coarse[-1])) * hop / 2
+        place, height = _peaks(tfr, size, bins, dt, coarse, radius)
         ridge = _smoothed(place, height**2, smoothing * typical / dt)
         for stronger, its_path in zip(ridges, searched, strict=True):
             above, below = np.maximum(ridge, stronger + apart), np.minimum(ridge, stronger - apart)
             ridge = np.where(coarse > its_path, above, below)
         ridges.append(ridge)
         searched.append(coarse)
-    return np.sort(np.clip(ridges, rows[0], rows[-1]), axis=0)
+    return np.sort(np.clip(ridges, bins[0], bins[-1]), axis=0)
 
 
 def _paths(
-    energy: np.ndarray, rows: np.ndarray, lobes: np.ndarray, step: float, lobe: float, count: int
+    energy: np.ndarray, bins: np.ndarray, lobes: np.ndarray, step: float, lobe: float, count: int
 ) -> list[np.ndarray]:
     """The best path through `energy` (step, row); then the best through what it leaves; and so on."""
     level = energy.max(axis=1, keepdims=True) + np.float32(1e-12)
@@ -70,33 +70,33 @@ def _paths(
     for _ in range(count):
         score = np.float32(step) * np.log(energy / level + np.float32(_FLOOR))
         path = best_path(
-            score, side, rows, _SLOPE_COST / (step * lobe**2), _STEEPEST * step * lobe, _CROSSING_COST
+            score, side, bins, _SLOPE_COST / (step * lobe**2), _STEEPEST * step * lobe, _CROSSING_COST
         )
-        peel(energy, rows, path, _PEELED_LOBES * lobes)
-        side += np.arange(rows.size) > path[:, None]
+        peel(energy, bins, path, _PEELED_LOBES * lobes)
+        side += np.arange(bins.size) > path[:, None]
         paths.append(path)
     return paths
 
 
 def _peaks(
-    plane: np.ndarray, size: np.ndarray, rows: np.ndarray, dt: float, coarse: np.ndarray, reach: np.ndarray
+    tfr: np.ndarray, size: np.ndarray, bins: np.ndarray, dt: float, coarse: np.ndarray, radius: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The frequency and size of the peak within `reach` of the `coarse` path, at every time."""
+    """The frequency and size of the peak within `radius` of the `coarse` path, at every time."""
     times, top = np.arange(coarse.size), np.empty(coarse.size, np.int64)
-    low = np.minimum(np.searchsorted(rows, coarse - reach), rows.size - 1)
-    highest_rows(size, low, np.searchsorted(rows, coarse + reach, "right"), top)
-    around = np.clip(top + np.array([[-1], [0], [1]]), 0, rows.size - 1)
+    low = np.minimum(np.searchsorted(bins, coarse - radius), bins.size - 1)
+    highest_rows(size, low, np.searchsorted(bins, coarse + radius, "right"), top)
+    around = np.clip(top + np.array([[-1], [0], [1]]), 0, bins.size - 1)
     sizes = size[around, times].astype(float)
     place = np.divide(
-        (sizes * rows[around]).sum(axis=0), sizes.sum(axis=0), out=coarse.copy(), where=sizes[1] > 0
+        (sizes * bins[around]).sum(axis=0), sizes.sum(axis=0), out=coarse.copy(), where=sizes[1] > 0
     )
-    value = plane[around, times].sum(axis=0, dtype=complex)
+    value = tfr[around, times].sum(axis=0, dtype=complex)
     if value.imag.any():
         # The rate at which the phase turns places the peak within its row.
-        turn = value[2:] * value[:-2].conj()
-        offset = np.angle(turn * np.exp(-4j * np.pi * dt * place[1:-1])) / (4 * np.pi * dt)
-        half_row = (rows[around[2]] - rows[around[0]])[1:-1] / 4
-        place[1:-1] += np.where(turn != 0, np.clip(offset, -half_row, half_row), 0)
+        phasor = value[2:] * value[:-2].conj()
+        offset = np.angle(phasor * np.exp(-4j * np.pi * dt * place[1:-1])) / (4 * np.pi * dt)
+        half_bin = (bins[around[2]] - bins[around[0]])[1:-1] / 4
+        place[1:-1] += np.where(phasor != 0, np.clip(offset, -half_bin, half_bin), 0)
     return place, sizes[1]
 
 

@@ -16,14 +16,14 @@ from tfvol.transforms.synchrosqueezing.squeezing import (
     Extraction,
     LocalMaximumSqueezing,
     Piece,
-    Sharpening,
+    PostProcessing,
 )
 from tfvol.transforms.windows.widths import window_width
 
 BATCH = 32  # traces prepared at once
 
-SHARPENINGS: dict[str, type[Sharpening]] = {
-    "none": Sharpening,
+POST_PROCESSING: dict[str, type[PostProcessing]] = {
+    "none": PostProcessing,
     "frequency": Synchrosqueezing,
     "local_maximum": LocalMaximumSqueezing,
     "extraction": Extraction,
@@ -52,13 +52,13 @@ class Transformer:
         self.hop = hop if METHODS[settings.method].is_local else 1
         grid = replace(Grid.of(settings, dt_ms, samples, step_hz, focused), hop=self.hop)
         self.frequencies, self._batch = grid.frequencies, BATCH * (32 if focused else 1)
-        self._sharpening = SHARPENINGS[METHODS[settings.method].post_processing](
+        self._processing = POST_PROCESSING[METHODS[settings.method].post_processing](
             settings, window_width(settings), grid
         )
 
     @property
     def reach(self) -> int:
-        return self._sharpening.reach
+        return self._processing.reach
 
     def pieces(
         self, traces: np.ndarray, span: slice = slice(None), dominant: np.ndarray | None = None
@@ -66,9 +66,9 @@ class Transformer:
         """Pieces that cover the samples in `span` of `traces` (trace, time). NaN counts as 0."""
         for part, batch in self._batches(traces):
             found = (
-                self._sharpening.pieces(batch, span)
+                self._processing.pieces(batch, span)
                 if dominant is None
-                else self._sharpening.following(batch, span, dominant[part])
+                else self._processing.following(batch, span, dominant[part])
             )
             for members, start, values, scales in found:
                 yield Piece(
@@ -84,7 +84,7 @@ class Transformer:
                 (len(traces), self.frequencies.size, -(-traces.shape[1] // self.hop)), np.complex64
             )
         for part, batch in self._batches(traces):
-            self._sharpening.fill(batch, span, out[part])
+            self._processing.fill(batch, span, out[part])
         return out[:, :, span]
 
     def _batches(self, traces: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
@@ -92,5 +92,5 @@ class Transformer:
         for first in range(0, len(traces), self._batch):
             part = slice(first, first + self._batch)
             yield part, np.require(traces[part], np.float32, ["C", "W"])
-            if self._sharpening.misfits is not None:
-                self.misfits[part] = self._sharpening.misfits
+            if self._processing.misfits is not None:
+                self.misfits[part] = self._processing.misfits

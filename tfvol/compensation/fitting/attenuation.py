@@ -6,19 +6,19 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from tfvol.compensation.fitting.models import Hyperbolas, Intervals, Model
-from tfvol.compensation.fitting.trust import Trust
+from tfvol.compensation.fitting.weights import FitWeights
 from tfvol.compensation.fitting.whittle import Scoring
-from tfvol.compensation.matrices import across_rows, gaussian
+from tfvol.compensation.matrices import across_bins, gaussian
 from tfvol.compensation.measuring.observed import Observed
 
 _RANGES_DB = (25.0, 60.0)  # below each time's peak; the wider one is used only if the model holds in it
 _QUICK_RANGE_DB = (32.0,)
 _WORTH_WIDENING = 1.1  # times the cells
 _VARIATIONS = (0.03, 0.1, 0.3, 0.6, 1.2)  # of interval 1/Q about its mean, as a share of it
-_ROUGHLY, _NEARLY, _SETTLED = 0.4, 0.1, 0.04  # rms changes in log power that end a fit
+_ROUGHLY, _NEARLY, _CONVERGED = 0.4, 0.1, 0.04  # rms changes in log power that end a fit
 _LOOSE = 0.6
 _USUAL = 1 / 150  # 1/Q; a smaller mean may still hide intervals that vary by shares of this
-_EVIDENCE = 1.0  # the log likelihood that each step to more variation must gain
+_STEP_COST = 1.0  # the log likelihood that each step to more variation must gain
 _WORSE = 2.0  # how much more the cells of the wider range may misfit
 _WINDOW_MISFIT, _WINDOW_BIAS = 0.04, 0.05  # what the window alone may leave: mean square, and share of 1/Q
 _SIGNIFICANT, _CERTAIN = 2.5, 4.0  # standard errors, for the whole record and for an upper part of it
@@ -26,7 +26,7 @@ _UPPER_PARTS = (1 / 3, 1 / 2, 2 / 3)
 _NEGLIGIBLE = 1 / 2000  # 1/Q
 _DETECTABLE, _EXCLUDED = 1 / 120, 3.0  # "no attenuation" needs this 1/Q to be so many standard errors off
 _MOSTLY_SIGNAL = 0.6  # below this share, what seems to be signal may be widely smeared noise
-_FEWEST_CELLS = 30
+_FEWEST_BINS = 30
 
 
 class Attenuation(NamedTuple):
@@ -45,9 +45,9 @@ class _Trial(NamedTuple):
 
     def rate(self, part: float = 1.0) -> tuple[float, float]:
         """The one rate that fits this upper part of the stretches best, and its standard error."""
-        count = round(part * self.scoring.pull.size) or 1
+        count = round(part * self.scoring.rhs.size) or 1
         information = max(float(self.scoring.information[:count, :count].sum()), 1e-12)
-        return float(self.scoring.pull[:count].sum()) / information, (self.scatter / information) ** 0.5
+        return float(self.scoring.rhs[:count].sum()) / information, (self.scatter / information) ** 0.5
 
     def mean_square(self, weight: np.ndarray) -> float:
         misfit = self.scoring.misfit
@@ -63,16 +63,16 @@ def fit_attenuation(
     Noise that the processing has coloured, and filters that vary with time, show as cells that do not.
     A quick fit has one range, chosen by the data alone, and so finds a little less attenuation.
     """
-    trust, best, cells = Trust(observed), None, 0.0
+    weights, best, bin_count = FitWeights(observed), None, 0.0
     for range_db in _QUICK_RANGE_DB if quickly else _RANGES_DB:
-        weight = trust.by_data(range_db)
-        if weight.sum() < max(_FEWEST_CELLS, _WORTH_WIDENING * cells):
+        weight = weights.by_data(range_db)
+        if weight.sum() < max(_FEWEST_BINS, _WORTH_WIDENING * bin_count):
             continue
-        cells = weight.sum()
-        if observed.share is not None and not quickly:
-            first = _start(observed, weight, intervals, False, every_row=True)[1]
+        bin_count = weight.sum()
+        if observed.signal_share is not None and not quickly:
+            first = _start(observed, weight, intervals, False, every_bin=True)[1]
             first.settle(_loose_prior(first, intervals, observed.times)[0], _ROUGHLY)
-            if (weight := trust.by_model(range_db, first.log_signal)).sum() < _FEWEST_CELLS:
+            if (weight := weights.by_model(range_db, first.log_signal)).sum() < _FEWEST_BINS:
                 continue
         trial = _try(observed, weight, intervals, hyperbolic)
         if best is None or _still_holds(trial, best):
@@ -91,28 +91,28 @@ def fit_attenuation(
             "attenuated", best.model, rates, rate if rate > _NEGLIGIBLE else rates.mean(), best.weight
         )
     would_show = max(rate, 0) + _EXCLUDED * error < _DETECTABLE
-    if observed.share is not None:
-        would_show &= bool(np.vdot(observed.share, best.weight) > _MOSTLY_SIGNAL * best.weight.sum())
+    if observed.signal_share is not None:
+        would_show &= bool(np.vdot(observed.signal_share, best.weight) > _MOSTLY_SIGNAL * best.weight.sum())
     return Attenuation(
         "no_attenuation" if would_show else "too_little_data", intervals, none, 0.0, best.weight
     )
 
 
 def _start(
-    observed: Observed, weight: np.ndarray, intervals: Intervals, hyperbolic: bool, every_row: bool = False
+    observed: Observed, weight: np.ndarray, intervals: Intervals, hyperbolic: bool, every_bin: bool = False
 ) -> tuple[Model, Scoring]:
     times, f = observed.centres, observed.frequencies
     model = Hyperbolas.over(times, f, weight) if hyperbolic else intervals
-    rows = f.size if every_row else np.flatnonzero(weight.any(axis=0))[-1] + 1
-    planes = np.array([plane[:, :rows] for plane in (observed.signal.power, observed.signal.noise, weight)])
-    scoring = Scoring(planes, model, times[:, :rows], f[:rows])
+    bins = f.size if every_bin else np.flatnonzero(weight.any(axis=0))[-1] + 1
+    arrays = np.array([array[:, :bins] for array in (observed.signal.power, observed.signal.noise, weight)])
+    scoring = Scoring(arrays, model, times[:, :bins], f[:bins])
     scoring.linearise()
     return model, scoring
 
 
 def _loose_prior(scoring: Scoring, model: Model, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For the cells as they are weighted; and for unit scatter and variation."""
-    unit = model.smoothing / max(scoring.pull.sum() / scoring.information.sum(), _USUAL) ** 2
+    unit = model.smoothing / max(scoring.rhs.sum() / scoring.information.sum(), _USUAL) ** 2
     return _scatter(scoring, times) / _LOOSE**2 * unit, unit
 
 
@@ -122,31 +122,31 @@ def _try(observed: Observed, weight: np.ndarray, intervals: Intervals, hyperboli
     loose, unit = _loose_prior(scoring, model, observed.times)
     scoring.settle(loose, _NEARLY)
     scatter = _scatter(scoring, observed.times)
-    scoring.settle(scatter / _variation(scoring, scatter, unit) ** 2 * unit, _SETTLED)
+    scoring.settle(scatter / _variation(scoring, scatter, unit) ** 2 * unit, _CONVERGED)
     return _Trial(model, scoring, scatter, weight)
 
 
 def _variation(scoring: Scoring, scatter: float, prior: np.ndarray) -> float:
     """The variation of the rates that the evidence favours. Q stays constant unless the data object."""
-    information, pull = scoring.information / scatter, scoring.pull / scatter
-    information.flat[:: pull.size + 1] += 1e-9 * prior.diagonal()
+    information, rhs = scoring.information / scatter, scoring.rhs / scatter
+    information.flat[:: rhs.size + 1] += 1e-9 * prior.diagonal()
 
-    def evidence(step: int) -> float:
-        root, rates, failed = dposv(information + prior / _VARIATIONS[step] ** 2, pull)
+    def log_evidence(step: int) -> float:
+        root, rates, failed = dposv(information + prior / _VARIATIONS[step] ** 2, rhs)
         if failed:
             return -1e300
         spread = np.log(root.diagonal() * _VARIATIONS[step]).sum() - np.log(_VARIATIONS[step])
-        return float(pull @ rates / 2 - spread) - step * _EVIDENCE
+        return float(rhs @ rates / 2 - spread) - step * _STEP_COST
 
-    evidences = np.array([evidence(step) for step in range(len(_VARIATIONS))])
-    odds = np.exp(evidences - evidences.max())
+    log_evidences = np.array([log_evidence(step) for step in range(len(_VARIATIONS))])
+    odds = np.exp(log_evidences - log_evidences.max())
     return float(np.exp(odds @ np.log(_VARIATIONS) / odds.sum()))
 
 
 def _scatter(scoring: Scoring, times: np.ndarray) -> float:
-    along_time, along_rows = gaussian(times, 0.08), across_rows(scoring.misfit.shape[1], False)
-    sums = along_time @ (scoring.weight * scoring.misfit) @ along_rows
-    expected = (along_time**2).sum(axis=0) @ scoring.weight @ (along_rows**2).sum(axis=1)
+    along_time, along_bins = gaussian(times, 0.08), across_bins(scoring.misfit.shape[1], False)
+    sums = along_time @ (scoring.weight * scoring.misfit) @ along_bins
+    expected = (along_time**2).sum(axis=0) @ scoring.weight @ (along_bins**2).sum(axis=1)
     # Doubled, because the fit of G and W has taken up part of the misfit.
     return 2 * float(np.vdot(sums, sums) / (expected + 1e-30)) + 1e-4
 

@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dgesv
 from tfvol.compensation.kernels.weighting import refine_source
 from tfvol.compensation.measuring.observed import Observed, blur, centroids
 
-_TURNS = 4
+_ROUNDS = 4
 _NARROWEST = 0.25  # a source spectrum's width over its centroid; a Ricker wavelet has 0.32
 _BLUEST = -0.1  # its skewness; a flat one has 0
 
@@ -25,17 +25,16 @@ class Source(NamedTuple):
         return amplitude / max(amplitude.max(), 1e-300)
 
 
-def estimate_source(observed: Observed, loss: np.ndarray, trusted: np.ndarray) -> Source:
+def estimate_source(observed: Observed, loss: np.ndarray, fit_weight: np.ndarray) -> Source:
     """W in power = G(τ)·W(f)·exp(−loss) + noise, from all cells, by how much of each is signal."""
-    decay, planes, (_, trend, noise) = (
-        np.exp(-np.minimum(loss, 100)),
-        np.array(observed.signal),
-        observed.signal,
-    )
-    counts = observed.traces * (np.ones_like(loss) if observed.share is None else observed.share**2 + 1e-6)
+    decay, arrays = np.exp(-np.minimum(loss, 100)), np.array(observed.signal)
+    _, trend, noise = observed.signal
+    fraction = observed.signal_share
+    counts = observed.traces * (np.ones_like(loss) if fraction is None else fraction**2 + 1e-6)
     level, source = np.ones(len(loss)), np.empty(loss.shape[1])
-    for _ in range(_TURNS):  # beyond the band that neighbours share, the model is no guide to a cell's size
-        refine_source(planes, decay, trusted, counts, observed.share is not None, level, source)
+    # Outside the band in which adjacent traces correlate, the model is no guide to a bin's power.
+    for _ in range(_ROUNDS):
+        refine_source(arrays, decay, fit_weight, counts, fraction is not None, level, source)
     decay *= level[:, None]
     signal = source * decay
     above_noise = (signal / noise)[observed.traces[:, 0] > 0.2 * observed.most_traces].max(axis=0)
@@ -44,15 +43,15 @@ def estimate_source(observed: Observed, loss: np.ndarray, trusted: np.ndarray) -
     in_band[peak:] = np.minimum.accumulate(in_band[peak:])
     # Independent looks at each row: traces, times seconds, times Hz.
     looks = observed.traces[:, 0] @ (signal / np.maximum(signal + noise, trend)) ** 2
-    looks *= observed.step * observed.row_widths * in_band
+    looks *= observed.step * observed.bin_widths * in_band
     log_power = _smooth_spectrum(observed.frequencies, np.log(source), looks)
-    if observed.share is not None:
-        return Source(log_power, in_band, observed.share)
+    if fraction is not None:
+        return Source(log_power, in_band, fraction)
     signal = np.exp(log_power) * decay
-    return Source(log_power, in_band, _signal_share(observed, signal, trusted) * in_band)
+    return Source(log_power, in_band, _signal_share(observed, signal, fit_weight) * in_band)
 
 
-def believable_overburden(observed: Observed, source: Source, top_loss: np.ndarray) -> float:
+def plausible_overburden(observed: Observed, source: Source, top_loss: np.ndarray) -> float:
     """The share to undo of the loss above the first measured time.
 
     That loss is extrapolated, and in water there was none. Undoing too much of it piles the spectrum up at
@@ -61,11 +60,11 @@ def believable_overburden(observed: Observed, source: Source, top_loss: np.ndarr
     f, shares = observed.frequencies, np.linspace(1, 0, 101)
     log_power = source.log_power - np.outer(1 - shares, top_loss) + np.log(source.in_band + 1e-300)
     power = np.exp(log_power - log_power.max(axis=1, keepdims=True))
-    centre = centroids(power, f, observed.row_widths)
-    density = power * observed.row_widths / (power @ observed.row_widths)[:, None]
+    centre = centroids(power, f, observed.bin_widths)
+    density = power * observed.bin_widths / (power @ observed.bin_widths)[:, None]
     variance, third = ((density * (f / centre - 1) ** order).sum(axis=1) for order in (2, 3))
-    believable = (variance >= _NARROWEST**2) & (third >= _BLUEST * variance**1.5)
-    return float(shares[believable].max(initial=0))
+    plausible = (variance >= _NARROWEST**2) & (third >= _BLUEST * variance**1.5)
+    return float(shares[plausible].max(initial=0))
 
 
 def _smooth_spectrum(frequencies: np.ndarray, log_power: np.ndarray, looks: np.ndarray) -> np.ndarray:
@@ -83,12 +82,12 @@ def _smooth_spectrum(frequencies: np.ndarray, log_power: np.ndarray, looks: np.n
     return np.interp(frequencies, frequencies[band], smooth)
 
 
-def _signal_share(observed: Observed, signal: np.ndarray, trusted: np.ndarray) -> np.ndarray:
+def _signal_share(observed: Observed, signal: np.ndarray, fit_weight: np.ndarray) -> np.ndarray:
     """Without neighbours: power beyond what the model and its scatter explain is noise too, of any colour."""
     power, _, noise = observed.total
     modelled = signal + noise
     surplus = blur(np.log(power / modelled), observed.traces, observed.times)
-    spread = (np.vdot(trusted, surplus**2) / (trusted.sum() + 1e-9)) ** 0.5
+    spread = (np.vdot(fit_weight, surplus**2) / (fit_weight.sum() + 1e-9)) ** 0.5
     # Where even the peak of the signal is below the noise, its level is no more than the noise's scatter.
     detected = np.minimum(signal.max(axis=1, keepdims=True) / noise, 1) ** 2
     # Where a filter has taken out what the model expects, only the noise is left.

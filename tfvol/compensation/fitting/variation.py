@@ -6,14 +6,14 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from tfvol.compensation.fitting.trust import Trust
-from tfvol.compensation.measuring.neighbours import Shared
+from tfvol.compensation.fitting.weights import FitWeights
+from tfvol.compensation.measuring.neighbours import PairSums
 from tfvol.compensation.measuring.observed import Observed
 from tfvol.compensation.sample import Sample
 
 _RANGE_DB = 25.0
 _ZONE = 0.25  # s; zones this long have errors of their own
-_FEWEST_RUNS, _FEWEST_ZONES = 4, 3
+_FEWEST_GROUPS, _FEWEST_ZONES = 4, 3
 _CERTAIN, _LIKELY = 5.0, 3.0  # standard errors of one run: to report a place, and to extend it
 _MATERIAL, _LEAST_RATE = 0.3, 1 / 200  # a difference in 1/Q matters if it is this share of 1/Q, or of that
 _POOLS = (16, 256)
@@ -28,11 +28,13 @@ class Variation(NamedTuple):
     pool: int
 
 
-def find_variation(observed: Observed, shared: Shared, sample: Sample, mean_rate: float) -> Variation | None:
+def find_variation(
+    observed: Observed, shared: PairSums, sample: Sample, mean_rate: float
+) -> Variation | None:
     edges = sample.edges
-    if edges.size - 1 < _FEWEST_RUNS:
+    if edges.size - 1 < _FEWEST_GROUPS:
         return None
-    rates, errors = _rates_of_runs(observed, shared)
+    rates, errors = _rates_of_groups(observed, shared)
     scores = np.where(np.abs(rates) > _MATERIAL * max(mean_rate, _LEAST_RATE), rates / errors, 0)
     worst = np.abs(scores).argmax()
     if abs(scores[worst]) < _CERTAIN:
@@ -56,11 +58,11 @@ def find_variation(observed: Observed, shared: Shared, sample: Sample, mean_rate
     return Variation(tuple(first.tolist()), tuple(last.tolist()), bool(scores[worst] > 0), pool)
 
 
-def _rates_of_runs(observed: Observed, shared: Shared) -> tuple[np.ndarray, np.ndarray]:
+def _rates_of_groups(observed: Observed, shared: PairSums) -> tuple[np.ndarray, np.ndarray]:
     """Each run's mean 1/Q less the usual one, and its error. A loss t* moves a flat band by −2πt*σ²."""
-    f, weight = observed.frequencies, Trust(observed).by_data(_RANGE_DB) * observed.row_widths
-    cross, power = shared.of_runs[..., observed.windows].transpose(1, 0, 3, 2)
-    signal = power if observed.share is None else np.maximum(cross, 0.05 * power)
+    f, weight = observed.frequencies, FitWeights(observed).by_data(_RANGE_DB) * observed.bin_widths
+    cross, power = shared.of_groups[..., observed.windows].transpose(1, 0, 3, 2)
+    signal = power if observed.signal_share is None else np.maximum(cross, 0.05 * power)
     zones = (observed.times - observed.times[0]) // _ZONE
     members = (zones == np.unique(zones)[:, None]).astype(float)
     flat = members @ (signal * (weight / observed.signal.trend))
@@ -83,7 +85,7 @@ def _rates_of_runs(observed: Observed, shared: Shared) -> tuple[np.ndarray, np.n
     # Under a deep mute, the stack's low fold changes the spectrum.
     tops = known.argmax(axis=1)
     enough = (tops <= np.median(tops) + 1) & (known.sum(axis=1) >= max(_FEWEST_ZONES, len(members) / 3))
-    if enough.sum() < _FEWEST_RUNS:
+    if enough.sum() < _FEWEST_GROUPS:
         return np.zeros(len(rates)), np.ones(len(rates))
     scatter = (precision * left**2).sum(axis=1)[enough] / (known.sum(axis=1)[enough] - 2)
     return rates * enough, np.sqrt(np.quantile(scatter, 0.5) / leverage) + 1e-12

@@ -67,7 +67,7 @@ def filter_traces(
 
 @kernel
 def follow_fades(
-    padded: np.ndarray, reach: int, longest: int, zones: np.ndarray, filtered: np.ndarray
+    padded: np.ndarray, half_length: int, longest: int, zones: np.ndarray, filtered: np.ndarray
 ) -> None:
     """Where a zone fades out within `longest` samples, blend `filtered` back into the input in `padded`.
 
@@ -75,7 +75,7 @@ def follow_fades(
     """
     for zone in range(zones.shape[0]):
         trace, start, stop = zones[zone, 0], zones[zone, 1], zones[zone, 2]
-        x, y, length = padded[trace, reach:], filtered[trace], min(longest, (stop - start) // 2)
+        x, y, length = padded[trace, half_length:], filtered[trace], min(longest, (stop - start) // 2)
         for edge, way in ((start, 1), (stop - 1, -1)):
             inside = 1e-60
             for step in range(length):

@@ -11,32 +11,32 @@ PAIRS = np.array([[0, 2, 1], [1, 2, 1], [0, 1, 2], [0, 1, 4]])
 
 @kernel
 def sum_pairs(
-    planes: np.ndarray, gates: np.ndarray, edges: np.ndarray, pairs: np.ndarray, out: np.ndarray
+    tfrs: np.ndarray, gates: np.ndarray, edges: np.ndarray, pairs: np.ndarray, out: np.ndarray
 ) -> None:
     """Sum b·conj(a), and (|a|² + |b|²) / 2, over the pairs of each run.
 
-    `planes` is (trace, 2, row, window), and `out` (run, kind, 3, row, window) gets the real part, the
+    `tfrs` is (trace, 2, row, window), and `out` (run, kind, 3, row, window) gets the real part, the
     imaginary part and the power. `gates` (trace, window) weight the traces.
     """
-    for run in range(edges.size - 1):
+    for group in range(edges.size - 1):
         for kind in range(len(pairs)):
-            first, step, lag = edges[run] + pairs[kind, 0], pairs[kind, 1], pairs[kind, 2]
-            for row in range(planes.shape[2]):
-                for t in range(0, planes.shape[3], LANES):
+            first, step, lag = edges[group] + pairs[kind, 0], pairs[kind, 1], pairs[kind, 2]
+            for bin in range(tfrs.shape[2]):
+                for t in range(0, tfrs.shape[3], LANES):
                     real = imaginary = power = full(0.0)
                     a = first
-                    while a + lag < edges[run + 1]:
+                    while a + lag < edges[group + 1]:
                         b = a + lag
                         gate = load(gates, (a, t)) * load(gates, (b, t))
-                        ar, ai = load(planes, (a, 0, row, t)), load(planes, (a, 1, row, t))
-                        br, bi = load(planes, (b, 0, row, t)), load(planes, (b, 1, row, t))
+                        ar, ai = load(tfrs, (a, 0, bin, t)), load(tfrs, (a, 1, bin, t))
+                        br, bi = load(tfrs, (b, 0, bin, t)), load(tfrs, (b, 1, bin, t))
                         real += gate * (br * ar + bi * ai)
                         imaginary += gate * (bi * ar - br * ai)
                         power += gate * (ar * ar + ai * ai + br * br + bi * bi)
                         a += step
-                    store(out, (run, kind, 0, row, t), real)
-                    store(out, (run, kind, 1, row, t), imaginary)
-                    store(out, (run, kind, 2, row, t), 0.5 * power)
+                    store(out, (group, kind, 0, bin, t), real)
+                    store(out, (group, kind, 1, bin, t), imaginary)
+                    store(out, (group, kind, 2, bin, t), 0.5 * power)
 
 
 @kernel
@@ -66,24 +66,24 @@ def turn_pairs(sums: np.ndarray, cos: np.ndarray, sin: np.ndarray, out: np.ndarr
     `cos` and `sin` (run, 2, row, window) hold two estimates of the turn from one trace to the next. Each half
     of the next neighbours takes one, and longer lags take the mean of both.
     """
-    for run in range(sums.shape[0]):
-        for row in range(sums.shape[3]):
+    for group in range(sums.shape[0]):
+        for bin in range(sums.shape[3]):
             for t in range(0, sums.shape[4], LANES):
                 first = second = fourth = full(0.0)
-                for half in range(2):
-                    c, s = load(cos, (run, half, row, t)), load(sin, (run, half, row, t))
-                    first += c * load(sums, (run, half, 0, row, t)) + s * load(sums, (run, half, 1, row, t))
+                for k in range(2):
+                    c, s = load(cos, (group, k, bin, t)), load(sin, (group, k, bin, t))
+                    first += c * load(sums, (group, k, 0, bin, t)) + s * load(sums, (group, k, 1, bin, t))
                     c, s = c * c - s * s, 2.0 * c * s
-                    second += c * load(sums, (run, 2, 0, row, t)) + s * load(sums, (run, 2, 1, row, t))
+                    second += c * load(sums, (group, 2, 0, bin, t)) + s * load(sums, (group, 2, 1, bin, t))
                     c, s = c * c - s * s, 2.0 * c * s
-                    fourth += c * load(sums, (run, 3, 0, row, t)) + s * load(sums, (run, 3, 1, row, t))
-                store(out, (run, 0, 0, row, t), first)
-                store(out, (run, 0, 1, row, t), 0.5 * second)
-                store(out, (run, 0, 2, row, t), 0.5 * fourth)
+                    fourth += c * load(sums, (group, 3, 0, bin, t)) + s * load(sums, (group, 3, 1, bin, t))
+                store(out, (group, 0, 0, bin, t), first)
+                store(out, (group, 0, 1, bin, t), 0.5 * second)
+                store(out, (group, 0, 2, bin, t), 0.5 * fourth)
                 store(
                     out,
-                    (run, 1, 0, row, t),
-                    load(sums, (run, 0, 2, row, t)) + load(sums, (run, 1, 2, row, t)),
+                    (group, 1, 0, bin, t),
+                    load(sums, (group, 0, 2, bin, t)) + load(sums, (group, 1, 2, bin, t)),
                 )
-                store(out, (run, 1, 1, row, t), load(sums, (run, 2, 2, row, t)))
-                store(out, (run, 1, 2, row, t), load(sums, (run, 3, 2, row, t)))
+                store(out, (group, 1, 1, bin, t), load(sums, (group, 2, 2, bin, t)))
+                store(out, (group, 1, 2, bin, t), load(sums, (group, 3, 2, bin, t)))

@@ -91,9 +91,9 @@ def add_power(
     """
     for trace in range(moments.shape[0]):
         before, after, share = room[trace, 0], room[trace, 1], weight[trace]
-        for row in range(total.shape[0]):
-            real, imaginary = moments[trace, 0, row, 0], moments[trace, 1, row, 0]
-            widths, out = sigma[min(trace, sigma.shape[0] - 1), row], total[row]
+        for bin in range(total.shape[0]):
+            real, imaginary = moments[trace, 0, bin, 0], moments[trace, 1, bin, 0]
+            widths, out = sigma[min(trace, sigma.shape[0] - 1), bin], total[bin]
             for t in range(out.size):
                 per_width = _ONE / widths[t]
                 seen = max(_erf(before[t] * per_width) + _erf(after[t] * per_width), np.float32(0.1))

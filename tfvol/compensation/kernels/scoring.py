@@ -14,14 +14,14 @@ OUTLIER = 4.0  # a cell this far above the model pulls no harder
 
 
 @kernel
-def working_values(planes: np.ndarray, signal: np.ndarray, log_signal: np.ndarray, out: np.ndarray) -> None:
-    """From the power, noise and weight in `planes`, fill `out` with a step's target, weight and misfit."""
+def working_values(arrays: np.ndarray, signal: np.ndarray, log_signal: np.ndarray, out: np.ndarray) -> None:
+    """From the power, noise and weight in `arrays`, fill `out` with a step's target, weight and misfit."""
     for t in range(signal.shape[0]):
-        for row in range(signal.shape[1]):
-            per_model = 1 / (signal[t, row] + planes[1, t, row])
-            share, misfit = signal[t, row] * per_model, min(planes[0, t, row] * per_model - 1, OUTLIER)
-            out[0, t, row] = log_signal[t, row] + max(min(misfit / share, 2 * OUTLIER), -2 * OUTLIER)
-            out[1, t, row], out[2, t, row] = planes[2, t, row] * share * share, misfit
+        for bin in range(signal.shape[1]):
+            per_model = 1 / (signal[t, bin] + arrays[1, t, bin])
+            share, misfit = signal[t, bin] * per_model, min(arrays[0, t, bin] * per_model - 1, OUTLIER)
+            out[0, t, bin] = log_signal[t, bin] + max(min(misfit / share, 2 * OUTLIER), -2 * OUTLIER)
+            out[1, t, bin], out[2, t, bin] = arrays[2, t, bin] * share * share, misfit
 
 
 @kernel
@@ -40,23 +40,23 @@ def reduce_to_knots(
     """
     by_time.fill(0)
     products.fill(0)
-    rows, last = target.shape[1], products.shape[0] - 1
+    bins, last = target.shape[1], products.shape[0] - 1
     for t in range(target.shape[0]):
         total = weighted = 0.0
-        for row in range(rows):
-            knot = min(int(places[t, row]), last - rows - 2)
-            upper = -factors[row] * (places[t, row] - knot)
-            lower, j = -factors[row] - upper, np.uint64(rows + knot)
-            k, w, y = j + np.uint64(1), weight[t, row] + _LEAST, target[t, row]
+        for bin in range(bins):
+            knot = min(int(places[t, bin]), last - bins - 2)
+            upper = -factors[bin] * (places[t, bin] - knot)
+            lower, j = -factors[bin] - upper, np.uint64(bins + knot)
+            k, w, y = j + np.uint64(1), weight[t, bin] + _LEAST, target[t, bin]
             total += w
             weighted += w * y
-            by_time[t, row] = w
+            by_time[t, bin] = w
             by_time[t, j] += w * lower
             by_time[t, k] += w * upper
-            products[row, row] += w
-            products[row, j] += w * lower
-            products[row, k] += w * upper
-            products[row, last] += w * y
+            products[bin, bin] += w
+            products[bin, j] += w * lower
+            products[bin, k] += w * upper
+            products[bin, last] += w * y
             products[j, j] += w * lower * lower
             products[j, k] += w * lower * upper
             products[k, k] += w * upper * upper
@@ -64,10 +64,10 @@ def reduce_to_knots(
             products[k, last] += w * upper * y
         by_time[t, last], by_time[t, last + 1] = weighted, total
     strongest = 0
-    for row in range(rows):
-        strongest = row if products[row, row] > products[strongest, strongest] else strongest
+    for bin in range(bins):
+        strongest = bin if products[bin, bin] > products[strongest, strongest] else strongest
     products[strongest, strongest] *= 2  # a constant could go to either g or w
-    for m in range(rows, last):
+    for m in range(bins, last):
         products[m, m] += 1e-12 * products[m, m] + 1e-12
     for t in range(target.shape[0]):
         per_total = 1 / by_time[t, last + 1]
@@ -78,9 +78,9 @@ def reduce_to_knots(
                     products[i, m] -= factor * by_time[t, m]
         for m in range(last + 1):
             by_time[t, m] *= per_total
-    eliminate(products, rows)
-    for i in range(rows, last):
-        for m in range(rows, i):
+    eliminate(products, bins)
+    for i in range(bins, last):
+        for m in range(bins, i):
             products[i, m] = products[m, i]
 
 
@@ -95,21 +95,21 @@ def move_model(
     log_signal: np.ndarray,
 ) -> float:
     """Put the best model with the knots `c` into `log_signal`. Returns the change's weighted mean square."""
-    rows, last = weight.shape[1], products.shape[0] - 1
+    bins, last = weight.shape[1], products.shape[0] - 1
     w = np.empty(last)
     for knot in range(c.size):
-        w[rows + knot] = c[knot]
-    substitute(products, rows, w)
+        w[bins + knot] = c[knot]
+    substitute(products, bins, w)
     change, total = 0.0, 1e-300
     for t in range(weight.shape[0]):
         g = by_time[t, last]
         for m in range(last):
             g -= by_time[t, m] * w[m]
-        for row in range(rows):
-            knot = min(int(places[t, row]), c.size - 2)
-            loss = factors[row] * (c[knot] + (places[t, row] - knot) * (c[knot + 1] - c[knot]))
-            value = max(min(g + w[row] - loss, 30.0), -100.0)
-            change += weight[t, row] * (value - log_signal[t, row]) ** 2
-            total += weight[t, row]
-            log_signal[t, row] = value
+        for bin in range(bins):
+            knot = min(int(places[t, bin]), c.size - 2)
+            loss = factors[bin] * (c[knot] + (places[t, bin] - knot) * (c[knot + 1] - c[knot]))
+            value = max(min(g + w[bin] - loss, 30.0), -100.0)
+            change += weight[t, bin] * (value - log_signal[t, bin]) ** 2
+            total += weight[t, bin]
+            log_signal[t, bin] = value
     return change / total

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from tfvol.compensation.matrices import gaussian
-from tfvol.compensation.measuring.neighbours import Shared
-from tfvol.compensation.measuring.observed import Observed, Planes, blur, leakage, time_mean
+from tfvol.compensation.measuring.neighbours import PairSums
+from tfvol.compensation.measuring.observed import Observed, PowerSpectra, blur, leakage, time_mean
 
 _RELATED, _CERTAIN = 0.1, 5.0  # the least correlation of usable neighbours, and its standard errors
 _ZONE = 0.25  # s; neighbours are usable if they are alike in any such zone
 _SMEARED = (0.47, 0.21)  # how the correlation of migrated noise falls from lag 1 to 2, and from 2 to 4
 _LEFT_IN = 0.25  # of the noise, so that the fit distrusts cells whose signal is a small difference
 _BAND_END = 0.05  # a share of signal
-_DOUBT = 1.2  # what pure noise may seem to share, in one pair of traces
+_CHANCE = 1.2  # what pure noise may seem to share, in one pair of traces
 
 
 class Correlations(NamedTuple):
@@ -27,9 +27,9 @@ class Correlations(NamedTuple):
     pairs: np.ndarray  # (time, 1)
 
 
-def correlate(observed: Observed, shared: Shared) -> Correlations | None:
+def correlate(observed: Observed, shared: PairSums) -> Correlations | None:
     """None if neighbours are unrelated along both directions."""
-    times, widths, trend = observed.times, observed.row_widths, observed.total.trend
+    times, widths, trend = observed.times, observed.bin_widths, observed.total.trend
     pairs = shared.pairs[:, observed.windows].astype(float)
     cross, power = (widths @ shared.sums[:, :, 0])[..., observed.windows].swapaxes(0, 1)
     # Independent looks: pairs, times seconds, times Hz.
@@ -51,7 +51,7 @@ def correlate(observed: Observed, shared: Shared) -> Correlations | None:
     return Correlations(lags, own, pairs[usable].sum(axis=0)[:, None])
 
 
-def lasting_share(correlations: Correlations) -> np.ndarray:
+def coherent_fraction(correlations: Correlations) -> np.ndarray:
     """The share that lasts over several traces.
 
     Smooth layers lose their likeness as the square of the lag, and that loss is given back. Noise that
@@ -64,7 +64,7 @@ def lasting_share(correlations: Correlations) -> np.ndarray:
     return np.clip(np.minimum(share, np.minimum(first + near / 3, 2 * fourth)), 0, 1)
 
 
-def continuous_share(correlations: Correlations) -> np.ndarray:
+def continuous_fraction(correlations: Correlations) -> np.ndarray:
     """All but what changes at once from trace to trace. Rough geology is then signal, and so is smear."""
     first, second, _ = correlations.lags
     return np.clip(2 * first - second, 0, 1)
@@ -73,24 +73,24 @@ def continuous_share(correlations: Correlations) -> np.ndarray:
 def separate(observed: Observed, correlations: Correlations, share: np.ndarray) -> Observed:
     """With the noise that this share of signal leaves."""
     times, traces, (power, trend, floor) = observed.times, observed.traces, observed.total
-    likeness, pairs = correlations.lags[0], correlations.pairs
+    correlation, pairs = correlations.lags[0], correlations.pairs
     mean = trend * blur(power / trend, traces, times)
     noise = mean * (1 - share)
     left = np.minimum(_LEFT_IN + 2 / np.sqrt(pairs + 1), 1)
     rest = np.maximum(floor, left * noise * observed.leakage)
-    signal = left * power + (1 - left) * (power * correlations.own + mean * (share - likeness))
+    signal = left * power + (1 - left) * (power * correlations.own + mean * (share - correlation))
     signal = np.maximum(signal * observed.leakage, 0.05 * rest)
     # The signal's flanks are steeper than the total's, so the window raises them more.
     log_trend = blur(np.log(signal), traces * observed.filled, times)
     leaked = leakage(log_trend, observed.frequencies, observed.widths)
-    doubt = np.minimum(_DOUBT / np.sqrt(time_mean(pairs, traces, times, 0.1) + 1), 0.5)
-    sure = np.clip((np.minimum(share, 1 - floor / mean) - doubt) / (1 - doubt), 0, 1)
+    chance = np.minimum(_CHANCE / np.sqrt(time_mean(pairs, traces, times, 0.1) + 1), 0.5)
+    sure = np.clip((np.minimum(share, 1 - floor / mean) - chance) / (1 - chance), 0, 1)
     # What is alike again far above the band is leakage from the cuts.
     above = observed.frequencies > observed.frequencies[(trend * sure).argmax(axis=1), None]
     sure *= np.minimum.accumulate(np.where(above, np.minimum(sure / _BAND_END, 1), 1), axis=1)
     return observed._replace(
-        total=Planes(power, trend, np.maximum(floor, noise)),
-        signal=Planes(signal / leaked, np.exp(log_trend) / leaked, rest / leaked),
-        share=sure,
-        likeness=likeness,
+        total=PowerSpectra(power, trend, np.maximum(floor, noise)),
+        signal=PowerSpectra(signal / leaked, np.exp(log_trend) / leaked, rest / leaked),
+        signal_share=sure,
+        correlation=correlation,
     )

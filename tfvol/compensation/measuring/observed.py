@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from tfvol.compensation.kernels.windows import under_windows
-from tfvol.compensation.matrices import across_rows, derivative, gaussian
+from tfvol.compensation.matrices import across_bins, derivative, gaussian
 from tfvol.compensation.measuring.spectra import Spectra, SpectrumMeter
 
 _DEEPEST = 1e-7  # of the peak; below this the window's own leakage is measured
-_PLATEAU_ROWS = 8  # at the top of the band; they are white noise if they are level
+_PLATEAU_BINS = 8  # at the top of the band; they are white noise if they are level
 _LEVEL = 1.6  # the most that their two halves may then differ by
-_HALVES = np.eye(2).repeat(_PLATEAU_ROWS // 2, axis=0) / (_PLATEAU_ROWS // 2)
+_HALVES = np.eye(2).repeat(_PLATEAU_BINS // 2, axis=0) / (_PLATEAU_BINS // 2)
 _NEIGHBOURS, _OVERLAP = 12, 0.5  # windows on each side that one window overlaps, and seconds
 _GAP = 0.3  # of the balanced energy; a window that holds less lies in a gap between events
 
 
-class Planes(NamedTuple):
+class PowerSpectra(NamedTuple):
     power: np.ndarray
     trend: np.ndarray  # the power without its scatter
     noise: np.ndarray
@@ -27,20 +27,20 @@ class Observed(NamedTuple):
 
     times: np.ndarray
     frequencies: np.ndarray
-    row_widths: np.ndarray
+    bin_widths: np.ndarray
     traces: np.ndarray  # (time, 1)
     most_traces: float
     step: float  # s between windows
-    total: Planes
-    signal: Planes  # what is fitted: the total, less most of the noise where neighbours tell what that is
+    total: PowerSpectra
+    signal: PowerSpectra  # what is fitted: the total, less most of any noise that neighbours reveal
     centres: np.ndarray  # the time that each cell really sees, which near a cut is further inside
     filled: np.ndarray  # (time, 1), up to 1; less in a gap between events, where only their tails are seen
     floor: np.ndarray  # the white part of the noise
     windows: np.ndarray  # which of the meter's these times are
     widths: np.ndarray  # σ of each cell's window
     leakage: np.ndarray  # what the total was divided by
-    share: np.ndarray | None = None  # of the power that neighbours surely share; None without neighbours
-    likeness: np.ndarray | None = None  # the correlation with the next trace
+    signal_share: np.ndarray | None = None  # S / (S + N), at least; None without usable adjacent traces
+    correlation: np.ndarray | None = None  # of adjacent traces
 
 
 class _Windows(NamedTuple):
@@ -71,13 +71,13 @@ def observe(meter: SpectrumMeter, statistics: np.ndarray) -> Observed | None:
     filled = filled.min(axis=1, keepdims=True)
     log_trend = blur(np.log(power), traces * filled, times)
     leaked = leakage(log_trend, f, seen.widths)
-    total = Planes(
+    total = PowerSpectra(
         power / leaked, np.exp(log_trend) / leaked, _noise_floor(power, traces, times) * np.ones(f.size)
     )
     return Observed(
         times=times,
         frequencies=f,
-        row_widths=meter.row_widths,
+        bin_widths=meter.row_widths,
         traces=traces,
         most_traces=most,
         step=meter.hop * meter.dt,
@@ -92,15 +92,15 @@ def observe(meter: SpectrumMeter, statistics: np.ndarray) -> Observed | None:
     )
 
 
-def centroids(power: np.ndarray, frequencies: np.ndarray, row_widths: np.ndarray) -> np.ndarray:
+def centroids(power: np.ndarray, frequencies: np.ndarray, bin_widths: np.ndarray) -> np.ndarray:
     """The mean frequency of power (..., frequency), as (..., 1)."""
-    return (power @ (frequencies * row_widths) / (power @ row_widths))[..., None]
+    return (power @ (frequencies * bin_widths) / (power @ bin_widths))[..., None]
 
 
 def blur(values: np.ndarray, traces: np.ndarray, times: np.ndarray) -> np.ndarray:
     """A mean of values (..., time, frequency) over about ±0.1 s and ±2 rows."""
-    rows = values.shape[-1]
-    return (time_mean(values, traces, times, 0.1).reshape(-1, rows) @ across_rows(rows, True)).reshape(
+    bins = values.shape[-1]
+    return (time_mean(values, traces, times, 0.1).reshape(-1, bins) @ across_bins(bins, True)).reshape(
         values.shape
     )
 
@@ -130,7 +130,7 @@ def _windows(meter: SpectrumMeter, sums: Spectra, windows: np.ndarray, sigma: np
 
 def _noise_floor(power: np.ndarray, traces: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The white noise at each time, from the level part of the spectrum below Nyquist."""
-    halves = power[:, -_PLATEAU_ROWS:] @ _HALVES
+    halves = power[:, -_PLATEAU_BINS:] @ _HALVES
     lower, upper = np.exp(time_mean(np.log(halves), traces, times, 0.06)).T
     # Signal or an anti-alias filter that still slopes there hides the noise, which must be well below it.
     slope = np.maximum(lower / upper / _LEVEL, 1)

@@ -62,7 +62,7 @@ class Arrivals(NamedTuple):
         waveform /= np.linalg.norm(waveform, axis=-1, keepdims=True) + 1e-300
         return cls._make([*np.moveaxis(picks[..., : len(FEATURES)], -1, 0).astype(float), waveform])
 
-    def likeness(self, waveform: np.ndarray) -> np.ndarray:
+    def correlation(self, waveform: np.ndarray) -> np.ndarray:
         """The correlation with a shorter waveform, where it fits best."""
         places = np.array(
             [np.pad(np.ones_like(waveform), (k, 2 * _SLACK - k)) for k in range(2 * _SLACK + 1)]
@@ -104,9 +104,9 @@ def picked_lines(region: Region) -> tuple[np.ndarray, np.ndarray]:
     return rows, columns
 
 
-def pick_block(block: np.ndarray, window: Region, region: Region, threads: int = 1) -> np.ndarray:
+def pick_block(block: np.ndarray, block_region: Region, region: Region, threads: int = 1) -> np.ndarray:
     """(inline, crossline, feature), on those picked lines of the region that pass through a block."""
-    rows, columns = crossing(picked_lines(region), window)
+    rows, columns = crossing(picked_lines(region), block_region)
     picks = np.empty((rows.size, columns.size, len(FEATURES) + WAVEFORM), np.float32)
 
     def pick_line(place: int, _: int) -> None:
@@ -126,7 +126,7 @@ def recognise(sample: Sample) -> SeaBed | None:
         return None
     sample, arrivals = sample.part(clear), Arrivals.of(picks[clear])
     waveform = arrivals.waveform[:, _SLACK:-_SLACK].mean(axis=0)
-    alike = arrivals.likeness(waveform) > _ALIKE
+    alike = arrivals.correlation(waveform) > _ALIKE
     if (
         np.median(arrivals.sample / arrivals.period) < _OPEN_WATER
         or _shared_above(sample, arrivals) > _LAYERS_ABOVE
@@ -148,13 +148,13 @@ def _layers_follow(arrivals: Arrivals, period: float) -> bool:
     """Whether arrivals at different depths look alike, as those along a mute do not."""
     depths = (arrivals.sample // period).astype(int)
     means = {depth: arrivals.waveform[depths == depth].mean(axis=0) for depth in np.unique(depths).tolist()}
-    likeness = [
-        np.median(arrivals.likeness(mean[_SLACK:-_SLACK])[depths == depth + _RELIEF])
+    correlation = [
+        np.median(arrivals.correlation(mean[_SLACK:-_SLACK])[depths == depth + _RELIEF])
         for depth, mean in means.items()
         if depth + _RELIEF in means
     ]
-    return len(likeness) >= _FEWEST_DEPTHS and sum(each > _ALIKE for each in likeness) >= _MOST * len(
-        likeness
+    return len(correlation) >= _FEWEST_DEPTHS and sum(each > _ALIKE for each in correlation) >= _MOST * len(
+        correlation
     )
 
 
@@ -164,7 +164,7 @@ def surface(sea_bed: SeaBed, picks: np.ndarray, region: Region, recording: Recor
     live = np.isfinite(arrivals.sample)
     good = arrivals.are_clear & (arrivals.strength > sea_bed.strength / _WEAKER)
     if sea_bed.waveform is not None:
-        good &= arrivals.likeness(sea_bed.waveform) > _ALIKE
+        good &= arrivals.correlation(sea_bed.waveform) > _ALIKE
     # A few picks that pass among many that fail have passed by chance.
     good &= ndimage.uniform_filter(good * 1.0, 13) > 0.45 * ndimage.uniform_filter(live * 1.0, 13)
     if not good.any():

@@ -10,29 +10,29 @@ import numpy as np
 
 from tfvol.compensation.kernels.power import add_power, add_roughness, apply_gains, taper_zones, window_sums
 from tfvol.compensation.kernels.zones import live_zones
-from tfvol.compensation.measuring.neighbours import FEWEST_IN_RUN, Shared, compare
+from tfvol.compensation.measuring.neighbours import FEWEST_IN_GROUP, PairSums, compare
 from tfvol.simd.lanes import LANES
 from tfvol.simd.traces import scale_to_unit, smooth, solve_shaping
 from tfvol.threads import share
 from tfvol.transforms.windows.dominant import adaptive_frequency
 from tfvol.transforms.windows.moments import Moments, round_up
-from tfvol.transforms.windows.widths import LOWEST_HZ, AdaptiveWidth, FixedWidth, Law
+from tfvol.transforms.windows.widths import LOWEST_HZ, AdaptiveWidth, FixedWidth, WindowWidth
 
 _SMOOTHING = 0.1  # s, of the local frequency
-LAWS: dict[str, Law] = {
+WINDOW_WIDTHS: dict[str, WindowWidth] = {
     "alfmt": AdaptiveWidth(k1=3.0, k2=3.0, p=1.0, smoothing=_SMOOTHING, estimate=adaptive_frequency),
     "gabor": FixedWidth(0.07),
 }
 SHORTEST_ZONE = 32  # samples
 
-_BATCH, _RUNS_IN_BATCH = 64, 7
-_ROWS = 56
-_FINEST_ROWS_HZ = 2.0
+_BATCH, _GROUPS_IN_BATCH = 64, 7
+_BINS = 56
+_FINEST_BINS_HZ = 2.0
 _WINDOW_STEP = 0.064  # s, at most, up to _MOST_WINDOWS
 _WINDOW_GROUP, _MOST_WINDOWS = 32, 128  # the transform computes windows in whole groups
 _TAPER, _LAG = 0.1, 0.004  # s
 _BALANCE = 0.25  # s; σ of the Gaussian under which the level is evened out
-_RAMP_REACH = 0.08  # s; the |f| filter is then right from about 4 Hz up
+_RAMP_HALF_LENGTH = 0.08  # s; the |f| filter is then right from about 4 Hz up
 _QUIET = 1e-8  # share of the mean energy below which a window takes the trace's mean frequency
 _ONSET = 0.02  # share of the peak below which the top of a trace is water column, not signal
 
@@ -58,7 +58,7 @@ _PROFILES = len(Spectra._fields) - 1
 
 class Measured(NamedTuple):
     statistics: np.ndarray  # Spectra, flat
-    shared: Shared | None  # None without neighbours
+    shared: PairSums | None  # None without neighbours
 
 
 class SpectrumMeter:
@@ -69,12 +69,12 @@ class SpectrumMeter:
     """
 
     def __init__(self, method: str, dt: float, start: float, samples: int, is_coarse: bool = False) -> None:
-        self.law, self.dt, self.samples = LAWS[method], dt, samples
+        self.law, self.dt, self.samples = WINDOW_WIDTHS[method], dt, samples
         groups = math.ceil(samples * dt / (_WINDOW_STEP * (1 + is_coarse) * _WINDOW_GROUP))
         self.hop = max(math.ceil(samples / min(groups * _WINDOW_GROUP, _MOST_WINDOWS)), 4)
         self.lag = max(round(_LAG / dt), 1)
         self.times = start + dt * np.arange(0, samples, self.hop)
-        edges = _row_edges(0.5 / dt)
+        edges = _bin_edges(0.5 / dt)
         self.frequencies, self.row_widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
         self._idle: list[Moments] = []
 
@@ -85,28 +85,30 @@ class SpectrumMeter:
             self._add(traces[first : first + _BATCH], Spectra.view(rows))
         return rows.ravel()
 
-    def measure_runs(
+    def measure_groups(
         self, traces: np.ndarray, edges: np.ndarray, places: np.ndarray, threads: int = 1
     ) -> Measured:
         """The same for runs of neighbours that start at `edges`, with what the traces of a run share."""
-        if (edges[1:] - edges[:-1]).max(initial=0) < FEWEST_IN_RUN:
+        if (edges[1:] - edges[:-1]).max(initial=0) < FEWEST_IN_GROUP:
             return Measured(self.measure(traces), None)
         directions = (places[edges[:-1], 0] == places[edges[1:] - 1, 0]).astype(int)
-        firsts, shared = range(0, directions.size, _RUNS_IN_BATCH), dict[int, Shared]()
+        firsts, shared = range(0, directions.size, _GROUPS_IN_BATCH), dict[int, PairSums]()
         rows = np.zeros((len(firsts), _PROFILES + self.frequencies.size, self.times.size))
         length = round_up(self.times.size, LANES)
 
         def measure(first: int, _: int) -> None:
-            own = edges[first : first + _RUNS_IN_BATCH + 1]
-            planes = np.zeros((own[-1] - own[0], 2, self.frequencies.size, length), np.float32)
-            gates = np.zeros((len(planes), length), np.float32)
-            self._add(traces[own[0] : own[-1]], Spectra.view(rows[firsts.index(first)]), (planes, gates))
+            own = edges[first : first + _GROUPS_IN_BATCH + 1]
+            tfrs = np.zeros((own[-1] - own[0], 2, self.frequencies.size, length), np.float32)
+            gates = np.zeros((len(tfrs), length), np.float32)
+            self._add(traces[own[0] : own[-1]], Spectra.view(rows[firsts.index(first)]), (tfrs, gates))
             shared[first] = compare(
-                planes, gates, own - own[0], directions[first:][: own.size - 1], self.frequencies
+                tfrs, gates, own - own[0], directions[first:][: own.size - 1], self.frequencies
             )
 
         share(measure, firsts, threads)
-        return Measured(rows.sum(axis=0).ravel(), Shared.joined([shared[k] for k in firsts], self.times.size))
+        return Measured(
+            rows.sum(axis=0).ravel(), PairSums.joined([shared[k] for k in firsts], self.times.size)
+        )
 
     def unpack(self, statistics: np.ndarray) -> Spectra:
         return Spectra.view(np.reshape(statistics, (-1, self.times.size)))
@@ -147,18 +149,18 @@ class SpectrumMeter:
         if isinstance(self.law, AdaptiveWidth):
             dominant = self.local_frequency(unit).repeat(self.hop, axis=1)
         if kept:
-            planes = kept[0] if live.all() else kept[0][live]
+            tfrs = kept[0] if live.all() else kept[0][live]
         with self._own_moments() as moments:
             for tile in moments.tiles(unit, dominant=dominant):  # one tile spans all the windows
                 scaled = weight[tile.traces] * tile.scales[:, None] ** 2
                 add_power(tile.moments, tile.sigma, room[tile.traces], scaled, sums.power)
                 if kept:
                     np.multiply(
-                        tile.moments[:, :, :, 0], tile.scales[:, None, None, None], out=planes[tile.traces]
+                        tile.moments[:, :, :, 0], tile.scales[:, None, None, None], out=tfrs[tile.traces]
                     )
         if kept:
-            if planes is not kept[0]:
-                kept[0][live] = planes
+            if tfrs is not kept[0]:
+                kept[0][live] = tfrs
             kept[1][live, : self.times.size] = weight > 0.5
         sums.variance[:] += scales.astype(float) ** 2 @ (weight * variance)
         for total, values in ((sums.traces, weight), (sums.coverage, coverage), (sums.energy, energy)):
@@ -211,13 +213,13 @@ def _bell(width: float) -> np.ndarray:
 @lru_cache
 def _ramp(dt: float) -> np.ndarray:
     """Half of the filter |f|."""
-    lags = np.arange(1, round(_RAMP_REACH / dt) + 2)
+    lags = np.arange(1, round(_RAMP_HALF_LENGTH / dt) + 2)
     return (np.append(0.25, -(lags % 2) / (np.pi * lags) ** 2) / dt).astype(np.float32)
 
 
-def _row_edges(nyquist: float) -> np.ndarray:
+def _bin_edges(nyquist: float) -> np.ndarray:
     """Bands from 0 to Nyquist that widen with frequency, as far as finely sampled data need them to."""
-    widths = np.ones(_ROWS)
-    while nyquist / widths.sum() > _FINEST_ROWS_HZ:
-        widths *= 1.001 ** np.arange(_ROWS)
+    widths = np.ones(_BINS)
+    while nyquist / widths.sum() > _FINEST_BINS_HZ:
+        widths *= 1.001 ** np.arange(_BINS)
     return np.concatenate([[0], np.cumsum(widths)]) * nyquist / widths.sum()

@@ -9,22 +9,22 @@ import numpy as np
 from scipy import fft
 
 from tfvol.compensation.fitting.attenuation import Attenuation
-from tfvol.compensation.fitting.source import Source, believable_overburden
+from tfvol.compensation.fitting.source import Source, plausible_overburden
 from tfvol.compensation.frame import Frame
-from tfvol.compensation.matrices import interpolation, remembered
+from tfvol.compensation.matrices import cached_matrix, interpolation
 from tfvol.compensation.measuring.observed import Observed
 from tfvol.compensation.operators.restraint import (
-    caution_for,
+    damping_for,
+    fraction_without_overshoot,
     gain_for,
     holding,
     inverse_of,
-    share_without_overshoot,
 )
-from tfvol.compensation.operators.wavelets import minimum_phase, wavelet_reach, wavelet_spectrum
+from tfvol.compensation.operators.wavelets import minimum_phase, wavelet_half_length, wavelet_spectrum
 from tfvol.compensation.settings import CompensationSettings
 
-_REACH = 0.128  # s on each side of a filter's centre; twice that when it shapes the wavelet
-_LEAST_REACH, _MOST_REACH = 32, 512  # samples
+_HALF_LENGTH = 0.128  # s on each side of a filter's centre; twice that when it shapes the wavelet
+_SHORTEST, _LONGEST = 32, 512  # samples
 _GENTLE = 0.75  # of the reach is enough for the defaults, whose gains are smooth
 _HIDDEN_TOP = 0.1  # s
 _PHASE_FLOOR = 1e-3  # of a shaping filter's typical gain; its phase ignores what is weaker
@@ -35,7 +35,7 @@ class Grid(NamedTuple):
 
     times: np.ndarray
     frequencies: np.ndarray
-    reach: int  # lags on each side
+    half_length: int  # lags on each side
     dt: float
     stretch: float  # of the frame; a wanted wavelet is given on the true axis
 
@@ -47,19 +47,21 @@ class Grid(NamedTuple):
         frame: Frame,
         attenuations: Sequence[Attenuation],
     ) -> "Grid":
-        dt, seconds = frame.dt, _REACH
+        dt, seconds = frame.dt, _HALF_LENGTH
         if settings.wavelet != "keep":
-            seconds = max(2 * _REACH, wavelet_reach(settings.wavelet, dt / frame.stretch) * frame.stretch)
+            of_wavelet = wavelet_half_length(settings.wavelet, dt / frame.stretch) * frame.stretch
+            seconds = max(2 * _HALF_LENGTH, of_wavelet)
         if settings.phase == "minimum":
             t_star = max(
                 a.model.loss(a.rates, times[-1:], np.array([0.5 / np.pi])).item() for a in attenuations
             )
             seconds += 2 * t_star  # the delay of the lowest frequencies
-        samples = max(seconds / dt, _LEAST_REACH)
-        if settings.is_cautious and settings.wavelet == "keep":
+        samples = max(seconds / dt, _SHORTEST)
+        if settings.is_conservative and settings.wavelet == "keep":
             samples *= _GENTLE
-        reach = min(math.ceil(samples - 1e-9), _MOST_REACH)
-        return cls(times, fft.rfftfreq(2 ** math.ceil(math.log2(8 * reach)), dt), reach, dt, frame.stretch)
+        half_length = min(math.ceil(samples - 1e-9), _LONGEST)
+        frequencies = fft.rfftfreq(2 ** math.ceil(math.log2(8 * half_length)), dt)
+        return cls(times, frequencies, half_length, dt, frame.stretch)
 
 
 def design_filters(
@@ -81,23 +83,21 @@ def design_filters(
 
     observed = seen[0]
     share = _onto(grid, observed, source.signal_share)
-    caution: np.ndarray | float = 0.0
+    damping: np.ndarray | float = 0.0
     held = None
-    if observed.likeness is not None and settings.level == "keep":
+    if observed.correlation is not None and settings.level == "keep":
         seen_loss = loss[observed.windows] @ interpolation(observed.frequencies, grid.frequencies).T
-        held = observed.likeness**2 * (settings.wavelet == "keep")
-        caution = interpolation(grid.times, observed.times) @ caution_for(observed, held, seen_loss, limit)
+        held = observed.correlation**2 * (settings.wavelet == "keep")
+        damping = interpolation(grid.times, observed.times) @ damping_for(observed, held, seen_loss, limit)
     if settings.wavelet == "keep":
-        gain = gain_for(inverse, share, caution)
+        gain = gain_for(inverse, share, damping)
         gain = gain if held is None else holding(gain, _onto(grid, observed, held))
     else:
         in_band = np.interp(grid.frequencies, observed.frequencies, source.in_band)
-        share = share if observed.share is None else share * in_band
+        share = share if observed.signal_share is None else share * in_band
         shaping, shaping_phase = _shaping(settings, grid, observed, source)
-        gain, phase = (
-            (gain_for(inverse, share, caution) - 1 + share) * shaping,
-            shaping_phase + (0 if phase is None else phase),
-        )
+        gain = (gain_for(inverse, share, damping) - 1 + share) * shaping
+        phase = shaping_phase + (0 if phase is None else phase)
     return _filters(np.minimum(gain, limit), phase, grid)
 
 
@@ -117,15 +117,15 @@ def _loss_to_undo(
         return loss, source
     # Caution leaves the top as it is. Else only what lies above the taper's cover is in doubt.
     lost = partial(attenuation.model.loss, attenuation.rates)
-    top = observed.times[:1, None] - (0 if settings.is_cautious else _HIDDEN_TOP)
+    top = observed.times[:1, None] - (0 if settings.is_conservative else _HIDDEN_TOP)
     top_loss = lost(top, observed.frequencies)[0]
-    doubt = 1 if settings.is_cautious else 1 - believable_overburden(observed, source, top_loss)
-    loss = np.maximum(loss - doubt * lost(top, grid.frequencies), 0)
-    if settings.is_cautious and settings.wavelet == "keep":
+    left_in = 1 if settings.is_conservative else 1 - plausible_overburden(observed, source, top_loss)
+    loss = np.maximum(loss - left_in * lost(top, grid.frequencies), 0)
+    if settings.is_conservative and settings.wavelet == "keep":
         below_top = np.maximum(lost(observed.centres, observed.frequencies) - top_loss, 0)
-        shares = share_without_overshoot(observed, source.signal_share, below_top, settings.gain_limit)
+        shares = fraction_without_overshoot(observed, source.signal_share, below_top, settings.gain_limit)
         loss *= np.interp(grid.times, observed.times, shares)[:, None]
-    return loss, source._replace(log_power=source.log_power - doubt * top_loss)
+    return loss, source._replace(log_power=source.log_power - left_in * top_loss)
 
 
 def _shaping(
@@ -157,12 +157,13 @@ def _shaping(
 
 def _filters(gain: np.ndarray, phase: np.ndarray | None, grid: Grid) -> np.ndarray:
     taps = fft.irfft(gain if phase is None else gain * np.exp(1j * phase))
-    return np.concatenate([taps[:, -grid.reach :], taps[:, : grid.reach + 1]], axis=1) * _taper(grid.reach)
+    half = grid.half_length
+    return np.concatenate([taps[:, -half:], taps[:, : half + 1]], axis=1) * _taper(half)
 
 
-@remembered
-def _taper(reach: int) -> np.ndarray:
-    outer_half = np.clip(2 * np.abs(np.arange(-reach, reach + 1)) / (reach + 1) - 1, 0, 1)
+@cached_matrix
+def _taper(half_length: int) -> np.ndarray:
+    outer_half = np.clip(2 * np.abs(np.arange(-half_length, half_length + 1)) / (half_length + 1) - 1, 0, 1)
     return np.cos(np.pi / 2 * outer_half) ** 2
 
 

@@ -39,32 +39,32 @@ def apply_filters(
     A trace's result does not depend on the others.
     """
     count, samples = len(offsets), traces.shape[1]
-    nodes, reach = (
-        max(len(blend.filters) for blend in blends),
-        max(blend.filters.shape[1] for blend in blends) // 2,
-    )
+    nodes = max(len(blend.filters) for blend in blends)
+    half_length = max(blend.filters.shape[1] for blend in blends) // 2
     used = [blend for blend in blends if blend.weights.any()]
-    bank = np.zeros((len(used), nodes, 2 * reach + 2), np.float32)
+    bank = np.zeros((len(used), nodes, 2 * half_length + 2), np.float32)
     for taps, (filters, _) in zip(bank, used, strict=True):
-        taps[:, reach - filters.shape[1] // 2 :][:, : filters.shape[1]] = filters[:, ::-1]
-    mirror = 2 * reach * are_even
+        taps[:, half_length - filters.shape[1] // 2 :][:, : filters.shape[1]] = filters[:, ::-1]
+    mirror = 2 * half_length * are_even
     if mirror:
-        bank[..., reach : reach + 2] *= (0.5, 0)
-        bank = bank[..., : reach + 2 - reach % 2].copy()
+        bank[..., half_length : half_length + 2] *= (0.5, 0)
+        bank = bank[..., : half_length + 2 - half_length % 2].copy()
     weights = np.array([blend.weights for blend in used], np.float32).T.copy()
 
     rows = min(_BATCH, count)
-    padded, filtered = (np.empty((rows, samples + LANES + extra), np.float32) for extra in (2 * reach + 1, 0))
+    padded, filtered = (
+        np.empty((rows, samples + LANES + extra), np.float32) for extra in (2 * half_length + 1, 0)
+    )
     scales, targets = np.empty(rows, np.float32), np.arange(count) if members is None else members
     for first in range(0, count, _BATCH):
         part = slice(first, first + _BATCH)
         batch = np.require(traces[part if members is None else members[part]], np.float32, ["C", "W"])
         padded.fill(0)
-        scale_to_unit(batch, reach, padded, scales)
+        scale_to_unit(batch, half_length, padded, scales)
         zones = live_zones(padded[: len(batch)])
-        zones[:, 1:] -= reach
-        extend(padded, reach, zones)
+        zones[:, 1:] -= half_length
+        extend(padded, half_length, zones)
         filter_traces(padded, bank, weights[part], offsets[part], hop, mirror, filtered)
         if longest_fade:
-            follow_fades(padded, reach, longest_fade, zones, filtered)
+            follow_fades(padded, half_length, longest_fade, zones, filtered)
         keep_zones(filtered, zones, scales, targets[part], out)

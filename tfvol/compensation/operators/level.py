@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tfvol.compensation.matrices import gaussian, interpolation, remembered
+from tfvol.compensation.matrices import cached_matrix, gaussian, interpolation
 from tfvol.compensation.measuring.observed import Observed, time_mean
 from tfvol.compensation.measuring.spectra import SpectrumMeter
 
@@ -18,13 +18,12 @@ def expected_power(meter: SpectrumMeter, statistics: np.ndarray, observed: Obser
     """
     width = round(_WIDTH + _ONE_TRACE_WIDTH / max(observed.most_traces, 1) ** 0.5, 3)
     power = time_mean(observed.total.power, observed.traces, observed.times, width)
-    power = interpolation(meter.times, observed.times) @ power * observed.row_widths
+    power = interpolation(meter.times, observed.times) @ power * observed.bin_widths
 
     sums, nearby = meter.unpack(statistics), gaussian(meter.times, width)
     energy = sums.rough + sums.smooth
-    nearby = nearby / (
-        nearby @ energy + 1e-300
-    )  # or a strong stretch would speak for the weak ones beside it
+    # Normalised, or a strong interval would outweigh the weak ones beside it.
+    nearby = nearby / (nearby @ energy + 1e-300)
     wanted = nearby @ sums.rough / (nearby @ energy + 1e-300) + 1e-12
     roughness = np.sin(np.pi * meter.lag * meter.dt * observed.frequencies) ** 2
     # The tilt levels off, so that it cannot lift what lies far outside the band.
@@ -44,7 +43,7 @@ def level_change(filters: np.ndarray, meter: SpectrumMeter, power: np.ndarray) -
     return np.maximum(np.sqrt(np.einsum("tpf,tpf,tf->t", parts, parts, power)), 1e-6)[:, None]
 
 
-@remembered
+@cached_matrix
 def _waves(cycles: np.ndarray, lags: int) -> np.ndarray:
     angles = 2 * np.pi * np.outer(np.arange(lags), cycles)
     return np.hstack([np.cos(angles), np.sin(angles)])

@@ -5,19 +5,19 @@ import numpy as np
 from tfvol.compensation.kernels.weighting import means_after_gains
 from tfvol.compensation.measuring.observed import Observed, time_mean
 
-_SHARES = np.linspace(0, 1, 5)  # of the loss
-_CAUTIONS = np.array([1e4, 100, 10, 2, 0.5, 0.15, 0.04, 0.01, 0])
-_NO_CAUTION = 0.003  # lets a caution of 0 be interpolated by its logarithm
+_FRACTIONS = np.linspace(0, 1, 5)  # of the loss
+_DAMPINGS = np.array([1e4, 100, 10, 2, 0.5, 0.15, 0.04, 0.01, 0])
+_NO_DAMPING = 0.003  # lets a caution of 0 be interpolated by its logarithm
 _TOLERATED = 0.025  # the fall in the correlation with the next trace
 
 
-def gain_for(inverse: np.ndarray, share: np.ndarray, caution: np.ndarray | float) -> np.ndarray:
+def gain_for(inverse: np.ndarray, share: np.ndarray, damping: np.ndarray | float) -> np.ndarray:
     """The whole inverse of the loss on clean signal, and 1 on pure noise: no attenuation means no change.
 
     With no caution this is Wiener's gain, which comes nearest the truth but lifts noise with weak signal.
     """
     excess = inverse - 1
-    return 1 + excess * share / (1 + caution * (1 - share) * excess)
+    return 1 + excess * share / (1 + damping * (1 - share) * excess)
 
 
 def holding(gain: np.ndarray, held: np.ndarray) -> np.ndarray:
@@ -33,7 +33,7 @@ def inverse_of(loss: np.ndarray) -> np.ndarray:
     return np.exp(np.minimum(loss / 2, 30))
 
 
-def share_without_overshoot(
+def fraction_without_overshoot(
     observed: Observed, share: np.ndarray, loss: np.ndarray, limit: float
 ) -> np.ndarray:
     """The share of the loss to undo at each time, so that the centroid stays below the highest above it.
@@ -41,32 +41,32 @@ def share_without_overshoot(
     A high cut that closes with time reads as attenuation, and undoing all that would overdo the main band.
     """
     power, trend, noise = observed.total
-    signal = power * observed.row_widths * np.maximum(1 - 1.5 * noise / trend, 0)
-    inverses = np.ones((_SHARES.size, *loss.shape))
-    inverses[1] = inverse_of(loss * _SHARES[1])
-    for index in range(2, _SHARES.size):
+    signal = power * observed.bin_widths * np.maximum(1 - 1.5 * noise / trend, 0)
+    inverses = np.ones((_FRACTIONS.size, *loss.shape))
+    inverses[1] = inverse_of(loss * _FRACTIONS[1])
+    for index in range(2, _FRACTIONS.size):
         np.multiply(inverses[index - 1], inverses[1], out=inverses[index])
-    centroids = np.empty((len(loss), _SHARES.size))
-    planes = np.array([signal, observed.frequencies + 0 * loss, share, 0 * loss])
-    means_after_gains(planes, inverses, np.zeros(1), limit, centroids)
+    centroids = np.empty((len(loss), _FRACTIONS.size))
+    arrays = np.array([signal, observed.frequencies + 0 * loss, share, 0 * loss])
+    means_after_gains(arrays, inverses, np.zeros(1), limit, centroids)
     log_centroid = np.log(centroids)
     weight = observed.traces * observed.filled * share.max(axis=1, keepdims=True) + 1e-30
     smooth, near = (time_mean(log_centroid, weight, observed.times, width) for width in (0.2, 0.1))
     scatter = np.sqrt(weight[:, 0] @ (log_centroid - near)[:, 0] ** 2 / weight.sum())
     top = min(near[0, -1], 2 * near[0, 0] - smooth[0, 0])  # a mean at the top sees only what lies below
     ceiling = np.maximum(top, np.maximum.accumulate(smooth[:, 0])) + scatter
-    return _where_reached(smooth, ceiling[:, None], _SHARES)
+    return _where_reached(smooth, ceiling[:, None], _FRACTIONS)
 
 
-def caution_for(observed: Observed, held: np.ndarray, loss: np.ndarray, limit: float) -> np.ndarray:
+def damping_for(observed: Observed, held: np.ndarray, loss: np.ndarray, limit: float) -> np.ndarray:
     """The least caution (time, 1) that leaves neighbouring traces nearly as alike as they were."""
-    assert observed.likeness is not None
-    power, after = observed.total.trend * observed.row_widths, np.empty((len(loss), _CAUTIONS.size))
-    planes = np.array([power, observed.likeness, observed.share, held])
-    means_after_gains(planes, inverse_of(loss)[None], _CAUTIONS, limit, after)
-    fall = (np.vecdot(power, observed.likeness) / power.sum(axis=1))[:, None] - after
-    wanted = _where_reached(fall, _TOLERATED, np.log(_CAUTIONS + _NO_CAUTION))[:, None]
-    return np.maximum(np.exp(time_mean(wanted, observed.traces, observed.times, 0.1)) - _NO_CAUTION, 0)
+    assert observed.correlation is not None
+    power, after = observed.total.trend * observed.bin_widths, np.empty((len(loss), _DAMPINGS.size))
+    arrays = np.array([power, observed.correlation, observed.signal_share, held])
+    means_after_gains(arrays, inverse_of(loss)[None], _DAMPINGS, limit, after)
+    fall = (np.vecdot(power, observed.correlation) / power.sum(axis=1))[:, None] - after
+    wanted = _where_reached(fall, _TOLERATED, np.log(_DAMPINGS + _NO_DAMPING))[:, None]
+    return np.maximum(np.exp(time_mean(wanted, observed.traces, observed.times, 0.1)) - _NO_DAMPING, 0)
 
 
 def _where_reached(curves: np.ndarray, level: np.ndarray | float, positions: np.ndarray) -> np.ndarray:

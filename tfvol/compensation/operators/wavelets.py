@@ -25,7 +25,7 @@ def wavelet_spectrum(wavelet: Wavelet, frequencies: np.ndarray, dt: float, causa
     return spectrum / max(np.abs(spectrum).max(), 1e-300)
 
 
-def wavelet_reach(wavelet: Wavelet, dt: float) -> float:
+def wavelet_half_length(wavelet: Wavelet, dt: float) -> float:
     """The seconds on each side of its centre that a wavelet needs."""
     if not isinstance(wavelet, str):
         rows = np.array(wavelet)

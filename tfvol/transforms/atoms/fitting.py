@@ -8,7 +8,7 @@ from tfvol.simd.lanes import LANES
 from tfvol.simd.traces import scale_to_unit
 from tfvol.transforms.atoms.dictionary import Dictionary, gaussian
 from tfvol.transforms.kernels import atoms
-from tfvol.transforms.synchrosqueezing.squeezing import Piece, Sharpening
+from tfvol.transforms.synchrosqueezing.squeezing import Piece, PostProcessing
 
 THRESHOLD = 0.05  # of the local rms of the best atom's correlation
 LOCAL_PERIODS = 0.75  # σ of that rms, in periods of the middle atom: 30 ms at 25 Hz
@@ -16,10 +16,10 @@ QUIETEST = 1e-6  # threshold, beside the trace's peak
 STEPS, DAMPING, RELAXATION = 12, 0.035, 1.7  # which come as near to the minimum as about 60 of FISTA
 PASSES, TIE, MEMORY = 14, 0.8, 0.5
 PEAK_REACH, OVERLAP = 0.35, 0.3  # in periods of an atom
-_PIECE_CELLS = 4096  # of one trace
+_PIECE_VALUES = 4096  # of one trace
 
 
-class AtomFit(Sharpening):
+class AtomFit(PostProcessing):
     """The whole trace is always fitted, so that a span only crops."""
 
     def _prepare(self) -> None:
@@ -33,7 +33,7 @@ class AtomFit(Sharpening):
         window = 2 * gaussian(sigma / grid.dt, 4, grid.samples)
         angles = 2 * np.pi * grid.dt * np.outer(grid.frequencies, np.arange(window.size))
         self._windows = np.stack([window * np.cos(angles), window * np.sin(angles)], -1).astype(np.float32)
-        self._width = LANES * int(np.clip(_PIECE_CELLS // grid.frequencies.size // LANES, 4, 256 // LANES))
+        self._width = LANES * int(np.clip(_PIECE_VALUES // grid.frequencies.size // LANES, 4, 256 // LANES))
 
     def pieces(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Piece]:
         low, high, _ = span.indices(samples := self._grid.samples)
@@ -45,7 +45,7 @@ class AtomFit(Sharpening):
                 width = min(self._width, -(-(high - start) // LANES) * LANES)
                 values = self._scratch.get("values", (len(scales), 2, len(self._spectra), width))
                 summed = self._scratch.get("summed", (width + 2 * self._windows.shape[1], 2, LANES))
-                cells = self._scratch.get("cells", (2, width, LANES))
+                scratch = self._scratch.get("scratch", (2, width, LANES))
                 atoms.spectrum_of_atoms(
                     slots,
                     self.atoms.layout,
@@ -54,7 +54,7 @@ class AtomFit(Sharpening):
                     samples,
                     start,
                     summed,
-                    cells,
+                    scratch,
                     values,
                 )
                 yield Piece(members, start, values, scales)
@@ -112,10 +112,10 @@ class SparseInversion(AtomFit):
         slots: np.ndarray,
         residual: np.ndarray,
     ) -> None:
-        pull, reach = self._signal("pull"), self.atoms.reach
+        pull, half_length = self._signal("pull"), self.atoms.reach
         floors /= np.float32(self._damping)
         for step in range(STEPS):
-            ends = self._margin - reach, self._margin + self._grid.samples + reach
+            ends = self._margin - half_length, self._margin + self._grid.samples + half_length
             atoms.convolve(residual if step else signal, self._inverse, *ends, pull)
             residual[:] = signal
             relaxations = RELAXATION if step else 1.0, RELAXATION
@@ -131,7 +131,7 @@ class MatchingPursuit(AtomFit):
     def _prepare(self) -> None:
         super()._prepare()
         periods = self.atoms.layout[:, 1] - 1
-        self._reaches = np.maximum(PEAK_REACH * periods, self.atoms.layout[:, 0]).astype(int)
+        self._radii = np.maximum(PEAK_REACH * periods, self.atoms.layout[:, 0]).astype(int)
         overlaps = np.exp(-0.5 * (np.arange(self.atoms.reach + 1) / (OVERLAP * periods[:, None])) ** 2)
         overlaps[:, 0] /= 2
         self._overlaps = overlaps.astype(np.float32)
@@ -151,6 +151,6 @@ class MatchingPursuit(AtomFit):
             if done:
                 atoms.correlate(residual, *self._where, correlations, best)
             atoms.choose_peaks(
-                correlations, best, floors, layout, self._reaches, *extent, TIE, MEMORY, shares, chosen
+                correlations, best, floors, layout, self._radii, *extent, TIE, MEMORY, shares, chosen
             )
             atoms.refit(correlations, shares, chosen, self._overlaps, *self._where, slots, residual)

@@ -151,7 +151,7 @@ def choose_peaks(
     best: np.ndarray,
     floors: np.ndarray,
     layout: np.ndarray,
-    reaches: np.ndarray,
+    radii: np.ndarray,
     margin: int,
     samples: int,
     tie: float,
@@ -167,7 +167,7 @@ def choose_peaks(
         stride, slot = layout[pair, 0], layout[pair, 2]
         for at in range(margin, margin + samples, stride):
             top = load(best, (at, 0))
-            for lag in range(1, reaches[pair] + 1):
+            for lag in range(1, radii[pair] + 1):
                 top = maximum(top, maximum(load(best, (at + lag, 0)), load(best, (at - lag, 0))))
             per_top = 1.0 / maximum(sqrt(top), load(floors, (at, 0)))
             for atom in range(2):
@@ -224,39 +224,39 @@ def spectrum_of_atoms(
     samples: int,
     start: int,
     summed: np.ndarray,
-    cells: np.ndarray,
+    scratch: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Σ c · W(F) · window(t − position) for `out` (trace, 2, frequency, time), from sample `start` on.
 
     `spectra` is (frequency, pair, 4), and `windows` (frequency, lag, 2) has lag 0 halved. `summed`
-    (time and both windows' halves, 2, LANES) and `cells` (2, time, LANES) are scratch.
+    (time and both windows' halves, 2, LANES) and `scratch` (2, time, LANES) are scratch.
     """
-    reach, width = windows.shape[1] - 1, out.shape[3]
-    first, stop = max(start - reach, 0), min(start + width + reach, samples)
-    for row in range(len(spectra)):
+    half_length, width = windows.shape[1] - 1, out.shape[3]
+    first, stop = max(start - half_length, 0), min(start + width + half_length, samples)
+    for bin in range(len(spectra)):
         summed[:] = 0
         for pair in range(len(layout)):
-            stride, w = layout[pair, 0], spectra[row, pair]
+            stride, w = layout[pair, 0], spectra[bin, pair]
             for position in range(-(-first // stride), -(-stop // stride)):
                 a, b, c, d = _four(slots, layout[pair, 2] + position)
-                at = position * stride - start + reach
+                at = position * stride - start + half_length
                 store(summed, (at, 0, 0), load(summed, (at, 0, 0)) + a * w[0] + c * w[2])
                 store(summed, (at, 1, 0), load(summed, (at, 1, 0)) + b * w[1] + d * w[3])
         for t in range(width):
             a = b = c = d = full(0.0)
-            for lag in range(reach + 1):
-                before, after, u = t + reach - lag, t + reach + lag, np.uint64(lag)
+            for lag in range(half_length + 1):
+                before, after, u = t + half_length - lag, t + half_length + lag, np.uint64(lag)
                 x, y = load(summed, (before, 0, 0)), load(summed, (after, 0, 0))
-                a += (x + y) * windows[row, u, 0]
-                b += (x - y) * windows[row, u, 1]
+                a += (x + y) * windows[bin, u, 0]
+                b += (x - y) * windows[bin, u, 1]
                 x, y = load(summed, (before, 1, 0)), load(summed, (after, 1, 0))
-                c += (x + y) * windows[row, u, 0]
-                d += (x - y) * windows[row, u, 1]
-            store(cells, (0, t, 0), a - d)
-            store(cells, (1, t, 0), b + c)
+                c += (x + y) * windows[bin, u, 0]
+                d += (x - y) * windows[bin, u, 1]
+            store(scratch, (0, t, 0), a - d)
+            store(scratch, (1, t, 0), b + c)
         for half in range(2):
             for trace in range(len(out)):
-                line, across = out[trace, half, row], cells[half]
+                line, across = out[trace, half, bin], scratch[half]
                 for t in range(width):
                     line[t] = across[t, trace]

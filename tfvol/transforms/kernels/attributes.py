@@ -20,28 +20,28 @@ def interleave(values: np.ndarray, scales: np.ndarray, start: int, pairs: np.nda
     whole = count - count % LANES
     for trace in range(values.shape[0]):
         scale = scales[trace]
-        for row in range(values.shape[2]):
+        for bin in range(values.shape[2]):
             for t in range(0, whole, LANES):
-                earlier, later = zipped(load(values, (trace, 0, row, t)), load(values, (trace, 1, row, t)))
-                store(pairs, (trace, row, 2 * (start + t)), earlier * scale)
-                store(pairs, (trace, row, 2 * (start + t) + LANES), later * scale)
+                earlier, later = zipped(load(values, (trace, 0, bin, t)), load(values, (trace, 1, bin, t)))
+                store(pairs, (trace, bin, 2 * (start + t)), earlier * scale)
+                store(pairs, (trace, bin, 2 * (start + t) + LANES), later * scale)
             for t in range(whole, count):
-                pairs[trace, row, 2 * (start + t)] = values[trace, 0, row, t] * scale
-                pairs[trace, row, 2 * (start + t) + 1] = values[trace, 1, row, t] * scale
+                pairs[trace, bin, 2 * (start + t)] = values[trace, 0, bin, t] * scale
+                pairs[trace, bin, 2 * (start + t) + 1] = values[trace, 1, bin, t] * scale
 
 
 @inlined
-def _size(values: np.ndarray, gains: np.ndarray, trace: int, row: int, t: int) -> Lanes:
-    return sqrt(norm((load(values, (trace, 0, row, t)), load(values, (trace, 1, row, t))))) * gains[row]
+def _size(values: np.ndarray, gains: np.ndarray, trace: int, bin: int, t: int) -> Lanes:
+    return sqrt(norm((load(values, (trace, 0, bin, t)), load(values, (trace, 1, bin, t))))) * gains[bin]
 
 
 @kernel
 def amplitude(values: np.ndarray, gains: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
     """Fill `out` (frequency, trace, time)."""
     for trace in range(values.shape[0]):
-        for row in range(values.shape[2]):
+        for bin in range(values.shape[2]):
             for t in range(0, values.shape[3], LANES):
-                store(out, (row, trace, t), _size(values, gains, trace, row, t) * scales[trace])
+                store(out, (bin, trace, t), _size(values, gains, trace, bin, t) * scales[trace])
 
 
 @kernel
@@ -49,7 +49,7 @@ def summarise(
     values: np.ndarray,
     gains: np.ndarray,
     scales: np.ndarray,
-    rows: np.ndarray,
+    bins: np.ndarray,
     widths: np.ndarray,
     sizes: np.ndarray,
     out: np.ndarray,
@@ -59,30 +59,30 @@ def summarise(
     The peak's frequency is the vertex of the parabola through the largest amplitude and its neighbours.
     The mean and the bandwidth are the mean and the standard deviation of frequency, weighted by power.
     """
-    last = rows.size - 1
+    last = bins.size - 1
     for trace in range(values.shape[0]):
         for t in range(0, values.shape[3], LANES):
             peak = place = total = weighted = spread = full(0.0)
-            for row in range(rows.size):
-                store(sizes, (row, 0), _size(values, gains, trace, row, t))
-            for row in range(rows.size):
-                lower, upper = max(row - 1, 0), min(row + 1, last)
-                here, down, up = load(sizes, (row, 0)), rows[row] - rows[lower], rows[upper] - rows[row]
+            for bin in range(bins.size):
+                store(sizes, (bin, 0), _size(values, gains, trace, bin, t))
+            for bin in range(bins.size):
+                lower, upper = max(bin - 1, 0), min(bin + 1, last)
+                here, down, up = load(sizes, (bin, 0)), bins[bin] - bins[lower], bins[upper] - bins[bin]
                 rise, fall = (here - load(sizes, (lower, 0))) * up, (here - load(sizes, (upper, 0))) * down
                 shift = where(rise + fall > 0.0, 0.5 * (rise * up - fall * down) / (rise + fall), 0.0)
-                place = where(here > peak, rows[row] + shift, place)
+                place = where(here > peak, bins[bin] + shift, place)
                 peak = maximum(here, peak)
             per_peak = 1.0 / maximum(peak, 1e-30)  # so that the squares of quiet zones do not vanish
-            for row in range(rows.size):
-                share = minimum(load(sizes, (row, 0)) * per_peak, 1.0)
-                power = share * share * widths[row]
-                store(sizes, (row, 0), power)
+            for bin in range(bins.size):
+                share = minimum(load(sizes, (bin, 0)) * per_peak, 1.0)
+                power = share * share * widths[bin]
+                store(sizes, (bin, 0), power)
                 total += power
-                weighted += power * rows[row]
+                weighted += power * bins[bin]
             per_total = 1.0 / maximum(total, 1e-30)
             mean = weighted * per_total
-            for row in range(rows.size):
-                spread += load(sizes, (row, 0)) * (mean - rows[row]) * (mean - rows[row])
+            for bin in range(bins.size):
+                spread += load(sizes, (bin, 0)) * (mean - bins[bin]) * (mean - bins[bin])
             store(out, (0, trace, t), place)
             store(out, (1, trace, t), peak * scales[trace])
             store(out, (2, trace, t), mean)
@@ -95,11 +95,11 @@ def slope(values: np.ndarray, gains: np.ndarray, weights: np.ndarray, out: np.nd
     for trace in range(values.shape[0]):
         for t in range(0, values.shape[3], LANES):
             peak = total = full(0.0)
-            for row in range(weights.size):
-                peak = maximum(_size(values, gains, trace, row, t), peak)
+            for bin in range(weights.size):
+                peak = maximum(_size(values, gains, trace, bin, t), peak)
             per_peak = 1.0 / maximum(peak, 1e-30)
-            for row in range(weights.size):
+            for bin in range(weights.size):
                 total += (
-                    log2(maximum(_size(values, gains, trace, row, t) * per_peak, _DEEPEST)) * weights[row]
+                    log2(maximum(_size(values, gains, trace, bin, t) * per_peak, _DEEPEST)) * weights[bin]
                 )
             store(out, (trace, t), where(peak > 0.0, total, 0.0))

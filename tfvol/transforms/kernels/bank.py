@@ -2,7 +2,7 @@
 
     dealt    (position)          the padded trace, then a copy for each hop, split into that many series
     pairs    (pair, 5)           two rows that share their loads; their spread, their lags, their `offsets`
-    offsets  (hop, lag, 2)       where x(t+u) and x(t−u) lie in `dealt`, for the first sum
+    offsets  (hop, lag, 2)       where x(t+u) and x(t−u) lie in `phases`, for the first sum
     weights  (pair, lag, 4 or 8) of each row's real and imaginary part; 8 under an off-centre window
     taps     (row, TAPS, phase)  of the interpolation; outer ones may be 0
     turns    (row, 2, position)  the carrier at each output sample, then its conjugate at each sum
@@ -22,22 +22,25 @@ STRETCH = max(SPREADS) * LANES  # output samples; work begins at a multiple of i
 
 
 @inlined
-def _deal(dealt: np.ndarray, hop: int, start: int, series: int) -> None:
+def _split_phases(phases: np.ndarray, hop: int, start: int, series: int) -> None:
     if hop == 4:
         for place in range(0, series, LANES):
-            for phase, part in enumerate(_four_unzipped(dealt, 4 * place)):
-                store(dealt, (start + phase * series + place,), part)
+            for phase, part in enumerate(_four_unzipped(phases, 4 * place)):
+                store(phases, (start + phase * series + place,), part)
     elif hop == 8:
         for place in range(0, series, LANES):
-            earlier, later = _four_unzipped(dealt, 8 * place), _four_unzipped(dealt, 8 * place + 4 * LANES)
+            earlier, later = (
+                _four_unzipped(phases, 8 * place),
+                _four_unzipped(phases, 8 * place + 4 * LANES),
+            )
             for phase in range(4):
                 first, second = unzipped(earlier[phase], later[phase])
-                store(dealt, (start + phase * series + place,), first)
-                store(dealt, (start + (phase + 4) * series + place,), second)
+                store(phases, (start + phase * series + place,), first)
+                store(phases, (start + (phase + 4) * series + place,), second)
     else:
         for phase in range(hop):
             for place in range(series):
-                dealt[np.uint64(start + phase * series + place)] = dealt[np.uint64(place * hop + phase)]
+                phases[np.uint64(start + phase * series + place)] = phases[np.uint64(place * hop + phase)]
 
 
 @inlined
@@ -50,14 +53,14 @@ def _four_unzipped(line: np.ndarray, at: int) -> tuple[Lanes, Lanes, Lanes, Lane
 
 @inlined
 def _sums(
-    dealt: np.ndarray, offsets: np.ndarray, weights: np.ndarray, hop: int, pair: int, lags: int, at: int
+    phases: np.ndarray, offsets: np.ndarray, weights: np.ndarray, hop: int, pair: int, lags: int, at: int
 ) -> tuple[Complex, Complex]:
     a = b = c = d = full(0.0)
     own, of_hop = np.uint64(pair), np.uint64(hop)  # unsigned: no check for wrapping
     for lag in range(np.uint64(lags)):
         later, earlier = (
-            load(dealt, (offsets[of_hop, lag, 0] + at,)),
-            load(dealt, (offsets[of_hop, lag, 1] + at,)),
+            load(phases, (offsets[of_hop, lag, 0] + at,)),
+            load(phases, (offsets[of_hop, lag, 1] + at,)),
         )
         even, odd = later + earlier, later - earlier
         a += even * weights[own, lag, 0]
@@ -66,8 +69,8 @@ def _sums(
         d += odd * weights[own, lag, 3]
     for lag in range(np.uint64(lags * (weights.shape[2] > 4))):
         later, earlier = (
-            load(dealt, (offsets[of_hop, lag, 0] + at,)),
-            load(dealt, (offsets[of_hop, lag, 1] + at,)),
+            load(phases, (offsets[of_hop, lag, 0] + at,)),
+            load(phases, (offsets[of_hop, lag, 1] + at,)),
         )
         even, odd = later + earlier, later - earlier
         a += odd * weights[own, lag, 4]
@@ -79,11 +82,11 @@ def _sums(
 
 @inlined
 def _four_phases(
-    sums: np.ndarray, line: int, at: int, taps: np.ndarray, row: int, unused: int, first: int
+    sums: np.ndarray, line: int, at: int, taps: np.ndarray, bin: int, unused: int, first: int
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """In order of time. `taps` holds the even phases first if there are eight."""
     a = b = c = d = full(0.0)
-    own, phase = np.uint64(row), np.uint64(first)
+    own, phase = np.uint64(bin), np.uint64(first)
     for tap in range(np.uint64(unused), np.uint64(TAPS - unused)):
         x = load(sums, (line, at + np.int64(tap)))
         a += x * taps[own, tap, phase]
@@ -96,18 +99,18 @@ def _four_phases(
 
 @inlined
 def _interpolate(
-    lines: np.ndarray, line: int, taps: np.ndarray, row: int, spread: int, width: int, result: int
+    lines: np.ndarray, line: int, taps: np.ndarray, bin: int, spread: int, width: int, result: int
 ) -> None:
-    unused = 0 if taps[row, 0, 0] else 1
+    unused = 0 if taps[bin, 0, 0] else 1
     for at in range(0, -(-width // spread), LANES):
         t, step = spread * at, (spread >> 2) * LANES
-        a, b, c, d = _four_phases(lines, line, at, taps, row, unused, 0)
+        a, b, c, d = _four_phases(lines, line, at, taps, bin, unused, 0)
         store(lines, (result, t), a)
         store(lines, (result, t + step), b)
         store(lines, (result, t + 2 * step), c)
         store(lines, (result, t + 3 * step), d)
         if spread == 8:
-            a, b, c, d = _four_phases(lines, line, at, taps, row, unused, 4)
+            a, b, c, d = _four_phases(lines, line, at, taps, bin, unused, 4)
             _zip_in(lines, result, t, a)
             _zip_in(lines, result, t + step, b)
             _zip_in(lines, result, t + 2 * step, c)
@@ -122,52 +125,52 @@ def _zip_in(lines: np.ndarray, line: int, t: int, odd: Lanes) -> None:
 
 
 @inlined
-def _turned(value: Complex, turns: np.ndarray, row: int, at: int) -> Complex:
-    return product(value, (load(turns, (row, 0, at)), load(turns, (row, 1, at))))
+def _rotated(value: Complex, phasors: np.ndarray, bin: int, at: int) -> Complex:
+    return product(value, (load(phasors, (bin, 0, at)), load(phasors, (bin, 1, at))))
 
 
 @inlined
-def _as_planes(
+def _as_parts(
     lines: np.ndarray,
     line: int,
-    turns: np.ndarray,
-    is_turned: bool,
+    phasors: np.ndarray,
+    is_rotated: bool,
     start: int,
     out: np.ndarray,
     trace: int,
-    row: int,
+    bin: int,
 ) -> None:
     for t in range(0, out.shape[3], LANES):
         value = load(lines, (line, t)), load(lines, (line + 1, t))
-        real, imag = _turned(value, turns, row, start + t) if is_turned else value
-        store(out, (trace, 0, row, t), real)
-        store(out, (trace, 1, row, t), imag)
+        real, imag = _rotated(value, phasors, bin, start + t) if is_rotated else value
+        store(out, (trace, 0, bin, t), real)
+        store(out, (trace, 1, bin, t), imag)
 
 
 @inlined
 def _as_complex(
     lines: np.ndarray,
     line: int,
-    turns: np.ndarray,
-    is_turned: bool,
+    phasors: np.ndarray,
+    is_rotated: bool,
     scale: float,
     out: np.ndarray,
     trace: int,
-    row: int,
+    bin: int,
 ) -> None:
     size = out.shape[2]
     for at in range(0, size, 2 * LANES):
         value = load(lines, (line, at >> 1)), load(lines, (line + 1, at >> 1))
-        real, imag = _turned(value, turns, row, at >> 1) if is_turned else value
+        real, imag = _rotated(value, phasors, bin, at >> 1) if is_rotated else value
         earlier, later = zipped(real * scale, imag * scale)
         if at + 2 * LANES <= size:
-            store(out, (trace, row, at), earlier)
-            store(out, (trace, row, at + LANES), later)
+            store(out, (trace, bin, at), earlier)
+            store(out, (trace, bin, at + LANES), later)
         else:
             store(lines, (line, 0), earlier)
             store(lines, (line, LANES), later)
             for place in range(size - at):
-                out[trace, row, at + place] = lines[line, place]
+                out[trace, bin, at + place] = lines[line, place]
 
 
 @kernel
@@ -179,43 +182,43 @@ def filter_bank(
     offsets: np.ndarray,
     weights: np.ndarray,
     taps: np.ndarray,
-    turns: np.ndarray,
-    dealt: np.ndarray,
+    phasors: np.ndarray,
+    phases: np.ndarray,
     start: int,
-    planes: np.ndarray,
+    parts: np.ndarray,
     complexes: np.ndarray,
 ) -> None:
-    """Fill `planes` (trace, 2, row, time) from output sample `start` on.
+    """Fill `parts` (trace, 2, row, time) from output sample `start` on.
 
     If it has no traces, fill `complexes` instead, times `scales`: complex64 (trace, row, time) as float32.
-    `hops` (hop, 3) holds each hop, where its copy begins in `dealt`, and the length of its series.
+    `hops` (hop, 3) holds each hop, where its copy begins in `phases`, and the length of its series.
     """
-    width, of_sums = planes.shape[3], turns.shape[2] // 2
+    width, of_sums = parts.shape[3], phasors.shape[2] // 2
     room = width // LANES + max(SPREADS)
     lines = vectors(6, room).reshape((6, room * LANES))  # the sums of a pair, then one row between them
     for trace in range(len(padded)):
         for at in range(0, padded.shape[1], LANES):
-            store(dealt, (at,), load(padded, (trace, at)))
+            store(phases, (at,), load(padded, (trace, at)))
         for index in range(len(hops)):
             if hops[index, 0] > 1:
-                _deal(dealt, hops[index, 0], hops[index, 1], hops[index, 2])
+                _split_phases(phases, hops[index, 0], hops[index, 1], hops[index, 2])
         for pair in range(len(pairs)):
             one, other, spread, lags, hop = pairs[pair]
             first, is_spread = start // spread, spread > 1
             for at in range(0, -(-width // spread) + is_spread * (TAPS - 1), LANES):
-                a, b = _sums(dealt, offsets, weights, hop, pair, lags, first + at)
+                a, b = _sums(phases, offsets, weights, hop, pair, lags, first + at)
                 if is_spread:
                     place = of_sums + first + at
-                    a, b = _turned(a, turns, one, place), _turned(b, turns, other, place)
+                    a, b = _rotated(a, phasors, one, place), _rotated(b, phasors, other, place)
                 store(lines, (0, at), a[0])
                 store(lines, (1, at), a[1])
                 store(lines, (2, at), b[0])
                 store(lines, (3, at), b[1])
             for member in range(1 + (other != one)):
-                row, line = other if member else one, 4 if is_spread else 2 * member
+                bin, line = other if member else one, 4 if is_spread else 2 * member
                 for half in range(2 * is_spread):
-                    _interpolate(lines, 2 * member + half, taps, row, spread, width, line + half)
-                if len(planes):
-                    _as_planes(lines, line, turns, is_spread, start, planes, trace, row)
+                    _interpolate(lines, 2 * member + half, taps, bin, spread, width, line + half)
+                if len(parts):
+                    _as_parts(lines, line, phasors, is_spread, start, parts, trace, bin)
                 else:
-                    _as_complex(lines, line, turns, is_spread, scales[trace], complexes, trace, row)
+                    _as_complex(lines, line, phasors, is_spread, scales[trace], complexes, trace, bin)

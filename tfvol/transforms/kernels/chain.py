@@ -37,11 +37,11 @@ def squeeze_from_coarse(
     values: np.ndarray,
 ) -> None:
     """Fill `values` (trace, 2, band, time) in order of time. The tuples are the steps' own arguments."""
-    (powers, hop, _), rows, count = interpolation[0].shape, coarse.shape[2], values.shape[2]
+    (powers, hop, _), bins, count = interpolation[0].shape, coarse.shape[2], values.shape[2]
     width = hop * LANES
-    moments = vectors(2 * rows * powers, hop).reshape((1, 2, rows, powers, width))
-    target, dealt = vectors(rows, hop).reshape((1, rows, width)), vectors(2 * count, hop)
-    tile = dealt.reshape((1, 2, count, width))
+    moments = vectors(2 * bins * powers, hop).reshape((1, 2, bins, powers, width))
+    target, phases = vectors(bins, hop).reshape((1, bins, width)), vectors(2 * count, hop)
+    tile = phases.reshape((1, 2, count, width))
     for trace in range(len(values)):
         for start in range(0, values.shape[3], width):
             if coarse.ndim == 4:
@@ -50,7 +50,7 @@ def squeeze_from_coarse(
                 interpolate_fewer(coarse[trace : trace + 1], first + start // hop, *interpolation, moments)
             instantaneous_frequency(moments, sigma, *location, target)
             squeeze_into_bands(moments, sigma, widths, target, *bands, tile)
-            collate(dealt)
+            collate(phases)
             _put(tile, values, trace, start)
 
 
@@ -67,11 +67,11 @@ def squeeze_from_traces(
     values: np.ndarray,
 ) -> None:
     """The same from direct sums."""
-    (_, rows, width), count = sigma.shape, values.shape[2]
+    (_, bins, width), count = sigma.shape, values.shape[2]
     group = max(_TILE_SAMPLES // width, 1)
-    sums = vectors(group * 4 * rows, width // LANES).reshape((group, 2, 2 * rows, width))
-    moments = sums.reshape((group, 2, rows, 2, width))
-    target = vectors(group * rows, width // LANES).reshape((group, rows, width))
+    sums = vectors(group * 4 * bins, width // LANES).reshape((group, 2, 2 * bins, width))
+    moments = sums.reshape((group, 2, bins, 2, width))
+    target = vectors(group * bins, width // LANES).reshape((group, bins, width))
     tile = vectors(group * 2 * count, width // LANES).reshape((group, 2, count, width))
     for trace in range(0, len(values), group):
         some = min(group, len(values) - trace)

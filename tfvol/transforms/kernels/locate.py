@@ -35,19 +35,19 @@ def _weakest(gamma: float) -> float:
 
 @kernel
 def instantaneous_frequency(
-    moments: np.ndarray, sigma: np.ndarray, rows: np.ndarray, gamma: float, limit: float, target: np.ndarray
+    moments: np.ndarray, sigma: np.ndarray, bins: np.ndarray, gamma: float, limit: float, target: np.ndarray
 ) -> None:
     """f̂ = f + Im(M₁/M₀) / 2πσ. Drops cells weaker than `gamma`, or that move over `limit` / 2πσ."""
     weakest = _weakest(gamma)
     for trace in range(moments.shape[0]):
         shared = trace % sigma.shape[0]
-        for row in range(rows.size):
+        for bin in range(bins.size):
             for t in range(0, moments.shape[4], LANES):
-                m0, m1 = moment(moments, trace, row, 0, t), moment(moments, trace, row, 1, t)
+                m0, m1 = moment(moments, trace, bin, 0, t), moment(moments, trace, bin, 1, t)
                 power, cross = norm(m0), m1[1] * m0[0] - m1[0] * m0[1]
-                moved = rows[row] + cross * _PER_TURN / (power * load(sigma, (shared, row, t)))
+                moved = bins[bin] + cross * _PER_TURN / (power * load(sigma, (shared, bin, t)))
                 kept = (power > weakest) & (abs(cross) <= limit * power)
-                store(target, (trace, row, t), where(kept, moved, DROPPED))
+                store(target, (trace, bin, t), where(kept, moved, DROPPED))
 
 
 @inlined
@@ -59,7 +59,7 @@ def _add_order(total: Lanes, u: Complex, v: Complex, pivot: Complex) -> tuple[La
 
 @kernel
 def higher_order_frequency(
-    moments: np.ndarray, sigma: np.ndarray, rows: np.ndarray, gamma: float, limit: float, target: np.ndarray
+    moments: np.ndarray, sigma: np.ndarray, bins: np.ndarray, gamma: float, limit: float, target: np.ndarray
 ) -> None:
     """f̂ = f + Im(c₀) / 2πσ of order N = 2 to 4, from moments 0 to 2N − 2.
 
@@ -71,17 +71,17 @@ def higher_order_frequency(
     weakest, powers = _weakest(gamma), moments.shape[3]
     for trace in range(moments.shape[0]):
         shared = trace % sigma.shape[0]
-        for row in range(rows.size):
+        for bin in range(bins.size):
             for t in range(0, moments.shape[4], LANES):
-                m0 = moment(moments, trace, row, 0, t)
+                m0 = moment(moments, trace, bin, 0, t)
                 unit, one = reciprocal(m0), (full(1.0), full(0.0))
-                m1 = product(moment(moments, trace, row, 1, t), unit)
-                m2 = product(moment(moments, trace, row, 2, t), unit)
+                m1 = product(moment(moments, trace, bin, 1, t), unit)
+                m2 = product(moment(moments, trace, bin, 2, t), unit)
                 shift, per_a11 = _add_order(full(0.0), m1, one, less_product(m2, m1, m1))
                 best = where(abs(shift) <= limit, shift, m1[1])
                 if powers > 3:
-                    m3 = product(moment(moments, trace, row, 3, t), unit)
-                    m4 = product(moment(moments, trace, row, 4, t), unit)
+                    m3 = product(moment(moments, trace, bin, 3, t), unit)
+                    m4 = product(moment(moments, trace, bin, 4, t), unit)
                     a12 = less_product(m3, m1, m2)
                     l2 = product(a12, per_a11)
                     u2, v2 = less_product(m2, l2, m1), less_product(scaled(m1, 2.0), l2, one)
@@ -89,8 +89,8 @@ def higher_order_frequency(
                     shift, per_a22 = _add_order(shift, u2, v2, a22)
                     best = where(abs(shift) <= limit, shift, best)
                     if powers > 5:
-                        m5 = product(moment(moments, trace, row, 5, t), unit)
-                        m6 = product(moment(moments, trace, row, 6, t), unit)
+                        m5 = product(moment(moments, trace, bin, 5, t), unit)
+                        m6 = product(moment(moments, trace, bin, 6, t), unit)
                         a13 = less_product(m4, m1, m3)
                         a23 = less_product(less_product(m5, m2, m3), l2, a13)
                         l3, k3 = product(a13, per_a11), product(a23, per_a22)
@@ -99,9 +99,9 @@ def higher_order_frequency(
                         a33 = less_product(less_product(less_product(m6, m3, m3), l3, a13), k3, a23)
                         shift, _ = _add_order(shift, u3, v3, a33)
                         best = where(abs(shift) <= limit, shift, best)
-                moved = rows[row] + best * _PER_TURN / load(sigma, (shared, row, t))
+                moved = bins[bin] + best * _PER_TURN / load(sigma, (shared, bin, t))
                 kept = (norm(m0) > weakest) & (abs(best) <= limit)
-                store(target, (trace, row, t), where(kept, moved, DROPPED))
+                store(target, (trace, bin, t), where(kept, moved, DROPPED))
 
 
 @kernel
@@ -118,31 +118,31 @@ def group_delay(
     weakest, lane = _weakest(gamma), load(np.arange(LANES, dtype=np.float32), (0,))
     for trace in range(moments.shape[0]):
         shared = trace % sigma.shape[0]
-        for row in range(moments.shape[2]):
+        for bin in range(moments.shape[2]):
             for t in range(0, moments.shape[4], LANES):
-                m0, m1 = moment(moments, trace, row, 0, t), moment(moments, trace, row, 1, t)
+                m0, m1 = moment(moments, trace, bin, 0, t), moment(moments, trace, bin, 1, t)
                 power, now = norm(m0), lane + (start + t)
-                delay = (m1[0] * m0[0] + m1[1] * m0[1]) * load(sigma, (shared, row, t)) / (power * dt)
+                delay = (m1[0] * m0[0] + m1[1] * m0[1]) * load(sigma, (shared, bin, t)) / (power * dt)
                 moved = minimum(maximum(now + delay, 0.0), samples - 1.0)
-                store(when, (trace, row, t), where((power > weakest) & (now < samples), moved, DROPPED))
+                store(when, (trace, bin, t), where((power > weakest) & (now < samples), moved, DROPPED))
 
 
 @inlined
-def nearest_row(target: Lanes, per_step: float, last: float) -> Lanes:
+def nearest_bin(target: Lanes, per_step: float, last: float) -> Lanes:
     """Among rows 0 to `last`, evenly spaced from 0 Hz. A target beyond either end stays on the end row."""
     return minimum(maximum(floor(target * per_step + 0.5), 0.0), last)
 
 
 @inlined
-def _summit(level: np.ndarray, rows: np.ndarray, row: int) -> tuple[Lanes, Lanes]:
+def _summit(level: np.ndarray, bins: np.ndarray, bin: int) -> tuple[Lanes, Lanes]:
     """A row's rank, and the frequency that it offers.
 
     A row that tops both neighbours outranks every flank, and offers the vertex of the parabola through
     the three. Any other row points to its higher neighbour.
     """
-    lower, upper = max(row - 1, 0), min(row + 1, rows.size - 1)
-    below, here, above = load(level, (lower, 0)), load(level, (row, 0)), load(level, (upper, 0))
-    f, down, up = rows[row], rows[row] - rows[lower], rows[upper] - rows[row]
+    lower, upper = max(bin - 1, 0), min(bin + 1, bins.size - 1)
+    below, here, above = load(level, (lower, 0)), load(level, (bin, 0)), load(level, (upper, 0))
+    f, down, up = bins[bin], bins[bin] - bins[lower], bins[upper] - bins[bin]
     rise, fall = (here - below) * up, (here - above) * down
     vertex = where(rise + fall > 0.0, f + 0.5 * (rise * up - fall * down) / (rise + fall), f)
     top = (here >= maximum(below, above)) & (here > DROPPED)
@@ -153,45 +153,45 @@ def _summit(level: np.ndarray, rows: np.ndarray, row: int) -> tuple[Lanes, Lanes
 def local_maximum(
     moments: np.ndarray,
     sigma: np.ndarray,
-    rows: np.ndarray,
+    bins: np.ndarray,
     gamma: float,
-    reach_hz: float,
-    reach_lobes: float,
+    radius_hz: float,
+    radius_lobes: float,
     scratch: np.ndarray,
     target: np.ndarray,
 ) -> None:
     """The frequency of the largest peak of |M₀| within reach of each cell, refined between rows.
 
     Only where there is no peak does the largest cell count: the flank of a strong component would
-    otherwise take the cells of a weak one. The reach is `reach_hz` + `reach_lobes` / 2πσ.
+    otherwise take the cells of a weak one. The reach is `radius_hz` + `radius_lobes` / 2πσ.
     `scratch` is (3, row, LANES).
     """
     weakest, level, ranks, places = _weakest(gamma), scratch[0], scratch[1], scratch[2]
     for trace in range(moments.shape[0]):
         shared = trace % sigma.shape[0]
         for t in range(0, moments.shape[4], LANES):
-            for row in range(rows.size):
-                power = norm(moment(moments, trace, row, 0, t))
-                store(level, (row, 0), where(power > weakest, log2(power), DROPPED))
-            for row in range(rows.size):
-                rank, place = _summit(level, rows, row)
-                store(ranks, (row, 0), rank)
-                store(places, (row, 0), place)
+            for bin in range(bins.size):
+                power = norm(moment(moments, trace, bin, 0, t))
+                store(level, (bin, 0), where(power > weakest, log2(power), DROPPED))
+            for bin in range(bins.size):
+                rank, place = _summit(level, bins, bin)
+                store(ranks, (bin, 0), rank)
+                store(places, (bin, 0), place)
             first = 0
-            for row in range(rows.size):
-                f, reach = rows[row], reach_hz + reach_lobes * _PER_TURN / load(sigma, (shared, row, t))
-                farthest = largest(reach)
-                while first > 0 and f - rows[first - 1] <= farthest:
+            for bin in range(bins.size):
+                f, radius = bins[bin], radius_hz + radius_lobes * _PER_TURN / load(sigma, (shared, bin, t))
+                farthest = largest(radius)
+                while first > 0 and f - bins[first - 1] <= farthest:
                     first -= 1
-                while f - rows[first] > farthest:
+                while f - bins[first] > farthest:
                     first += 1
                 best, found = full(DROPPED), full(f)
-                for other in range(first, rows.size):
-                    distance = abs(rows[other] - f)
+                for other in range(first, bins.size):
+                    distance = abs(bins[other] - f)
                     if distance > farthest:
                         break
-                    height = where(distance <= reach, load(ranks, (other, 0)), DROPPED)
+                    height = where(distance <= radius, load(ranks, (other, 0)), DROPPED)
                     found = where(height > best, load(places, (other, 0)), found)
                     best = maximum(height, best)
-                found = minimum(maximum(found, f - reach), f + reach)
-                store(target, (trace, row, t), where(load(level, (row, 0)) > DROPPED, found, DROPPED))
+                found = minimum(maximum(found, f - radius), f + radius)
+                store(target, (trace, bin, t), where(load(level, (bin, 0)) > DROPPED, found, DROPPED))

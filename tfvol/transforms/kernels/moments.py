@@ -23,9 +23,9 @@ Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 @inlined
-def moment(moments: np.ndarray, trace: int, row: int, power: int, t: int) -> Complex:
+def moment(moments: np.ndarray, trace: int, bin: int, power: int, t: int) -> Complex:
     half = power & 1
-    return load(moments, (trace, half, row, power, t)), load(moments, (trace, 1 - half, row, power, t))
+    return load(moments, (trace, half, bin, power, t)), load(moments, (trace, 1 - half, bin, power, t))
 
 
 @inlined
@@ -117,7 +117,7 @@ def _p_norm(a: Lanes, b: Lanes, p: float) -> Lanes:
 def adaptive_sigma(
     dominant: np.ndarray,
     start: int,
-    rows: np.ndarray,
+    bins: np.ndarray,
     k1: float,
     k2: float,
     p: float,
@@ -127,11 +127,11 @@ def adaptive_sigma(
     """σ = ((f₀/k₁)^p + (|f₀ − f|/k₂)^p)^(−1/p), and no less than `least`."""
     per_k1, per_k2 = 1 / k1, 1 / k2
     for trace in range(dominant.shape[0]):
-        for row in range(rows.size):
+        for bin in range(bins.size):
             for t in range(0, sigma.shape[2], LANES):
                 f0 = load(dominant, (trace, start + t))
-                rate = _p_norm(f0 * per_k1, abs(f0 - rows[row]) * per_k2, p)
-                store(sigma, (trace, row, t), maximum(1.0 / rate, least))
+                rate = _p_norm(f0 * per_k1, abs(f0 - bins[bin]) * per_k2, p)
+                store(sigma, (trace, bin, t), maximum(1.0 / rate, least))
 
 
 @inlined
@@ -144,14 +144,14 @@ def thin_sigma(whole: np.ndarray, lags_per_second: float, sigma: np.ndarray, end
     """Every few samples of `whole`, and the passes after which `adaptive_moments` would end each there."""
     hop = whole.shape[2] // sigma.shape[2]
     for trace in range(whole.shape[0]):
-        for row in range(whole.shape[1]):
+        for bin in range(whole.shape[1]):
             place = 0
             for t in range(0, whole.shape[2], LANES):
-                passes = _passes(load(whole, (trace, row, t)), lags_per_second)
+                passes = _passes(load(whole, (trace, bin, t)), lags_per_second)
                 while place * hop < t + LANES:
                     at = np.uint64(place)
-                    sigma[trace, row, at], ends[trace, row, at] = (
-                        whole[trace, row, at * np.uint64(hop)],
+                    sigma[trace, bin, at], ends[trace, bin, at] = (
+                        whole[trace, bin, at * np.uint64(hop)],
                         passes,
                     )
                     place += 1
@@ -159,18 +159,18 @@ def thin_sigma(whole: np.ndarray, lags_per_second: float, sigma: np.ndarray, end
 
 @inlined
 def _one_pass(
-    folded: np.ndarray, carriers: np.ndarray, row: int, power: int, done: int, and_next: bool,
+    folded: np.ndarray, carriers: np.ndarray, bin: int, power: int, done: int, and_next: bool,
     g: Lanes, loss: Lanes, ratio: Lanes, growth: Lanes, sums: Four,
 ) -> tuple[Lanes, Lanes, Four]:  # fmt: skip
     a, b, c, d = sums
     for within in range(LAGS_PER_PASS):
         lag = np.uint64(done * LAGS_PER_PASS + within)  # unsigned: no check for wrapping
         even, odd = g * load(folded, (0, lag, 0)), g * load(folded, (1, lag, 0))
-        a += even * carriers[row, power, lag, 0]
-        b += odd * carriers[row, power, lag, 1]
+        a += even * carriers[bin, power, lag, 0]
+        b += odd * carriers[bin, power, lag, 1]
         if and_next:
-            c += even * carriers[row, power + 1, lag, 0]
-            d += odd * carriers[row, power + 1, lag, 1]
+            c += even * carriers[bin, power + 1, lag, 0]
+            d += odd * carriers[bin, power + 1, lag, 1]
         g -= g * loss
         loss = loss * ratio + growth
     return maximum(g, 1e-12), loss, (a, b, c, d)  # denormals are slow
@@ -180,7 +180,7 @@ def _one_pass(
 def _under_gaussian(
     folded: np.ndarray,
     carriers: np.ndarray,
-    row: int,
+    bin: int,
     power: int,
     passes: np.ndarray,
     starts: np.ndarray,
@@ -191,14 +191,14 @@ def _under_gaussian(
     The Gaussian g is stepped by recurrence: it loses the share `loss` at each lag. Carrying the loss,
     not the ratio 1 − loss, keeps float32 precision in long windows.
     """
-    loss = load(starts, (row, 1, 0))
+    loss = load(starts, (bin, 1, 0))
     growth = loss * (2.0 - loss)
     g, ratio, sums = full(1.0), 1.0 - growth, (full(0.0), full(0.0), full(0.0), full(0.0))
-    for done in range(passes[row, 0]):
-        g, loss, sums = _one_pass(folded, carriers, row, power, done, and_next, g, loss, ratio, growth, sums)
-    for done in range(passes[row, 0], passes[row, 1]):  # some lanes have ended
-        g = where(load(starts, (row, 2, 0)) > done, g, 0.0)
-        g, loss, sums = _one_pass(folded, carriers, row, power, done, and_next, g, loss, ratio, growth, sums)
+    for done in range(passes[bin, 0]):
+        g, loss, sums = _one_pass(folded, carriers, bin, power, done, and_next, g, loss, ratio, growth, sums)
+    for done in range(passes[bin, 0], passes[bin, 1]):  # some lanes have ended
+        g = where(load(starts, (bin, 2, 0)) > done, g, 0.0)
+        g, loss, sums = _one_pass(folded, carriers, bin, power, done, and_next, g, loss, ratio, growth, sums)
     return sums
 
 
@@ -220,37 +220,37 @@ def adaptive_moments(
     `carriers` (row, power, lag, 2) holds all of each weight but the Gaussian and the powers of σ.
     `ends` is empty, or comes from `thin_sigma`: the least difference in a cut can move a cell.
     """
-    traces, _, rows, powers, width = moments.shape
+    traces, _, bins, powers, width = moments.shape
     most, lags_per_second = folded.shape[1] // LAGS_PER_PASS, cut / dt
-    starts, passes = vectors(rows, 3), np.empty((rows, 2), np.int64)
+    starts, passes = vectors(bins, 3), np.empty((bins, 2), np.int64)
     for trace in range(traces):
         for t in range(0, width, LANES):
             longest = 0
             # In a loop of their own, these long chains of steps overlap.
-            for row in range(rows):
-                widths = load(sigma, (trace, row, t))
+            for bin in range(bins):
+                widths = load(sigma, (trace, bin, t))
                 if ends.size:
-                    end = load(ends, (trace, row, t))
-                    store(starts, (row, 2, 0), end)
-                    passes[row, 0], passes[row, 1] = (
+                    end = load(ends, (trace, bin, t))
+                    store(starts, (bin, 2, 0), end)
+                    passes[bin, 0], passes[bin, 1] = (
                         min(int(smallest(end)), most),
                         min(int(largest(end)), most),
                     )
                 else:
-                    passes[row, 0] = passes[row, 1] = min(_passes(widths, lags_per_second), most)
-                longest, step = max(longest, passes[row, 1]), dt / widths
-                store(starts, (row, 0, 0), step)
-                store(starts, (row, 1, 0), decay(0.5 * step * step))
+                    passes[bin, 0] = passes[bin, 1] = min(_passes(widths, lags_per_second), most)
+                longest, step = max(longest, passes[bin, 1]), dt / widths
+                store(starts, (bin, 0, 0), step)
+                store(starts, (bin, 1, 0), decay(0.5 * step * step))
             _fold(padded, offsets, trace, start + t, LAGS_PER_PASS * longest, folded)
-            for row in range(rows):
-                step = factor = load(starts, (row, 0, 0))
+            for bin in range(bins):
+                step = factor = load(starts, (bin, 0, 0))
                 for power in range(0, powers, 2):
                     if power + 1 < powers:
-                        sums = _under_gaussian(folded, carriers, row, power, passes, starts, True)
-                        store(moments, (trace, 0, row, power + 1, t), sums[2] * (factor * step))
-                        store(moments, (trace, 1, row, power + 1, t), sums[3] * (factor * step))
+                        sums = _under_gaussian(folded, carriers, bin, power, passes, starts, True)
+                        store(moments, (trace, 0, bin, power + 1, t), sums[2] * (factor * step))
+                        store(moments, (trace, 1, bin, power + 1, t), sums[3] * (factor * step))
                     else:
-                        sums = _under_gaussian(folded, carriers, row, power, passes, starts, False)
-                    store(moments, (trace, 0, row, power, t), sums[0] * factor)
-                    store(moments, (trace, 1, row, power, t), sums[1] * factor)
+                        sums = _under_gaussian(folded, carriers, bin, power, passes, starts, False)
+                    store(moments, (trace, 0, bin, power, t), sums[0] * factor)
+                    store(moments, (trace, 1, bin, power, t), sums[1] * factor)
                     factor *= step * step

@@ -12,15 +12,15 @@ from tfvol.simd.lanes import LANES, Lanes, full, load, store, zipped
 
 
 @inlined
-def _turned(value: Complex, turns: np.ndarray, row: int, index: int | np.uint64) -> Complex:
-    return product(value, (full(turns[row, index, 0]), full(turns[row, index, 1])))
+def _rotated(value: Complex, phasors: np.ndarray, bin: int, index: int | np.uint64) -> Complex:
+    return product(value, (full(phasors[bin, index, 0]), full(phasors[bin, index, 1])))
 
 
 @inlined
-def _put(moments: np.ndarray, trace: int, row: int, power: int, t: int, value: Complex) -> None:
+def _put(moments: np.ndarray, trace: int, bin: int, power: int, t: int, value: Complex) -> None:
     half = power & 1
-    store(moments, (trace, half, row, power, t), value[0])
-    store(moments, (trace, 1 - half, row, power, t), value[1])
+    store(moments, (trace, half, bin, power, t), value[0])
+    store(moments, (trace, 1 - half, bin, power, t), value[1])
 
 
 @kernel
@@ -28,8 +28,8 @@ def interpolate_moments(
     coarse: np.ndarray,
     first: int,
     weights: np.ndarray,
-    tap_turns: np.ndarray,
-    phase_turns: np.ndarray,
+    tap_phasors: np.ndarray,
+    phase_phasors: np.ndarray,
     moments: np.ndarray,
 ) -> None:
     """M_p(hop·j + phase) = phase_turn · Σ weights[p, phase, tap] · tap_turn · coarse[first + j + tap].
@@ -39,11 +39,11 @@ def interpolate_moments(
     powers, hop, taps = weights.shape
     near = vectors(taps, 2)
     for trace in range(moments.shape[0]):
-        for row in range(moments.shape[2]):
+        for bin in range(moments.shape[2]):
             for tap in range(taps):
                 at = first + tap
-                value = load(coarse, (trace, 0, row, at)), load(coarse, (trace, 1, row, at))
-                real, imag = _turned(value, tap_turns, row, tap)
+                value = load(coarse, (trace, 0, bin, at)), load(coarse, (trace, 1, bin, at))
+                real, imag = _rotated(value, tap_phasors, bin, tap)
                 store(near, (tap, 0, 0), real)
                 store(near, (tap, 1, 0), imag)
             for power in range(powers):
@@ -57,8 +57,8 @@ def interpolate_moments(
                         c += real * weights[power, odd, tap]
                         d += imag * weights[power, odd, tap]
                     t = 2 * pair * LANES
-                    _put(moments, trace, row, power, t, _turned((a, b), phase_turns, row, even))
-                    _put(moments, trace, row, power, t + LANES, _turned((c, d), phase_turns, row, odd))
+                    _put(moments, trace, bin, power, t, _rotated((a, b), phase_phasors, bin, even))
+                    _put(moments, trace, bin, power, t + LANES, _rotated((c, d), phase_phasors, bin, odd))
 
 
 @kernel
@@ -66,8 +66,8 @@ def interpolate_fewer(
     coarse: np.ndarray,
     first: int,
     weights: np.ndarray,
-    tap_turns: np.ndarray,
-    phase_turns: np.ndarray,
+    tap_phasors: np.ndarray,
+    phase_phasors: np.ndarray,
     moments: np.ndarray,
 ) -> None:
     """The same values at every few samples. `coarse` (trace, 2, row, series, time) is dealt into as many."""
@@ -77,16 +77,16 @@ def interpolate_fewer(
         for tap in range(taps):
             places[phase, tap, 0], places[phase, tap, 1] = divmod(every * phase // hop + tap, every)
     for trace in range(moments.shape[0]):
-        for row in range(moments.shape[2]):
+        for bin in range(moments.shape[2]):
             for phase in range(0, hop, 2):
                 for member in range(2):
                     for tap in range(taps):
                         at, series = first + places[phase + member, tap, 0], places[phase + member, tap, 1]
                         value = (
-                            load(coarse, (trace, 0, row, series, at)),
-                            load(coarse, (trace, 1, row, series, at)),
+                            load(coarse, (trace, 0, bin, series, at)),
+                            load(coarse, (trace, 1, bin, series, at)),
                         )
-                        real, imag = _turned(value, tap_turns, row, tap)
+                        real, imag = _rotated(value, tap_phasors, bin, tap)
                         store(near, (tap, 2 * member, 0), real)
                         store(near, (tap, 2 * member + 1, 0), imag)
                 even, odd = np.uint64(every * phase % hop), np.uint64(every * (phase + 1) % hop)
@@ -98,27 +98,27 @@ def interpolate_fewer(
                         c += load(near, (tap, 2, 0)) * weights[power, odd, tap]
                         d += load(near, (tap, 3, 0)) * weights[power, odd, tap]
                     t = phase * LANES
-                    _put(moments, trace, row, power, t, _turned((a, b), phase_turns, row, even))
-                    _put(moments, trace, row, power, t + LANES, _turned((c, d), phase_turns, row, odd))
+                    _put(moments, trace, bin, power, t, _rotated((a, b), phase_phasors, bin, even))
+                    _put(moments, trace, bin, power, t + LANES, _rotated((c, d), phase_phasors, bin, odd))
 
 
 @inlined
-def _four_zipped(dealt: np.ndarray, line: int, first: int, stride: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    even = zipped(load(dealt, (line, first, 0)), load(dealt, (line, first + 2 * stride, 0)))
-    odd = zipped(load(dealt, (line, first + stride, 0)), load(dealt, (line, first + 3 * stride, 0)))
+def _four_zipped(phases: np.ndarray, line: int, first: int, stride: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    even = zipped(load(phases, (line, first, 0)), load(phases, (line, first + 2 * stride, 0)))
+    odd = zipped(load(phases, (line, first + stride, 0)), load(phases, (line, first + 3 * stride, 0)))
     return zipped(even[0], odd[0]) + zipped(even[1], odd[1])
 
 
 @kernel
-def collate(dealt: np.ndarray) -> None:
-    """Put each line of `dealt` (line, phase, LANES) in order of time. The hop is 4 or 8."""
-    for line in range(dealt.shape[0]):
-        if dealt.shape[1] == 4:
-            for index, part in enumerate(_four_zipped(dealt, line, 0, 1)):
-                store(dealt, (line, index, 0), part)
+def collate(phases: np.ndarray) -> None:
+    """Put each line of `phases` (line, phase, LANES) in order of time. The hop is 4 or 8."""
+    for line in range(phases.shape[0]):
+        if phases.shape[1] == 4:
+            for index, part in enumerate(_four_zipped(phases, line, 0, 1)):
+                store(phases, (line, index, 0), part)
         else:
-            even, odd = _four_zipped(dealt, line, 0, 2), _four_zipped(dealt, line, 1, 2)
+            even, odd = _four_zipped(phases, line, 0, 2), _four_zipped(phases, line, 1, 2)
             for index in range(4):
                 earlier, later = zipped(even[index], odd[index])
-                store(dealt, (line, 2 * index, 0), earlier)
-                store(dealt, (line, 2 * index + 1, 0), later)
+                store(phases, (line, 2 * index, 0), earlier)
+                store(phases, (line, 2 * index + 1, 0), later)

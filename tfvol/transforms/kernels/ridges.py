@@ -1,4 +1,4 @@
-"""Paths through one trace's plane. `rows` holds its frequencies in Hz, ascending."""
+"""Paths through one trace's plane. `bins` holds its frequencies in Hz, ascending."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from tfvol.simd.compile import kernel
 
 @kernel
 def best_path(
-    score: np.ndarray, side: np.ndarray, rows: np.ndarray, stiffness: float, jump: float, crossing: float
+    score: np.ndarray, side: np.ndarray, bins: np.ndarray, stiffness: float, jump: float, crossing: float
 ) -> np.ndarray:
     """The row at each step of the path with the highest sum of `score` (step, row), less its costs.
 
@@ -18,42 +18,42 @@ def best_path(
     total, came_from = np.zeros((2, count)), np.empty((steps, count), np.int32)
     for step in range(steps):
         before, first = max(step - 1, 0), 0
-        for row in range(count):
-            while first < row - 1 and rows[row] - rows[first] > jump:
+        for bin in range(count):
+            while first < bin - 1 and bins[bin] - bins[first] > jump:
                 first += 1
-            best, source = -np.inf, row
+            best, source = -np.inf, bin
             for other in range(first, count):
-                move = rows[other] - rows[row]
-                if move > jump and other > row + 1:
+                move = bins[other] - bins[bin]
+                if move > jump and other > bin + 1:
                     break
                 value = total[step & 1, other] - stiffness * move * move
-                value -= crossing if side[before, other] != side[step, row] else 0.0
+                value -= crossing if side[before, other] != side[step, bin] else 0.0
                 if value > best:
                     best, source = value, other
-            total[1 - (step & 1), row], came_from[step, row] = best + score[step, row], source
-    path, row = np.empty(steps, np.int64), 0
+            total[1 - (step & 1), bin], came_from[step, bin] = best + score[step, bin], source
+    path, bin = np.empty(steps, np.int64), 0
     for other in range(count):
-        row = other if total[steps & 1, other] > total[steps & 1, row] else row
+        bin = other if total[steps & 1, other] > total[steps & 1, bin] else bin
     for step in range(steps - 1, -1, -1):
-        path[step] = row
-        row = came_from[step, row]
+        path[step] = bin
+        bin = came_from[step, bin]
     return path
 
 
 @kernel
-def peel(energy: np.ndarray, rows: np.ndarray, path: np.ndarray, least: np.ndarray) -> None:
+def peel(energy: np.ndarray, bins: np.ndarray, path: np.ndarray, least: np.ndarray) -> None:
     """Zero `energy` (step, row) around the path: `least` (row) Hz each way, and on down to the valley."""
     for step in range(path.size):
         line, ridge = energy[step], path[step]
         low = high = ridge
-        while low > 0 and (rows[ridge] - rows[low - 1] <= least[ridge] or line[low - 1] < line[low]):
+        while low > 0 and (bins[ridge] - bins[low - 1] <= least[ridge] or line[low - 1] < line[low]):
             low -= 1
-        while high < rows.size - 1 and (
-            rows[high + 1] - rows[ridge] <= least[ridge] or line[high + 1] < line[high]
+        while high < bins.size - 1 and (
+            bins[high + 1] - bins[ridge] <= least[ridge] or line[high + 1] < line[high]
         ):
             high += 1
-        for row in range(low, high + 1):
-            line[row] = 0
+        for bin in range(low, high + 1):
+            line[bin] = 0
 
 
 @kernel
@@ -61,6 +61,6 @@ def highest_rows(size: np.ndarray, low: np.ndarray, high: np.ndarray, top: np.nd
     """At each time, which of rows low to high − 1 holds the largest of `size` (row, time)."""
     for t in range(size.shape[1]):
         best = low[t]
-        for row in range(low[t], high[t]):
-            best = row if size[row, t] > size[best, t] else best
+        for bin in range(low[t], high[t]):
+            best = bin if size[bin, t] > size[best, t] else best
         top[t] = best

@@ -11,7 +11,7 @@ from tfvol.transforms.bands import band_passed
 from tfvol.transforms.grids import Grid
 from tfvol.transforms.measures import sparsity_of
 from tfvol.transforms.settings import WINDOWS, MethodSettings
-from tfvol.transforms.synchrosqueezing.squeezing import FrequencySqueezing, Piece, Sharpening
+from tfvol.transforms.synchrosqueezing.squeezing import FrequencySqueezing, Piece, PostProcessing
 from tfvol.transforms.tracking import track
 from tfvol.transforms.windows.dominant import unit_scaled
 from tfvol.transforms.windows.widths import FixedWidth
@@ -29,21 +29,21 @@ class Splitter:
 
     def __init__(self, settings: MethodSettings, sigma: float, dt: float, samples: int) -> None:
         nyquist, self._count = 0.5 / dt, int(settings.number("components"))
-        self._grid = Grid.plane(nyquist / max(math.ceil(nyquist * sigma / _SPLIT_SPACING), 8), dt, samples)
+        self._grid = Grid.full(nyquist / max(math.ceil(nyquist * sigma / _SPLIT_SPACING), 8), dt, samples)
         self._squeezing = FrequencySqueezing(settings, FixedWidth(sigma), self._grid)
         self._sigma = np.full(self._grid.frequencies.size, sigma)
         self._inside = _shares(self._grid, settings.band_hz) if settings.band_hz else None
 
     def __call__(self, trace: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The parts (component, time) of one trace (1, time), over its peak; and that peak."""
-        grid, rows = self._grid, self._grid.frequencies
-        plane, scale = summed_plane(self._squeezing, trace, grid, restore_scale=False)
-        real, imag = plane[:, :, : grid.samples] * (np.float32(1) if self._inside is None else self._inside)
+        grid, bins = self._grid, self._grid.frequencies
+        tfr, scale = summed_tfr(self._squeezing, trace, grid, restore_scale=False)
+        real, imag = tfr[:, :, : grid.samples] * (np.float32(1) if self._inside is None else self._inside)
         size = np.sqrt(real * real + imag * imag)
-        ridges = track(size, rows, grid.dt, self._sigma, self._count, smoothing=0.5, apart=_APART * grid.step)
+        ridges = track(size, bins, grid.dt, self._sigma, self._count, smoothing=0.5, apart=_APART * grid.step)
         # A border shares the row that it cuts, or the parts would jump whenever it passes one.
         borders = ((ridges[1:] + ridges[:-1]) / 2).astype(np.float32)
-        places = rows[:, None].astype(np.float32)
+        places = bins[:, None].astype(np.float32)
         below = [
             (np.clip((border - places) / grid.step + 0.5, 0, 1) * real).sum(axis=0) for border in borders
         ]
@@ -56,30 +56,30 @@ def _shares(grid: Grid, band: tuple[float, float]) -> np.ndarray:
     return (below[1] - below[0])[:, None].astype(np.float32)
 
 
-class Cascade(Sharpening):
+class Cascade(PostProcessing):
     def _prepare(self) -> None:
         grid, sigma = self._grid, self._settings.number("long_sigma_ms") / 1000
         self._split = Splitter(self._settings, sigma, grid.dt, grid.samples)
-        self._follow = FrequencySqueezing(self._settings, self._law, grid)
+        self._follow = FrequencySqueezing(self._settings, self._window, grid)
 
     def pieces(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Piece]:
         for index in range(len(traces)):
             parts, scale = self._split(traces[index : index + 1])
-            plane, _ = summed_plane(self._follow, parts, self._grid, restore_scale=True)
-            yield Piece(slice(index, index + 1), 0, plane[None], scale)
+            tfr, _ = summed_tfr(self._follow, parts, self._grid, restore_scale=True)
+            yield Piece(slice(index, index + 1), 0, tfr[None], scale)
 
 
-def summed_plane(
-    sharpening: Sharpening, traces: np.ndarray, grid: Grid, *, restore_scale: bool
+def summed_tfr(
+    post_processing: PostProcessing, traces: np.ndarray, grid: Grid, *, restore_scale: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The sum (2, frequency, time) of the traces' transforms, in whole vectors; and their peaks."""
     length = -(-grid.samples // (grid.hop * LANES)) * LANES
     total, peaks = np.zeros((2, grid.frequencies.size, length), np.float32), np.empty(len(traces), np.float32)
-    for members, start, values, scales in sharpening.pieces(traces):
+    for members, start, values, scales in post_processing.pieces(traces):
         peaks[members] = scales
         target = total[:, :, start : start + values.shape[3]]
-        for plane, scale in zip(values[..., : target.shape[2]], scales, strict=True):
-            target += plane * scale if restore_scale else plane
+        for tfr, scale in zip(values[..., : target.shape[2]], scales, strict=True):
+            target += tfr * scale if restore_scale else tfr
     return total, peaks
 
 
@@ -91,7 +91,7 @@ class WindowChooser:
         self._longest = min(_LONGEST_SAMPLES, samples / 8) * dt_ms
         # Sparsity depends on the grid, so all windows share the one that the longest needs.
         step = min(200 / max(self._longest, settings.long_sigma_ms or 0), 0.5 / dt / 8)
-        self._grid = grid = Grid.plane(step, dt, samples, hop=-(-samples // _TRIAL_TIMES))
+        self._grid = grid = Grid.full(step, dt, samples, hop=-(-samples // _TRIAL_TIMES))
         self._squeezing = cache(lambda width: FrequencySqueezing(settings, FixedWidth(width / 1000), grid))
         self._splitter = cache(lambda width: Splitter(settings, width / 1000, dt, samples))
 
@@ -122,10 +122,8 @@ class WindowChooser:
         def total_sparsity(width: float) -> float:
             total, times = 0.0, -(-self._grid.samples // self._grid.hop)
             for traces in trials:
-                plane, _ = summed_plane(
-                    self._squeezing(width), traces, self._grid, restore_scale=restore_scale
-                )
-                real, imag = plane[:, :, :times]
+                tfr, _ = summed_tfr(self._squeezing(width), traces, self._grid, restore_scale=restore_scale)
+                real, imag = tfr[:, :, :times]
                 total += np.nan_to_num(sparsity_of(np.sqrt(real * real + imag * imag).reshape(1, -1))[0])
             return total
 

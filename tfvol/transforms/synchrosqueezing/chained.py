@@ -13,12 +13,12 @@ from tfvol.transforms.windows.widths import AdaptiveWidth
 
 class Synchrosqueezing(FrequencySqueezing):
     def pieces(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Piece]:
-        if self._order > 1 or self._grid.step or isinstance(self._law, AdaptiveWidth):
+        if self._order > 1 or self._grid.step or isinstance(self._window, AdaptiveWidth):
             yield from super().pieces(traces, span)
             return
         moments = self._moments
         assert isinstance(moments, Moments | MultirateMoments)
-        location = self._rows, self._settings.number("gamma"), self._lobes
+        location = self._bins, self._settings.number("gamma"), self._lobes
         steps = moments.sigma, location, self._widths, (self._centres, self._half_width, self._gains)
         if isinstance(moments, MultirateMoments):
             for members, starts, coarse, scales in moments.first_steps(traces, span):

@@ -8,11 +8,11 @@ import numpy as np
 from tfvol.simd.lanes import LANES
 from tfvol.simd.scratch import aligned_empty
 from tfvol.transforms.kernels import collect, locate
-from tfvol.transforms.synchrosqueezing.squeezing import FrequencySqueezing, Piece, Sharpening
+from tfvol.transforms.synchrosqueezing.squeezing import FrequencySqueezing, Piece, PostProcessing
 from tfvol.transforms.windows.moments import Tile
 
 
-class _MovingInTime(Sharpening, ABC):
+class _MovingInTime(PostProcessing, ABC):
     """The full plane puts a cell on the nearest sample. Chosen frequencies share it between two."""
 
     def pieces(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Piece]:
@@ -22,7 +22,7 @@ class _MovingInTime(Sharpening, ABC):
                 values = self._scratch.zeros(
                     "values", (len(tile.moments), 2, self._centres.size, self._length)
                 )
-            when = self._cells("when", tile)
+            when = self._per_bin("when", tile)
             locate.group_delay(tile.moments, tile.sigma, tile.start, grid.samples, grid.dt, gamma, when)
             self._move(tile, when, values)
             if tile.start + when.shape[2] >= grid.samples:
@@ -62,8 +62,8 @@ class Reassignment(_MovingInTime, FrequencySqueezing):
     _exponent, _keeps_times = 2, False
 
     def _move(self, tile: Tile, when: np.ndarray, values: np.ndarray) -> None:
-        cells = tile.moments, tile.sigma, self._widths, self._locate(tile), when
-        collect.reassign(*cells, self._centres, self._spans, self._half_width, self._grid.step, values)
+        terms = tile.moments, tile.sigma, self._widths, self._locate(tile), when
+        collect.reassign(*terms, self._centres, self._spans, self._half_width, self._grid.step, values)
 
     def _finish(self, values: np.ndarray) -> None:
         energy = values[:, 0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from tfvol.simd.lanes import LANES
 from tfvol.simd.scratch import Scratch
-from tfvol.transforms.grids import Grid, analysis_rows, plane_analysis_rows, row_widths
+from tfvol.transforms.grids import Grid, analysis_rows, bin_widths, full_analysis_bins
 from tfvol.transforms.kernels import collect, locate
 from tfvol.transforms.kernels.attributes import interleave
 from tfvol.transforms.settings import MethodSettings
@@ -16,12 +16,12 @@ from tfvol.transforms.windows.moments import Moments, Tile
 from tfvol.transforms.windows.multirate import MultirateMoments
 from tfvol.transforms.windows.splitting import split_for
 from tfvol.transforms.windows.weights import cut_for, tone_response, widths
-from tfvol.transforms.windows.widths import AdaptiveWidth, FixedWidth, Law, ScaledWidth
+from tfvol.transforms.windows.widths import AdaptiveWidth, FixedWidth, ScaledWidth, WindowWidth
 
 # The farthest that a cell moves to a chosen frequency, in lobes 1/2πσ. The full plane sets no limit.
 TONE_LOBES = 3.5  # this takes in 99.95 % of a tone
 CHIRP_LOBES = 9.0  # for orders 2 to 4, which also gather the wider lobes of a sweep
-REACH_LOBES = 2.5  # the default reach of a local maximum; it takes in 99 % of a tone
+SEARCH_LOBES = 2.5  # the default reach of a local maximum; it takes in 99 % of a tone
 
 
 class Piece(NamedTuple):
@@ -33,14 +33,14 @@ class Piece(NamedTuple):
     scales: np.ndarray
 
 
-class Sharpening:
+class PostProcessing:
     """No sharpening, and the base of the others."""
 
     misfits: np.ndarray | None = None  # of the last traces, once their pieces are drawn, if it fits a model
     _moments: Bank | Moments | MultirateMoments
 
-    def __init__(self, settings: MethodSettings, law: Law, grid: Grid) -> None:
-        self._settings, self._law, self._grid, self._scratch = settings, law, grid, Scratch()
+    def __init__(self, settings: MethodSettings, window: WindowWidth, grid: Grid) -> None:
+        self._settings, self._window, self._grid, self._scratch = settings, window, grid, Scratch()
         self._centres = grid.frequencies.astype(np.float32)
         self._prepare()
 
@@ -71,21 +71,21 @@ class Sharpening:
 
     def _prepare(self) -> None:
         grid = self._grid
-        if grid.step or grid.focused or isinstance(self._law, AdaptiveWidth):
+        if grid.step or grid.focused or isinstance(self._window, AdaptiveWidth):
             self._analyse(grid.frequencies, 1, one_sided=False)
         else:
-            self._rows = self._centres
-            self._moments = Bank(self._law, grid.frequencies, grid.dt, grid.samples, grid.hop)
+            self._bins = self._centres
+            self._moments = Bank(self._window, grid.frequencies, grid.dt, grid.samples, grid.hop)
 
     def _gather(self, tile: Tile) -> np.ndarray:
-        return tile.moments.reshape(len(tile.moments), 2, self._rows.size, -1)
+        return tile.moments.reshape(len(tile.moments), 2, self._bins.size, -1)
 
-    def _analyse(self, rows: np.ndarray, powers: int, one_sided: bool, **options: Any) -> None:
+    def _analyse(self, bins: np.ndarray, powers: int, one_sided: bool, **options: Any) -> None:
         grid = self._grid
-        self._rows = rows.astype(np.float32)
+        self._bins = bins.astype(np.float32)
         self._moments = Moments(
-            self._law,
-            rows,
+            self._window,
+            bins,
             powers,
             grid.dt,
             grid.samples,
@@ -98,13 +98,13 @@ class Sharpening:
 
     def _analyse_in_place(self, powers: int) -> None:
         """For methods that leave every cell on its row."""
-        rows, chosen = self._grid.frequencies, not self._grid.step
-        self._analyse(rows, powers, one_sided=chosen)
-        self._gains = _pairs(1 / tone_response(self._law, rows, rows, self._grid.dt, chosen))
+        bins, chosen = self._grid.frequencies, not self._grid.step
+        self._analyse(bins, powers, one_sided=chosen)
+        self._gains = _pairs(1 / tone_response(self._window, bins, bins, self._grid.dt, chosen))
 
-    def _cells(self, name: str, tile: Tile) -> np.ndarray:
-        count, _, rows, _, width = tile.moments.shape
-        return self._scratch.get(name, (count, rows, width))
+    def _per_bin(self, name: str, tile: Tile) -> np.ndarray:
+        count, _, bins, _, width = tile.moments.shape
+        return self._scratch.get(name, (count, bins, width))
 
     def _values(self, tile: Tile) -> np.ndarray:
         return self._scratch.get("values", (len(tile.moments), 2, self._centres.size, tile.moments.shape[4]))
@@ -123,14 +123,14 @@ class Sharpening:
 
     def _locate(self, tile: Tile) -> np.ndarray:
         """The frequency f̂ that each cell belongs to."""
-        target = self._cells("target", tile)
+        target = self._per_bin("target", tile)
         estimate = locate.instantaneous_frequency if self._order == 1 else locate.higher_order_frequency
         limit = 1e6 if self._grid.step else self._lobes
-        estimate(tile.moments, tile.sigma, self._rows, self._settings.number("gamma"), limit, target)
+        estimate(tile.moments, tile.sigma, self._bins, self._settings.number("gamma"), limit, target)
         return target
 
 
-class Extraction(Sharpening):
+class Extraction(PostProcessing):
     """A cell stays where it belongs to its own row, and is dropped elsewhere."""
 
     def _prepare(self) -> None:
@@ -139,12 +139,12 @@ class Extraction(Sharpening):
     def _gather(self, tile: Tile) -> np.ndarray:
         values, half_width = self._values(tile), self._settings.number("bandwidth_hz")
         collect.extract(
-            tile.moments, self._locate(tile), self._rows, half_width, self._grid.step, self._gains, values
+            tile.moments, self._locate(tile), self._bins, half_width, self._grid.step, self._gains, values
         )
         return values
 
 
-class FrequencySqueezing(Sharpening):
+class FrequencySqueezing(PostProcessing):
     """T(t, F) = Σ_k M₀(t, f_k) · σ · Δf_k · w(f̂ − F) / C, where C makes a unit tone read 1.
 
     In the full plane w picks the nearest row. For chosen frequencies it is a triangle, because
@@ -155,69 +155,66 @@ class FrequencySqueezing(Sharpening):
     _keeps_times = True  # so the order of a tile's samples does not matter
 
     def _prepare(self) -> None:
-        law, grid = self._law, self._grid
+        window, grid = self._window, self._grid
         self._half_width = self._settings.number("bandwidth_hz")
-        rows = (
-            plane_analysis_rows(law, grid)
+        bins = (
+            full_analysis_bins(window, grid)
             if grid.step
-            else analysis_rows(law, grid.nyquist, self._half_width / 2)
+            else analysis_rows(window, grid.nyquist, self._half_width / 2)
         )
-        bands = row_widths(rows, grid.nyquist)
+        bands = bin_widths(bins, grid.nyquist)
         if grid.step:
-            sums = np.full(grid.frequencies.size, plane_tone_sum(law, grid.dt, self._exponent))
+            sums = np.full(grid.frequencies.size, full_tone_sum(window, grid.dt, self._exponent))
         else:
-            sums = tone_sums(law, rows, grid.frequencies, grid.dt, self._exponent, one_sided=True)
-        spans, needed = np.tile([0, rows.size], (grid.frequencies.size, 1)), slice(0, rows.size)
-        if not grid.step and not isinstance(law, AdaptiveWidth):
-            travel = self._travel(widths(law, rows, rows, grid.dt))
+            sums = tone_sums(window, bins, grid.frequencies, grid.dt, self._exponent, one_sided=True)
+        spans, needed = np.tile([0, bins.size], (grid.frequencies.size, 1)), slice(0, bins.size)
+        if not grid.step and not isinstance(window, AdaptiveWidth):
+            travel = self._travel(widths(window, bins, bins, grid.dt))
             spans = _spans(
-                np.abs(rows - grid.frequencies[:, None])
-                <= np.maximum(travel + self._half_width, np.gradient(rows))
+                np.abs(bins - grid.frequencies[:, None])
+                <= np.maximum(travel + self._half_width, np.gradient(bins))
             )
-            needed = self._rows_needed(rows, travel, slice(spans.min(), spans.max()))
+            needed = self._bins_needed(bins, travel, slice(spans.min(), spans.max()))
         if grid.step:
-            self._analyse(rows, self._powers, one_sided=False)
+            self._analyse(bins, self._powers, one_sided=False)
         else:
-            self._analyse_for_bands(rows[needed])
-        self._widths, self._spans, self._gains = (
-            bands[needed].astype(np.float32),
-            spans - needed.start,
-            _pairs(1 / sums),
-        )
+            self._analyse_for_bands(bins[needed])
+        self._widths = bands[needed].astype(np.float32)
+        self._spans, self._gains = spans - needed.start, _pairs(1 / sums)
 
-    def _analyse_for_bands(self, rows: np.ndarray) -> None:
-        law, grid = self._law, self._grid
+    def _analyse_for_bands(self, bins: np.ndarray) -> None:
+        window, grid = self._window, self._grid
         if (
             self._keeps_times
             and not grid.focused
-            and isinstance(law, FixedWidth)
-            and (split := split_for(law.width / grid.dt, self._powers))
+            and isinstance(window, FixedWidth)
+            and (split := split_for(window.width / grid.dt, self._powers))
         ):
-            self._rows = rows.astype(np.float32)
-            self._moments = MultirateMoments(law, split, rows, grid.dt, grid.samples, grid.hop)
+            self._bins = bins.astype(np.float32)
+            self._moments = MultirateMoments(window, split, bins, grid.dt, grid.samples, grid.hop)
         else:
             cut = cut_for(self._powers, summed=self._tolerant)
-            strided = isinstance(law, ScaledWidth) and self._order == 1  # higher orders magnify its ripple
-            self._analyse(rows, self._powers, one_sided=True, cut=cut, strided=strided and not grid.focused)
+            strided = isinstance(window, ScaledWidth) and self._order == 1  # higher orders magnify its ripple
+            self._analyse(bins, self._powers, one_sided=True, cut=cut, strided=strided and not grid.focused)
 
     @property
     def _tolerant(self) -> bool:
         """Of a shorter cut. Adaptive rows are not one-sided, so near Nyquist their f̂ has nothing to spare."""
-        return not isinstance(self._law, AdaptiveWidth)
+        return not isinstance(self._window, AdaptiveWidth)
 
     def _travel(self, sigma: np.ndarray) -> np.ndarray:
         """The farthest, in Hz, that a cell moves on its way to a chosen frequency."""
         return self._lobes / (2 * np.pi * sigma)
 
-    def _rows_needed(self, rows: np.ndarray, travel: np.ndarray, sources: slice) -> slice:
+    def _bins_needed(self, bins: np.ndarray, travel: np.ndarray, sources: slice) -> slice:
         return sources
 
     def _gather(self, tile: Tile) -> np.ndarray:
-        values, cells = self._values(tile), (tile.moments, tile.sigma, self._widths, self._locate(tile))
+        values, terms = self._values(tile), (tile.moments, tile.sigma, self._widths, self._locate(tile))
         if self._grid.step:
-            collect.squeeze_into_rows(*cells, self._grid.step, self._gains, values)
+            collect.squeeze_into_rows(*terms, self._grid.step, self._gains, values)
         else:
-            collect.squeeze_into_bands(*cells, self._centres, self._half_width, self._gains, values)
+            collect.squeeze_into_bands(*terms, self._centres, self._half_width, self._gains, values)
         if isinstance(self._moments, MultirateMoments):
             self._moments.put_in_order(values)
         return values
@@ -230,46 +227,46 @@ class LocalMaximumSqueezing(FrequencySqueezing):
     _tolerant = True
 
     @property
-    def _reach(self) -> tuple[float, float]:
+    def _radius(self) -> tuple[float, float]:
         """In Hz, and in lobes. One of them is 0."""
-        return (0.0, REACH_LOBES) if self._settings.reach_hz is None else (self._settings.reach_hz, 0.0)
+        return (0.0, SEARCH_LOBES) if self._settings.reach_hz is None else (self._settings.reach_hz, 0.0)
 
     def _travel(self, sigma: np.ndarray) -> np.ndarray:
-        return self._reach[0] + self._reach[1] / (2 * np.pi * sigma)
+        return self._radius[0] + self._radius[1] / (2 * np.pi * sigma)
 
-    def _rows_needed(self, rows: np.ndarray, travel: np.ndarray, sources: slice) -> slice:
+    def _bins_needed(self, bins: np.ndarray, travel: np.ndarray, sources: slice) -> slice:
         # Rows that cannot reach a band may still draw cells away from it.
-        low, high = np.searchsorted(rows, [(rows - travel)[sources].min(), (rows + travel)[sources].max()])
+        low, high = np.searchsorted(bins, [(bins - travel)[sources].min(), (bins + travel)[sources].max()])
         return slice(max(low - 2, 0), high + 2)
 
     def _locate(self, tile: Tile) -> np.ndarray:
-        target, spare = self._cells("target", tile), self._scratch.get("spare", (3, self._rows.size, LANES))
+        target, spare = self._per_bin("target", tile), self._scratch.get("spare", (3, self._bins.size, LANES))
         gamma = self._settings.number("gamma")
-        locate.local_maximum(tile.moments, tile.sigma, self._rows, gamma, *self._reach, spare, target)
+        locate.local_maximum(tile.moments, tile.sigma, self._bins, gamma, *self._radius, spare, target)
         return target
 
 
 def tone_sums(
-    law: Law, rows: np.ndarray, tones: np.ndarray, dt: float, exponent: int, one_sided: bool
+    window: WindowWidth, bins: np.ndarray, tones: np.ndarray, dt: float, exponent: int, one_sided: bool
 ) -> np.ndarray:
-    """Σ M₀^exponent · σ · Δf over `rows`, for a unit tone at each of `tones`."""
-    cells = tone_response(law, rows, tones[:, None], dt, one_sided) ** exponent
-    return (cells * widths(law, rows, tones[:, None], dt) * row_widths(rows, 0.5 / dt)).sum(axis=1)
+    """Σ M₀^exponent · σ · Δf over `bins`, for a unit tone at each of `tones`."""
+    terms = tone_response(window, bins, tones[:, None], dt, one_sided) ** exponent
+    return (terms * widths(window, bins, tones[:, None], dt) * bin_widths(bins, 0.5 / dt)).sum(axis=1)
 
 
-def plane_tone_sum(law: Law, dt: float, exponent: int = 1) -> complex:
+def full_tone_sum(window: WindowWidth, dt: float, exponent: int = 1) -> complex:
     """The same sum for a tone far from both ends: 1/√2π for a constant σ, and a little more otherwise."""
     nyquist = 0.5 / dt
-    if law.sigma(np.array([nyquist]), nyquist / 4) == law.sigma(np.array([nyquist / 4]), nyquist / 4):
+    if window.sigma(np.array([nyquist]), nyquist / 4) == window.sigma(np.array([nyquist / 4]), nyquist / 4):
         return 1 / np.sqrt(2 * np.pi * exponent)
     return tone_sums(
-        law, np.linspace(0, nyquist, 4097), np.array([nyquist / 4]), dt, exponent, one_sided=False
+        window, np.linspace(0, nyquist, 4097), np.array([nyquist / 4]), dt, exponent, one_sided=False
     )[0]
 
 
-def _spans(reaches: np.ndarray) -> np.ndarray:
+def _spans(mask: np.ndarray) -> np.ndarray:
     """The first True of each line, and the place after its last."""
-    return np.stack([reaches.argmax(axis=1), reaches.shape[1] - reaches[:, ::-1].argmax(axis=1)], axis=1)
+    return np.stack([mask.argmax(axis=1), mask.shape[1] - mask[:, ::-1].argmax(axis=1)], axis=1)
 
 
 def _pairs(gains: np.ndarray) -> np.ndarray:

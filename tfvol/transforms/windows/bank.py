@@ -18,7 +18,7 @@ from tfvol.simd.traces import scale_to_unit
 from tfvol.transforms.kernels.bank import LEAD, SPREADS, STRETCH, TAPS, filter_bank
 from tfvol.transforms.windows.moments import Tile, round_up
 from tfvol.transforms.windows.weights import cut_for, widths
-from tfvol.transforms.windows.widths import Law
+from tfvol.transforms.windows.widths import WindowWidth
 
 # The least σ for so many taps, and the share of σ that they take on, both in spacings of the sums.
 _SPLITS = ((1.85, 6, 0.74), (1.55, 8, 0.96))
@@ -27,7 +27,7 @@ _CUT = cut_for(1)
 _NOTHING = np.empty((0, 0, 0), np.float32)
 
 
-class _Row(NamedTuple):
+class _BinFilter(NamedTuple):
     spread: int
     window: np.ndarray  # complex, with lag 0 in the middle
     taps: np.ndarray
@@ -36,17 +36,17 @@ class _Row(NamedTuple):
 class Bank:
     """As `Moments` of one power under a window that does not follow the data. A tile spans whole traces."""
 
-    def __init__(self, law: Law, rows: np.ndarray, dt: float, samples: int, hop: int = 1) -> None:
-        self._rows, self._scratch = rows.size, Scratch()
+    def __init__(self, window: WindowWidth, bins: np.ndarray, dt: float, samples: int, hop: int = 1) -> None:
+        self._bins, self._scratch = bins.size, Scratch()
         self.length = round_up(-(-samples // hop), LANES)
-        sigmas = widths(law, rows, rows, dt) / dt
-        made = [_row(f * dt, sigma, law.delay, hop, samples) for f, sigma in zip(rows, sigmas, strict=True)]
-        spreads = sorted({row.spread for row in made})
-        lags = max(row.window.size for row in made) // 2 + 1
+        sigmas = widths(window, bins, bins, dt) / dt
+        made = [_design(f * dt, s, window.delay, hop, samples) for f, s in zip(bins, sigmas, strict=True)]
+        spreads = sorted({bin.spread for bin in made})
+        lags = max(bin.window.size for bin in made) // 2 + 1
         self.reach = self._margin = lags + (LEAD + 1) * hop * max(spreads) * (spreads != [1])
-        pairs, weights = _in_pairs(made, spreads, lags, is_centred=not law.delay)
-        taps = np.array([row.taps for row in made], np.float32)
-        turns = _turns(rows * dt * hop, np.array([row.spread for row in made]), self.length)
+        pairs, weights = _in_pairs(made, spreads, lags, is_centred=not window.delay)
+        taps = np.array([bin.taps for bin in made], np.float32)
+        phasors = _phasors(bins * dt * hop, np.array([bin.spread for bin in made]), self.length)
 
         hops = hop * np.array(spreads)
         series = round_up((self.length * hop + 2 * self._margin) // hops + TAPS + LANES, LANES)
@@ -61,7 +61,7 @@ class Bank:
             offsets,
             weights,
             taps,
-            turns,
+            phasors,
             aligned_empty((padded + int(sizes.sum()),)),
         )
         self._padded = np.zeros((0, padded), np.float32)
@@ -71,17 +71,17 @@ class Bank:
         low, high, _ = span.indices(self.length)
         start = low - low % STRETCH
         width = round_up(high - start, LANES)
-        group = max(_GROUP_BYTES // (8 * self._rows * max(width, 1)), 1)
+        group = max(_GROUP_BYTES // (8 * self._bins * max(width, 1)), 1)
         for first in range(0, len(traces) * (low < high), group):
             members = slice(first, min(first + group, len(traces)))
-            out = self._scratch.get("values", (members.stop - first, 2, self._rows, width))
+            out = self._scratch.get("values", (members.stop - first, 2, self._bins, width))
             filter_bank(padded[members], scales, *self._fixed, start, out, _NOTHING)
             yield Tile(members, start, out, _NOTHING, scales[members])
 
     def fill(self, traces: np.ndarray, out: np.ndarray) -> None:
         """Write complex64 (trace, row, time) in the traces' unit, which saves a pass over the tiles."""
-        no_planes = np.empty((0, 2, self._rows, self.length), np.float32)
-        filter_bank(*self._scaled(traces), *self._fixed, 0, no_planes, out.view(np.float32))
+        no_parts = np.empty((0, 2, self._bins, self.length), np.float32)
+        filter_bank(*self._scaled(traces), *self._fixed, 0, no_parts, out.view(np.float32))
 
     def _scaled(self, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if len(self._padded) < len(traces):  # the margins stay 0
@@ -91,14 +91,14 @@ class Bank:
         return padded, scales
 
 
-def _row(cycles: float, sigma: float, delay: float, hop: int, samples: int) -> _Row:
+def _design(cycles: float, sigma: float, delay: float, hop: int, samples: int) -> _BinFilter:
     """`cycles` and `sigma` count input samples."""
     spread, first, taps = _split(sigma / hop)
     first, centre = first * hop, delay * sigma
     longest = min(int(_CUT * first + abs(centre)), samples + TAPS * hop * spread)
     lags = np.arange(-longest, longest + 1)
     v = (lags - centre) / first
-    return _Row(
+    return _BinFilter(
         spread, math.sqrt(2 / math.pi) / first * np.exp(-v * v / 2 - 2j * np.pi * cycles * lags), taps
     )
 
@@ -110,10 +110,8 @@ def _split(sigma: float) -> tuple[int, float, np.ndarray]:
     for spread in SPREADS:
         for least, count, second in _SPLITS:
             if sigma >= least * spread:
-                first, used = (
-                    math.sqrt(sigma**2 - (second * spread) ** 2),
-                    slice((TAPS - count) // 2, (TAPS + count) // 2),
-                )
+                first = math.sqrt(sigma**2 - (second * spread) ** 2)
+                used = slice((TAPS - count) // 2, (TAPS + count) // 2)
                 lags = np.linspace(-1, 1, 301)[:, None] * (6 * sigma + TAPS * spread)
                 given = np.exp(-0.5 * ((lags - spread * (np.arange(TAPS)[used] - LEAD)) / first) ** 2) / first
                 phases = np.arange(spread).reshape(4, -1).T.ravel()
@@ -124,19 +122,19 @@ def _split(sigma: float) -> tuple[int, float, np.ndarray]:
 
 
 def _in_pairs(
-    rows: list[_Row], spreads: list[int], lags: int, is_centred: bool
+    bins: list[_BinFilter], spreads: list[int], lags: int, is_centred: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Rows of one spread and like length. One that is left over pairs with itself."""
-    order = sorted(range(len(rows)), key=lambda row: (rows[row].spread, -rows[row].window.size))
+    order = sorted(range(len(bins)), key=lambda bin: (bins[bin].spread, -bins[bin].window.size))
     pairs = []
-    for spread, group in groupby(order, key=lambda row: rows[row].spread):
+    for spread, group in groupby(order, key=lambda bin: bins[bin].spread):
         members = list(group)
         for one, other in zip(members[::2], [*members, members[-1]][1::2], strict=True):
-            pairs.append((one, other, spread, rows[one].window.size // 2 + 1, spreads.index(spread)))
+            pairs.append((one, other, spread, bins[one].window.size // 2 + 1, spreads.index(spread)))
     weights = np.zeros((len(pairs), lags, 2, 2, 2), np.float32)
     for place, pair in enumerate(pairs):
         for member in range(2):
-            window = rows[pair[member]].window
+            window = bins[pair[member]].window
             later, earlier = window[window.size // 2 :], window[window.size // 2 :: -1]
             even, odd = (later + earlier) / 2, (later - earlier) / 2
             even[0] /= 2  # folding counts the centre twice
@@ -148,10 +146,10 @@ def _in_pairs(
     )
 
 
-def _turns(cycles: np.ndarray, spreads: np.ndarray, length: int) -> np.ndarray:
+def _phasors(cycles: np.ndarray, spreads: np.ndarray, length: int) -> np.ndarray:
     places = np.arange(length + 2 * LANES)
-    turns = aligned_empty((spreads.size, 2, 2 * places.size))
-    for row, (step, spread) in enumerate(zip(cycles, spreads, strict=True)):
+    phasors = aligned_empty((spreads.size, 2, 2 * places.size))
+    for bin, (step, spread) in enumerate(zip(cycles, spreads, strict=True)):
         angle = 2 * np.pi * step * np.concatenate([places, spread * (LEAD - places)])
-        turns[row] = np.cos(angle), np.sin(angle)
-    return turns
+        phasors[bin] = np.cos(angle), np.sin(angle)
+    return phasors

@@ -22,8 +22,8 @@ from tfvol.transforms.kernels.moments import (
     thin_sigma,
 )
 from tfvol.transforms.windows import weights
-from tfvol.transforms.windows.strides import comb_for, filter_reach, filtered_copies, strides_for
-from tfvol.transforms.windows.widths import AdaptiveWidth, Law
+from tfvol.transforms.windows.strides import comb_for, filter_half_length, filtered_copies, strides_for
+from tfvol.transforms.windows.widths import AdaptiveWidth, WindowWidth
 
 Whole = TypeVar("Whole", int, np.ndarray)
 
@@ -42,7 +42,7 @@ class Tile(NamedTuple):
 
 
 class Moments:
-    """Moments 0 to `powers` − 1 at `rows` Hz, at every `hop`-th sample of traces `samples` long.
+    """Moments 0 to `powers` − 1 at `bins` Hz, at every `hop`-th sample of traces `samples` long.
 
     Windows end at `cut` widths. Rows get the one-sided filter (weights.py) of windows `one_sided` times
     as wide; with 0, or under an adaptive law, they get none. `strided` sums long fixed windows over
@@ -52,8 +52,8 @@ class Moments:
 
     def __init__(
         self,
-        law: Law,
-        rows: np.ndarray,
+        window: WindowWidth,
+        bins: np.ndarray,
         powers: int,
         dt: float,
         samples: int,
@@ -64,31 +64,28 @@ class Moments:
         narrow: bool = False,
         as_whole: bool = False,
     ) -> None:
-        self._law, self._rows, self._dt, self._hop = law, rows.astype(np.float32), dt, hop
+        self._window, self._bins, self._dt, self._hop = window, bins.astype(np.float32), dt, hop
         self._thinning = hop if as_whole else 1  # of the widths, after they are worked out
         self._powers, self._samples, self._cut = powers, samples, cut or weights.cut_for(powers)
-        times, bytes_per_time = -(-samples // hop), 4 * rows.size * (2 * powers + 1)
+        times, bytes_per_time = -(-samples // hop), 4 * bins.size * (2 * powers + 1)
         self._width = LANES if narrow else _tile_width(times, TILE_BYTES // bytes_per_time)
         # Narrow tiles are quick. In small groups, threads would spend their time waiting for the GIL.
         self._group = max(TILE_BYTES * (4 if narrow else 1) // (bytes_per_time * self._width), 1)
         self.length = round_up(times, self._width)  # what the tiles cover
-        if isinstance(law, AdaptiveWidth):
-            widest = max(1.002 * law.k1 / min(law.lowest, 0.5 / dt), dt)
+        if isinstance(window, AdaptiveWidth):
+            widest = max(1.002 * window.k1 / min(window.lowest, 0.5 / dt), dt)
             lags = np.arange(round_up(min(int(self._cut * widest / dt) + 1, samples), LAGS_PER_PASS))
-            self._weights, self._strides, copies = (
-                weights.carriers(rows, powers, lags.size, dt),
-                [1],
-                0 * lags,
-            )
+            self._weights = weights.carriers(bins, powers, lags.size, dt)
+            self._strides, copies = [1], 0 * lags
         else:
-            strides = strides_for(law, rows, dt, self._cut) if strided else np.ones(rows.size, int)
-            comb = comb_for(law, rows, strides, powers, dt, samples, one_sided, self._cut)
+            strides = strides_for(window, bins, dt, self._cut) if strided else np.ones(bins.size, int)
+            comb = comb_for(window, bins, strides, powers, dt, samples, one_sided, self._cut)
             self._weights, self._blocks, self._places, self._strides, copies, lags = comb
-            self.sigma = aligned_empty((1, rows.size, self._width))
-            self.sigma[:] = weights.widths(law, rows, rows, dt)[:, None]
+            self.sigma = aligned_empty((1, bins.size, self._width))
+            self.sigma[:] = weights.widths(window, bins, bins, dt)[:, None]
         # The padded trace is stored as `hop` interleaved series, so that every lag is a contiguous run.
         self._margin = round_up(int(lags.max()) + 1, hop)
-        self.reach = self._margin + filter_reach(self._strides)  # of a window, in samples
+        self.reach = self._margin + filter_half_length(self._strides)  # of a window, in samples
         self._series = self.length + 2 * self._margin // hop
         places = self._margin + np.array([[1], [-1]]) * lags
         self.offsets = (copies * hop + places % hop) * self._series + places // hop
@@ -101,22 +98,22 @@ class Moments:
 
         An adaptive law follows `dominant` (trace, time) if that is given, and else each trace's own.
         """
-        count, rows, law = len(traces), self._rows.size, self._law
+        count, bins, window = len(traces), self._bins.size, self._window
         padded, scales = self.scaled(traces)
-        if isinstance(law, AdaptiveWidth):
+        if isinstance(window, AdaptiveWidth):
             if dominant is None:
-                dominant = law.dominant(padded[:, self._margin : self._margin + self._samples], self._dt)
+                dominant = window.dominant(padded[:, self._margin : self._margin + self._samples], self._dt)
             f0 = self._over_tiles(dominant[:, :: self._hop // self._thinning])
         padded = self.laid_out(padded)
         for first in range(0, count, self._group):
             members = slice(first, min(first + self._group, count))
             part, part_scales = padded[members], scales[members]
-            out = self._scratch.get("moments", (len(part), 2, rows, self._powers, self._width))
+            out = self._scratch.get("moments", (len(part), 2, bins, self._powers, self._width))
             for start in self.starts(span):
-                if isinstance(law, AdaptiveWidth):
-                    sigma, ends = self._adaptive_widths(law, f0[members], start)
-                    window = self._weights, sigma, ends, self._dt, self._cut
-                    adaptive_moments(part, self.offsets, start, *window, self._folded, out)
+                if isinstance(window, AdaptiveWidth):
+                    sigma, ends = self._adaptive_widths(window, f0[members], start)
+                    arguments = self._weights, sigma, ends, self._dt, self._cut
+                    adaptive_moments(part, self.offsets, start, *arguments, self._folded, out)
                 else:
                     sigma = self.sigma
                     fixed_moments(
@@ -140,8 +137,8 @@ class Moments:
         if self._strides != [1]:
             padded = filtered_copies(padded, slice(self._margin, self._margin + self._samples), self._strides)
         if self._hop > 1:
-            dealt = padded.reshape(len(padded), -1, self._series, self._hop).swapaxes(2, 3)
-            padded = np.ascontiguousarray(dealt).reshape(len(padded), -1)
+            phases = padded.reshape(len(padded), -1, self._series, self._hop).swapaxes(2, 3)
+            padded = np.ascontiguousarray(phases).reshape(len(padded), -1)
         return padded
 
     @property
@@ -150,11 +147,11 @@ class Moments:
         return self._weights, self._blocks, self._places, self._folded
 
     def _adaptive_widths(
-        self, law: AdaptiveWidth, f0: np.ndarray, start: int
+        self, window: AdaptiveWidth, f0: np.ndarray, start: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        hop, shape = self._thinning, (len(f0), self._rows.size)
+        hop, shape = self._thinning, (len(f0), self._bins.size)
         whole = self._scratch.get("sigma", (*shape, self._width * hop))
-        adaptive_sigma(f0, start * hop, self._rows, law.k1, law.k2, law.p, self._dt / 2, whole)
+        adaptive_sigma(f0, start * hop, self._bins, window.k1, window.k2, window.p, self._dt / 2, whole)
         if hop == 1:
             return whole, whole[:0]
         sigma, ends = self._scratch.get("thinned", (2, *shape, self._width))

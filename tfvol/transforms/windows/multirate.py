@@ -21,28 +21,28 @@ class MultirateMoments:
     """As one-sided `Moments`, but the samples of each tile are dealt: see kernels/multirate.py."""
 
     def __init__(
-        self, law: FixedWidth, split: Split, rows: np.ndarray, dt: float, samples: int, every: int = 1
+        self, window: FixedWidth, split: Split, bins: np.ndarray, dt: float, samples: int, every: int = 1
     ) -> None:
         """Only one sample in `every` is given."""
         powers, hop, taps = split.weights.shape
         self.hop, self._width, self._samples, self._scratch = hop, hop * LANES, samples, Scratch()
         self._every, self._times = every, -(-samples // every)
         self.length = round_up(self._times, self._width)  # what the tiles cover
-        self._shape = 2, rows.size, powers, self._width
-        self._group = max(TILE_BYTES // (4 * rows.size * (2 * powers + 1) * self._width), 1)
-        self.sigma = aligned_empty((1, rows.size, self._width))
-        self.sigma[:] = law.width
-        turns = _turns(rows * dt, -split.taps), _turns(rows * dt, np.arange(hop))
-        self.interpolation = np.ascontiguousarray(split.weights, np.float32), *turns
+        self._shape = 2, bins.size, powers, self._width
+        self._group = max(TILE_BYTES // (4 * bins.size * (2 * powers + 1) * self._width), 1)
+        self.sigma = aligned_empty((1, bins.size, self._width))
+        self.sigma[:] = window.width
+        phasors = _phasors(bins * dt, -split.taps), _phasors(bins * dt, np.arange(hop))
+        self.interpolation = np.ascontiguousarray(split.weights, np.float32), *phasors
 
         first, self._margin, self._padded = split.first * dt, -split.taps[0], samples + hop * (taps - 1)
         self._first = Moments(
-            FixedWidth(first), rows, 1, dt, self._padded, hop, law.width / first, cut_for(powers)
+            FixedWidth(first), bins, 1, dt, self._padded, hop, window.width / first, cut_for(powers)
         )
         self.reach = self._first.reach + int(np.abs(split.taps).max()) + hop
         # The last tile's overhang reads beyond what the first step covers.
         length = round_up(max(self._first.length, self.length * every // hop + taps + every), every)
-        self._coarse = np.zeros((self._group, 2, rows.size, length), np.float32)
+        self._coarse = np.zeros((self._group, 2, bins.size, length), np.float32)
 
     def tiles(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Tile]:
         interpolate = interpolate_moments if self._every == 1 else interpolate_fewer
@@ -79,6 +79,6 @@ class MultirateMoments:
         collate(values.reshape(-1, self.hop, LANES))
 
 
-def _turns(cycles_per_sample: np.ndarray, lags: np.ndarray) -> np.ndarray:
+def _phasors(cycles_per_sample: np.ndarray, lags: np.ndarray) -> np.ndarray:
     angle = 2 * np.pi * np.outer(cycles_per_sample, lags)
     return np.stack([np.cos(angle), np.sin(angle)], axis=-1, dtype=np.float32)

@@ -11,11 +11,11 @@ import numpy as np
 
 from tfvol.simd.traces import smooth
 from tfvol.transforms.windows.weights import fixed_weights, widths
-from tfvol.transforms.windows.widths import Law
+from tfvol.transforms.windows.widths import WindowWidth
 
 _STRIDES = np.array([2, 4, 8, 16])  # a longer one's filter costs more than it saves
 _PASSED = 0.3  # in cycles per stride; the filter stops what lies above 1 − _PASSED
-_FILTER_REACH, _KAISER_BETA = 9, 11.0  # in strides; the ripple is under 1e-5
+_FILTER_HALF_LENGTH, _KAISER_BETA = 9, 11.0  # in strides; the ripple is under 1e-5
 
 
 class Comb(NamedTuple):
@@ -29,15 +29,15 @@ class Comb(NamedTuple):
     lags: np.ndarray  # and its lag, in samples
 
 
-def strides_for(law: Law, rows: np.ndarray, dt: float, cut: float) -> np.ndarray:
+def strides_for(window: WindowWidth, bins: np.ndarray, dt: float, cut: float) -> np.ndarray:
     """The longest stride of each row. A window's spectrum ends at as many lobes as it has widths."""
-    highest = rows + (cut + 0.5) / (2 * np.pi * widths(law, rows, rows, dt))
+    highest = bins + (cut + 0.5) / (2 * np.pi * widths(window, bins, bins, dt))
     return np.where(highest[:, None] * dt * _STRIDES <= _PASSED, _STRIDES, 1).max(axis=1)
 
 
 def comb_for(
-    law: Law,
-    rows: np.ndarray,
+    window: WindowWidth,
+    bins: np.ndarray,
     strides: np.ndarray,
     powers: int,
     dt: float,
@@ -49,8 +49,8 @@ def comb_for(
     used = np.unique(strides).tolist()
     for copy, stride in enumerate(used):
         members = np.flatnonzero(strides == stride)
-        longest = samples if stride == 1 else samples // stride + _FILTER_REACH + 1
-        own = fixed_weights(law, rows[members], powers, dt * stride, longest, one_sided, cut)
+        longest = samples if stride == 1 else samples // stride + _FILTER_HALF_LENGTH + 1
+        own = fixed_weights(window, bins[members], powers, dt * stride, longest, one_sided, cut)
         own_weights, counts, own_places = own
         sums = (members[:, None] * powers + np.arange(powers)).ravel()
         own_places[:, :2] = np.where(own_places[:, :2] < 0, -1, sums[own_places[:, :2]])
@@ -71,8 +71,8 @@ def comb_for(
     )
 
 
-def filter_reach(strides: list[int]) -> int:
-    return _FILTER_REACH * max(strides) * (strides != [1])
+def filter_half_length(strides: list[int]) -> int:
+    return _FILTER_HALF_LENGTH * max(strides) * (strides != [1])
 
 
 def filtered_copies(padded: np.ndarray, live: slice, strides: list[int]) -> np.ndarray:
@@ -92,6 +92,6 @@ def filtered_copies(padded: np.ndarray, live: slice, strides: list[int]) -> np.n
 
 @cache
 def _low_pass(stride: int) -> np.ndarray:
-    reach = _FILTER_REACH * stride
-    taper = np.kaiser(2 * reach + 1, _KAISER_BETA)[reach:-1]
-    return (np.sinc(np.arange(reach) / stride) / stride * taper).astype(np.float32)
+    half_length = _FILTER_HALF_LENGTH * stride
+    taper = np.kaiser(2 * half_length + 1, _KAISER_BETA)[half_length:-1]
+    return (np.sinc(np.arange(half_length) / stride) / stride * taper).astype(np.float32)

@@ -12,9 +12,9 @@ from scipy import fft
 from scipy.special import ndtr
 
 from tfvol.transforms.kernels.moments import SUMS_AT_ONCE
-from tfvol.transforms.windows.widths import AdaptiveWidth, FixedWidth, Law
+from tfvol.transforms.windows.widths import AdaptiveWidth, FixedWidth, WindowWidth
 
-_ROWS_AT_ONCE = 64
+_BINS_AT_ONCE = 64
 _NEAR_AN_END = 3.0  # in lobes
 _FILTER_WIDTH = 2.0  # in σ
 _FILTER_TAIL = 2.5  # in σ: how much longer the filter makes a window
@@ -28,86 +28,89 @@ def cut_for(powers: int, summed: bool = False) -> float:
     return (4.0 if summed else 4.5) + 0.3 * (powers - 1)
 
 
-def widths(law: Law, rows: np.ndarray, dominant: np.ndarray | float, dt: float) -> np.ndarray:
+def widths(window: WindowWidth, bins: np.ndarray, dominant: np.ndarray | float, dt: float) -> np.ndarray:
     """σ as the kernels use it: no less than half a sample."""
-    return np.maximum(law.sigma(rows, dominant), dt / 2)
+    return np.maximum(window.sigma(bins, dominant), dt / 2)
 
 
-def tone_response(law: Law, rows: np.ndarray, tones: np.ndarray, dt: float, one_sided: bool) -> np.ndarray:
-    """M₀ at `rows` of unit tones at `tones` Hz, images aside. The two arrays broadcast."""
-    sigma = widths(law, rows, tones, dt)
-    lobes = 2 * np.pi * sigma * (tones - rows)
-    response = np.exp(-0.5 * lobes**2 + 1j * law.delay * lobes)
-    if one_sided and not isinstance(law, AdaptiveWidth):
+def tone_response(
+    window: WindowWidth, bins: np.ndarray, tones: np.ndarray, dt: float, one_sided: bool
+) -> np.ndarray:
+    """M₀ at `bins` of unit tones at `tones` Hz, images aside. The two arrays broadcast."""
+    sigma = widths(window, bins, tones, dt)
+    lobes = 2 * np.pi * sigma * (tones - bins)
+    response = np.exp(-0.5 * lobes**2 + 1j * window.delay * lobes)
+    if one_sided and not isinstance(window, AdaptiveWidth):
         edge = 2 * np.pi * _FILTER_WIDTH * sigma
         passed = ndtr(edge * tones) - ndtr(edge * (tones - 0.5 / dt))
-        response *= np.where(_near_an_end(rows, sigma, dt), passed, 1)
+        response *= np.where(_near_an_end(bins, sigma, dt), passed, 1)
     return response
 
 
 def fixed_weights(
-    law: Law, rows: np.ndarray, powers: int, dt: float, samples: int, one_sided: float, cut: float
+    window: WindowWidth, bins: np.ndarray, powers: int, dt: float, samples: int, one_sided: float, cut: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The `weights`, the lags of each block, and the `places` of the kernel `fixed_moments`."""
-    mirrors = np.full(rows.size, -1)
-    if isinstance(law, FixedWidth):
-        opposite = 0.5 / dt - rows
-        found = np.minimum(np.searchsorted(rows, opposite - 1e-9), rows.size - 1)
+    mirrors = np.full(bins.size, -1)
+    if isinstance(window, FixedWidth):
+        opposite = 0.5 / dt - bins
+        found = np.minimum(np.searchsorted(bins, opposite - 1e-9), bins.size - 1)
         mirrors = np.where(
-            (np.abs(rows[found] - opposite) < 1e-9) & (found > np.arange(rows.size)), found, -1
+            (np.abs(bins[found] - opposite) < 1e-9) & (found > np.arange(bins.size)), found, -1
         )
-    own = np.setdiff1d(np.arange(rows.size), mirrors)
-    weights, lags = _blocks(law, rows[own], powers, dt, samples, one_sided, cut)
-    row, power = np.repeat(own, powers), np.tile(np.arange(powers), own.size)
+    own = np.setdiff1d(np.arange(bins.size), mirrors)
+    weights, lags = _blocks(window, bins[own], powers, dt, samples, one_sided, cut)
+    bin, power = np.repeat(own, powers), np.tile(np.arange(powers), own.size)
     places = np.full((lags.size * SUMS_AT_ONCE, 3), -1)
-    places[: row.size] = np.stack(
-        [row * powers + power, mirrors[row] * powers + power, 1 - power % 2], axis=1
+    places[: bin.size] = np.stack(
+        [bin * powers + power, mirrors[bin] * powers + power, 1 - power % 2], axis=1
     )
     return weights, lags, places
 
 
 def _blocks(
-    law: Law, rows: np.ndarray, powers: int, dt: float, samples: int, one_sided: float, cut: float
+    window: WindowWidth, bins: np.ndarray, powers: int, dt: float, samples: int, one_sided: float, cut: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    sigma = widths(law, rows, rows, dt)
-    filtered = _near_an_end(rows, sigma * one_sided, dt) & (one_sided > 0)
-    reach = ((cut + abs(law.delay) + _FILTER_TAIL * one_sided * filtered) * sigma / dt).astype(int) + 1
-    blocks = -(-rows.size * powers // SUMS_AT_ONCE)
+    sigma = widths(window, bins, bins, dt)
+    filtered = _near_an_end(bins, sigma * one_sided, dt) & (one_sided > 0)
+    in_widths = cut + abs(window.delay) + _FILTER_TAIL * one_sided * filtered
+    half_length = (in_widths * sigma / dt).astype(int) + 1
+    blocks = -(-bins.size * powers // SUMS_AT_ONCE)
     lags = np.zeros(blocks * SUMS_AT_ONCE, np.int64)
-    lags[: rows.size * powers] = np.repeat(np.minimum(reach, samples), powers)
-    weights = np.zeros((2 if law.delay else 1, 2, lags.size, lags.max()), np.float32)
+    lags[: bins.size * powers] = np.repeat(np.minimum(half_length, samples), powers)
+    weights = np.zeros((2 if window.delay else 1, 2, lags.size, lags.max()), np.float32)
     # Rows of like length are worked out together, so that few long ones do not lengthen the rest.
-    classes = np.arange(rows.size) // _ROWS_AT_ONCE * 128 + 2 * np.log2(reach).astype(int) + filtered
+    classes = np.arange(bins.size) // _BINS_AT_ONCE * 128 + 2 * np.log2(half_length).astype(int) + filtered
     for members in (np.flatnonzero(classes == value) for value in np.unique(classes)):
         is_filtered = filtered[members[0]]
-        longest = int(reach[members].max() if is_filtered else min(reach[members].max(), samples))
+        longest = int(half_length[members].max() if is_filtered else min(half_length[members].max(), samples))
         lag = np.arange(1 - longest, longest)
         step = (dt / sigma[members])[:, None]
-        window = (
-            _window(lag * step - law.delay, powers)
-            * (step * np.exp(-2j * np.pi * dt * rows[members, None] * lag))[:, None]
+        taps = (
+            _window(lag * step - window.delay, powers)
+            * (step * np.exp(-2j * np.pi * dt * bins[members, None] * lag))[:, None]
         )
         if is_filtered:
-            window = _one_sided(window, step[:, None] / one_sided)
-        window *= (np.abs(lag) < reach[members, None])[:, None]
-        halves = _folded(window)[: len(weights), ..., :samples]
+            taps = _one_sided(taps, step[:, None] / one_sided)
+        taps *= (np.abs(lag) < half_length[members, None])[:, None]
+        halves = _folded(taps)[: len(weights), ..., :samples]
         places = (members[:, None] * powers + np.arange(powers)).ravel()
         weights[:, :, places, : halves.shape[-1]] = halves.reshape(len(weights), 2, places.size, -1)
     by_block = weights.reshape(len(weights), 2, blocks, SUMS_AT_ONCE, -1).swapaxes(3, 4)
     return np.ascontiguousarray(by_block), lags.reshape(blocks, SUMS_AT_ONCE).max(axis=1)
 
 
-def carriers(rows: np.ndarray, powers: int, lags: int, dt: float) -> np.ndarray:
+def carriers(bins: np.ndarray, powers: int, lags: int, dt: float) -> np.ndarray:
     """The `carriers` of the kernel `adaptive_moments`: lag^p · exp(−i2πf·lag·dt) · 2/√2π."""
     lag = np.arange(lags, dtype=float)
     power = np.arange(powers)[:, None]
-    carrier = np.sqrt(2 / np.pi) * lag**power * np.exp(-2j * np.pi * dt * rows[:, None, None] * lag)
+    carrier = np.sqrt(2 / np.pi) * lag**power * np.exp(-2j * np.pi * dt * bins[:, None, None] * lag)
     carrier[..., 0] /= 2  # folding counts the centre twice
     return np.stack(_by_half(carrier), axis=-1, dtype=np.float32)
 
 
-def _near_an_end(rows: np.ndarray, sigma: np.ndarray, dt: float) -> np.ndarray:
-    return 2 * np.pi * sigma * np.minimum(rows, 0.5 / dt - rows) < _NEAR_AN_END
+def _near_an_end(bins: np.ndarray, sigma: np.ndarray, dt: float) -> np.ndarray:
+    return 2 * np.pi * sigma * np.minimum(bins, 0.5 / dt - bins) < _NEAR_AN_END
 
 
 def _window(v: np.ndarray, powers: int) -> np.ndarray:

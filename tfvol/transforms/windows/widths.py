@@ -58,14 +58,14 @@ class AdaptiveWidth:
         return np.clip(self.estimate(traces, dt, self.smoothing), min(self.lowest, highest), highest)
 
 
-Law = FixedWidth | ScaledWidth | AdaptiveWidth
+WindowWidth = FixedWidth | ScaledWidth | AdaptiveWidth
 
 
 def _adaptive(k1: float, k2: float, p: float, smooth_ms: float, estimate: Estimate) -> AdaptiveWidth:
     return AdaptiveWidth(k1, k2, p, smooth_ms / 1000, estimate, LOWEST_DOMINANT_HZ)
 
 
-_LAWS: dict[str, Callable[[Callable[[str], float]], Law]] = {
+_WIDTHS: dict[str, Callable[[Callable[[str], float]], WindowWidth]] = {
     "stft": lambda get: FixedWidth(get("sigma_ms") / 1000),
     "atoms": lambda get: FixedWidth(get("sigma_ms") / 1000),
     "cwt": lambda get: ScaledWidth(get("omega0") / (2 * np.pi)),
@@ -81,5 +81,5 @@ _LAWS: dict[str, Callable[[Callable[[str], float]], Law]] = {
 }
 
 
-def window_width(settings: MethodSettings) -> Law:
-    return _LAWS[METHODS[settings.method].window](settings.number)
+def window_width(settings: MethodSettings) -> WindowWidth:
+    return _WIDTHS[METHODS[settings.method].window](settings.number)

@@ -10,7 +10,7 @@ _TOP = 0.8  # s; the band is widest there
 _DB = 10 / np.log(10)
 
 
-class Trust:
+class FitWeights:
     """Weights for the cells that are above the noise and within a range of their time's peak."""
 
     def __init__(self, observed: Observed) -> None:
@@ -18,7 +18,7 @@ class Trust:
         # A Ricker wavelet D dB down falls as f to the power 6 + D/2; only a high-cut filter is much steeper.
         top = np.log((times < times[0] + _TOP) @ observed.signal.trend)
         falls_gently = top @ derivative(np.log(f)) > 0.6 * _DB * (top - top.max()) - 14
-        self._rows = np.array([f, observed.row_widths, falls_gently])
+        self._bins = np.array([f, observed.bin_widths, falls_gently])
         # Geology does not average out over traces, so a time with most of them counts almost fully.
         half = max(0.1 * observed.most_traces, 1)
         self._of_times = observed.filled * (1 + half / observed.most_traces) / (1 + half / observed.traces)
@@ -40,5 +40,5 @@ class Trust:
 
     def _weights(self, chosen: np.ndarray, limits: tuple[float, float, float]) -> np.ndarray:
         _, trend, noise = self._observed.signal
-        trusted_weights(trend, noise, chosen, self._rows, limits, weight := np.empty_like(trend))
+        trusted_weights(trend, noise, chosen, self._bins, limits, weight := np.empty_like(trend))
         return weight * self._of_times
