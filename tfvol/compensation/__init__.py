@@ -1,22 +1,31 @@
-"""Attenuation compensation of arrays: measure, fit, design the filters, apply them.
+"""Attenuation (Q) compensation: measure the spectra, fit a model, design the filters and apply them.
 
-Start at `compensator`. Everything here takes arrays and plain values, and opens no file.
+Start reading at `compensator`. Everything here takes arrays and plain values, and opens no file. The method
+is the dynamic deconvolution of Huang et al. (2025), in six steps.
 
-1. Sample. Runs of about nine neighbouring traces are taken along both directions: 96 to 448 from a survey,
-   and 4 to 28 from a cell. They are fixed to the survey's grid. Dead and missing traces are left out.
-2. Hang. The traces are hung from the datum, to a fraction of a sample. If their dominant frequency is
-   outside 15 to 70 Hz, time is stretched by a power of two to bring it near 35 Hz.
-3. Measure. Each trace is tapered at its cuts, balanced and transformed (ALFMT with k = 3, or Gabor with
-   σ = 70 ms), and the powers are summed. So are the products of traces 1, 2 and 4 apart, once a dip of up
-   to 20 ms a trace is taken out. Signal is what lasts over those lags. Without usable neighbours, the noise
-   is taken from a floor in the spectra.
-4. Fit. G(τ)·W(f)·exp(−2πf·t*) + noise is fitted by Whittle likelihood, with t* = ∫dτ/Q and 1/Q ≥ 0, above
-   the noise and inside the processing band. Each run's own loss tells whether Q varies. Single traces, and
-   more than eight cells under 32 traces wide, get a coarser and quicker fit.
-5. Design. The gain goes from 1 on pure noise to the whole inverse on pure signal, also when Q is given.
-   With `level=keep` it is held back until it predicts that the correlation of neighbours falls by at most
-   0.025. Its minimum phase comes from the unlimited loss. By default each cell is matched to its own top.
-6. Apply. A filter that changes at every sample takes the place of the paper's product with the transform
-   and its inverse, which is only approximate for an adaptive window. Traces are first continued beyond
-   their cuts by linear prediction, so that the cuts do not ring.
+1. Sample (`sample`). Groups of about nine adjacent traces are taken along inlines and crosslines: 96 to 448
+   groups from a survey, or 4 to 28 from a design window, which is a square of traces with an operator of its
+   own. Their positions are fixed to the survey's grid. Dead and missing traces are left out.
+2. Flatten (`datum`, `frame`). The traces are flattened on the datum, which is usually the sea bed. If their
+   dominant frequency is outside 15 to 70 Hz, time is stretched by a power of two to bring it near 35 Hz.
+3. Measure (`measuring`). Each trace is tapered, balanced and transformed, by the adaptive local frequency
+   modulation transform (ALFMT, k = 3) or the Gabor transform (σ = 70 ms). The power spectra are summed, and
+   so are the cross-spectra of traces 1, 2 and 4 apart, after a dip of up to 20 ms a trace is removed. Signal
+   is the part that stays correlated over those distances. Where adjacent traces do not correlate, the noise
+   level is taken from the floor of the spectra.
+4. Fit (`fitting`). The model G(τ)·W(f)·exp(−2πf·t*) + noise, with t* = ∫dτ/Q and 1/Q ≥ 0, is fitted by
+   Whittle likelihood to the time-frequency bins that are above the noise and inside the processing band. The
+   attenuation of the separate groups shows whether Q varies laterally. Single traces get a coarser and
+   quicker fit, and so do design windows under 32 traces wide if there are more than eight of them.
+5. Design (`operators`). The gain runs from 1 on pure noise to the full inverse Q gain on pure signal, also
+   when Q is given. With `level=keep` it is damped until the correlation of adjacent traces is predicted to
+   fall by at most 0.025. The minimum phase is computed from the attenuation before any gain limit. By
+   default, each operator matches the deeper spectra to the spectrum at the top of its own data.
+6. Apply (`operators.filtering`). The paper multiplies the transform and inverts it, which is only approximate
+   for an adaptive window, so a time-varying filter is applied instead. Traces are first extended beyond their
+   ends and mutes by linear prediction, so that those edges do not ring.
+
+Two terms recur. The *loss* is the fall in the natural logarithm of power that attenuation causes. The *signal
+fraction* is S / (S + N), a form of the signal-to-noise ratio that runs from 0 to 1; results and stores call
+it `signal_share`.
 """

@@ -1,4 +1,4 @@
-"""Measure, fit and compensate, set up once for one survey's frame."""
+"""Fits compensation operators to samples of traces, and applies them."""
 
 import math
 from collections.abc import Sequence
@@ -35,12 +35,16 @@ _NO_CHANGE = np.ones((1, 1), np.float32)
 
 
 class Operator(NamedTuple):
+    """The time-varying filters that compensate a survey, or one design window of it."""
+
     filters: np.ndarray | None = None  # (datum, spectrum time, lag); None changes nothing
-    datums_ms: np.ndarray = np.zeros(1)  # that the filters are for. Only a Q table needs more than one
-    traces: float = 0.0  # that were measured, at the time that has most
+    datums_ms: np.ndarray = np.zeros(1)  # one for each set of filters; only a Q table needs several
+    traces: float = 0.0  # the number measured, at the time that has most
 
 
 class Fit(NamedTuple):
+    """An operator, with the measurements from which it was designed."""
+
     operator: Operator
     q: np.ndarray  # interval Q at `q_times`; NaN where the data cannot tell
     verdict: str
@@ -51,11 +55,15 @@ class Fit(NamedTuple):
 
 
 class Compensator:
-    """Building one compiles nothing. Its times and frequencies are in true ms and Hz."""
+    """Measures, fits and compensates the traces of one survey.
+
+    Its times and frequencies are true ms and Hz, not those of the stretched frame. Creating one compiles no
+    kernel.
+    """
 
     def __init__(self, settings: CompensationSettings, frame: Frame, survey: Region) -> None:
         self.settings, self.frame = settings, frame
-        # Few traces resolve little, and their many fits should be cheap.
+        # A few traces resolve little, and there are many such fits, so they should be cheap.
         size = math.inf if settings.pool == "survey" else settings.pool
         windows = math.prod(lines[-1] // size - lines[0] // size + 1 for lines in survey)
         is_coarse = min(survey.traces, size) == 1 or (size < _SMALL_WINDOW and windows > _FEW_WINDOWS)
@@ -72,11 +80,14 @@ class Compensator:
         self.spectrum_frequencies = meter.frequencies * frame.stretch
 
     def statistics(self, sample: Sample, datum_ms: np.ndarray) -> np.ndarray:
-        """Of the traces' spectra. Those of two samples add up to those of both."""
+        """Return sums of the traces' power spectra. Sums from separate samples can be added."""
         return self._meter.measure(self.frame.flatten(sample, datum_ms))
 
     def spectra(self, statistics: np.ndarray) -> np.ndarray:
-        """Amplitude per √Hz (spectrum time, spectrum frequency); NaN at times where nothing was measured."""
+        """Convert `statistics` to amplitude per √Hz (spectrum time, spectrum frequency).
+
+        The result is NaN at times where nothing was measured.
+        """
         sums = self._meter.unpack(statistics)
         density = sums.power * sums.variance / self.frame.stretch
         return (np.sqrt(density) / np.where(sums.traces > 0, sums.traces, np.nan)).T
@@ -90,7 +101,11 @@ class Compensator:
         of_survey: bool = False,
         threads: int = 1,
     ) -> Fit:
-        """`datum_ms` are the sample's, and `served_ms` those of all the traces that the fit is for."""
+        """Measure a sample, fit the attenuation unless Q is given, and design the operator.
+
+        `datum_ms` holds the datum of each trace of the sample, and `served_ms` that of every trace to which
+        the operator will be applied. With `of_survey`, the fit also tests whether Q varies laterally.
+        """
         measured = self._meter.measure_groups(
             self.frame.flatten(sample, datum_ms), sample.edges, sample.places, threads
         )
@@ -136,9 +151,10 @@ class Compensator:
         out: np.ndarray | None = None,
         members: np.ndarray | None = None,
     ) -> np.ndarray:
-        """float32 (trace, time), always finite: samples that are not count as 0.
+        """Return the filtered traces as float32 (trace, time). Samples that are not finite count as 0.
 
-        Operators come with their weights. With `members`, only those traces are read, and written to `out`.
+        Each operator comes with its weight, which is one number or one for each trace. With `members`, only
+        those traces are read and written to `out`.
         """
         out = np.empty(traces.shape, np.float32) if out is None else out
         if not datum_ms.size or all(operator.filters is None for operator, _ in operators):
@@ -164,7 +180,7 @@ class Compensator:
         return out
 
     def _observe(self, measured: Measured) -> tuple[Observed | None, Attenuation | None]:
-        """The spectra with their noise, and their attenuation if it had to be fitted to tell."""
+        """Return the spectra with their noise, and the attenuation if estimating the noise needed a fit."""
         observed = observe(self._meter, measured.statistics)
         if observed is None or measured.shared is None:
             return observed, None
@@ -174,7 +190,7 @@ class Compensator:
         strict = noise.separate(observed, alike, noise.coherent_fraction(alike))
         if self.settings.level == "keep":
             return strict, None
-        # What differs from trace to trace, but attenuates as the rest does, is rough geology and not noise.
+        # Incoherent energy that attenuates like the rest is rough geology, not noise.
         lenient = noise.separate(observed, alike, noise.continuous_fraction(alike))
         sure, other = self._attenuation(strict), self._attenuation(lenient)
         return (lenient, other) if other.mean_rate > (1 - _SAME_RATE) * sure.mean_rate > 0 else (strict, sure)
@@ -184,7 +200,7 @@ class Compensator:
         fit = partial(fit_attenuation, intervals=self._intervals, hyperbolic=hyperbolic, quickly=quickly)
         found = fit(observed)
         if found.verdict == "too_little_data" and observed.signal_share is not None:
-            # Rough geology leaves little to share. Noise can hide attenuation in the total, but not make it.
+            # Rough geology hardly correlates. Noise can hide attenuation in the total, but not create it.
             of_total = fit(
                 observed._replace(signal=observed.total._replace(noise=observed.floor), signal_share=None)
             )
@@ -194,7 +210,10 @@ class Compensator:
     def _known(
         self, q: float | tuple[tuple[float, float], ...], datum_ms: float, fit_weight: np.ndarray
     ) -> Attenuation:
-        """A table's rows are in two-way time, so how far they lie below the datum depends on the datum."""
+        """Build the attenuation model of a given Q.
+
+        A Q table is in two-way time, so the depth of its intervals below the datum depends on the datum.
+        """
         table = np.array(q if isinstance(q, tuple) else [(0, q)])
         first = max(int(np.searchsorted(table[:, 0], datum_ms, side="right")) - 1, 0)
         tops = [0, *(self.frame.seconds(top - datum_ms) for top in table[first + 1 :, 0])]

@@ -1,7 +1,7 @@
-"""Where attenuation starts, on every trace: the sea bed, or the ground.
+"""The datum: the time at which attenuation starts on each trace, such as the sea bed or the ground.
 
-A datum above both time 0 and the record, below the record's end or off the grid is refused. It may lie
-above a record that starts late.
+A datum is refused if it lies above both time 0 and the record, below the end of the record, or off the grid.
+It may lie above a record that starts late.
 """
 
 from typing import Literal, NamedTuple
@@ -14,20 +14,23 @@ from tfvol.survey.geometry import Region
 
 
 class Datum(NamedTuple):
-    """Times at the crossings of some lines of the grid. They are linear between, and hold beyond."""
+    """Datum times at the crossings of some inlines and crosslines.
+
+    Between those lines the time is interpolated linearly, and outside them the nearest value applies.
+    """
 
     inlines: np.ndarray  # indices into the survey's grid
     crosslines: np.ndarray
     ms: np.ndarray
     origin: Literal["none", "given", "sea_bed"]
-    filled: float = 0.0  # the share of the crossings that had no pick
+    filled: float = 0.0  # the fraction of the crossings that had no pick
 
     @classmethod
     def level(cls, ms: float, origin: Literal["none", "given"]) -> "Datum":
         return cls(np.zeros(1, int), np.zeros(1, int), np.full((1, 1), ms, float), origin)
 
     def at(self, places: np.ndarray) -> np.ndarray:
-        """For places (..., 2)."""
+        """Return the datum in ms at `places` (..., 2), which are indices into the survey's grid."""
         return self._between(places[..., 0], places[..., 1])
 
     def over(self, region: Region) -> np.ndarray:
@@ -49,7 +52,10 @@ def _bracket(known: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def given_datum(ms: float | np.ndarray, region: Region, recording: Recording) -> Datum:
-    """`ms` is one time, or times on the whole survey's grid, with NaN where there is no pick."""
+    """Check a datum that the user gave, and fill its gaps.
+
+    `ms` is one time, or a map of times on the whole survey's grid with NaN where there is no pick.
+    """
     if isinstance(ms, np.ndarray):
         part = np.ix_(*region)
         rows, columns = np.array(region.inlines), np.array(region.crosslines)
@@ -69,7 +75,7 @@ def given_datum(ms: float | np.ndarray, region: Region, recording: Recording) ->
 
 
 def filled(values: np.ndarray) -> np.ndarray:
-    """A map without its holes: linear along both directions, with more weight on the shorter gap."""
+    """Fill the holes of a map by linear interpolation along both axes, favouring the shorter gap."""
     values = np.where(np.isfinite(values), values, np.nan)
     for _ in range(2):  # the first pass fills every line that has a pick
         if not (holes := np.isnan(values)).any():
@@ -81,7 +87,7 @@ def filled(values: np.ndarray) -> np.ndarray:
 
 
 def _along_rows(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row interpolated, and how far to trust that."""
+    """Interpolate each row of a map. Return the estimates, and weights that fall with the gap's length."""
     count = values.shape[1]
     places, known = np.arange(count), ~np.isnan(values)
     before = np.maximum.accumulate(np.where(known, places, -10 * count), axis=1)

@@ -1,4 +1,4 @@
-"""What a compensation found, gathered over its cells: in words, and as arrays for the user to check."""
+"""The diagnosis of a compensation, gathered over its design windows: a verdict in words, and QC arrays."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ class QcArray(NamedTuple):
 
 @dataclass
 class Diagnosis:
-    """Sums over fits, so that the tallies of blocks add up to the survey's."""
+    """Accumulates fits. It holds only sums, so the diagnoses of blocks merge into that of the survey."""
 
     verdicts: Counter[str] = field(default_factory=Counter)
     sums: dict[str, Any] = field(default_factory=dict)
@@ -52,7 +52,7 @@ class Diagnosis:
     def compare(
         self, compensator: Compensator, operator: Operator, sample: Sample, datum_ms: np.ndarray
     ) -> None:
-        """Measure the sample before and after the operator."""
+        """Add the spectra of a sample before and after the operator is applied."""
         after = sample._replace(traces=compensator.compensate(sample.traces, datum_ms, [(operator, 1.0)]))
         self._add(spectra=np.stack([compensator.statistics(each, datum_ms) for each in (sample, after)]))
 
@@ -75,7 +75,7 @@ class Diagnosis:
         )
 
     def evidence(self, compensator: Compensator) -> dict[str, QcArray]:
-        """The arrays by their names, with their axes."""
+        """Return the QC arrays and their axes, by name."""
         times, frequencies = compensator.spectrum_times, compensator.spectrum_frequencies
         dims = "spectrum_time", "spectrum_frequency"
         weights = self.sums.get("weights", np.zeros((times.size, 1)))
@@ -104,7 +104,7 @@ class Diagnosis:
 
 
 def extent_of(variation: Variation, lines: Sequence[Line]) -> dict[str, list[Any]]:
-    """The first and last line number of the place, along each axis that has several."""
+    """Return the first and last line number of a Q anomaly, along each axis that has several lines."""
     ends = zip(lines, variation.first, variation.last, strict=True)
     return {
         name: numbers[[first, last]].tolist() for (name, numbers), first, last in ends if numbers.size > 1
@@ -133,7 +133,10 @@ def _datum_in_words(datum: Datum) -> list[str]:
 
 
 def _wavelet(compensator: Compensator, amplitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Times in ms, and the wavelet with that spectrum. Its phase is not measured: it is `wavelet_phase`."""
+    """Return times in ms, and the wavelet that has the given amplitude spectrum.
+
+    The phase is not measured. It is the one that the setting `wavelet_phase` assumes.
+    """
     frame = compensator.frame
     half_length = min(max(round(_WAVELET_HALF_LENGTH / frame.dt), 16), frame.recording.samples)
     lags, size = np.arange(-half_length, half_length + 1), 16 * half_length

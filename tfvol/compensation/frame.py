@@ -1,7 +1,8 @@
-"""The time axis that compensation works on: below the datum, and stretched to suit the data's band.
+"""The time axis on which compensation works: measured from the datum, and stretched to suit the band.
 
-Q has no unit, so a sub-bottom profile at 3 kHz is a seismic line at 30 Hz, played a hundred times faster.
-Every time and frequency in `measuring`, `fitting` and `operators` is on this axis, in s and Hz.
+Q has no unit, so a sub-bottom profile at 3 kHz can be treated as a seismic line at 30 Hz with time stretched
+a hundredfold. All times and frequencies in `measuring`, `fitting` and `operators` are on this axis, in s and
+Hz.
 """
 
 import math
@@ -26,6 +27,8 @@ _FEWEST_SAMPLES, _SHORTEST_MS, _FINEST_MS = 48, 100.0, 0.01
 
 
 class Recording(NamedTuple):
+    """The time sampling of the input traces."""
+
     dt_ms: float
     start_ms: float
     samples: int
@@ -50,7 +53,7 @@ class Recording(NamedTuple):
 
 @dataclass(frozen=True)
 class Frame:
-    """Traces are hung so that every datum lies at the shallowest one. The water is cut off."""
+    """The time axis of traces that are flattened on their shallowest datum, without the water column."""
 
     recording: Recording
     stretch: float
@@ -59,7 +62,7 @@ class Frame:
 
     @cached_property
     def first(self) -> int:
-        """The sample that the frame starts at, on a trace with the shallowest datum. It may be negative."""
+        """The sample at which the frame starts on a trace with the shallowest datum. It may be negative."""
         dt_ms, start_ms, samples = self.recording
         top_ms = self.datum_ms + max(start_ms - self.deepest_ms, 0)
         return min(math.floor((top_ms - start_ms) / dt_ms + 1e-6), samples - _FEWEST_SAMPLES)
@@ -80,15 +83,19 @@ class Frame:
         return ms * self.stretch / 1000
 
     def two_way_ms(self, times: np.ndarray) -> np.ndarray:
-        """Where the datum is shallowest."""
+        """Convert frame times to two-way times in ms, on a trace with the shallowest datum."""
         return np.round(self.datum_ms + 1000 * times / self.stretch, 6)
 
     def offsets(self, datum_ms: np.ndarray) -> np.ndarray:
-        """The sample, with its fraction, that the frame starts at on traces with these datums."""
+        """Return the fractional sample at which the frame starts on traces with these datums."""
         return self.first + (datum_ms - self.datum_ms) / self.recording.dt_ms
 
     def flatten(self, sample: Sample, datum_ms: np.ndarray) -> np.ndarray:
-        """The traces on this axis. Runs are sheared: rounding each trace would blur what they share."""
+        """Return the traces flattened on the datum.
+
+        Each group of adjacent traces is sheared as a whole, because rounding each trace's shift separately
+        would lower their correlation.
+        """
         if self.first == 0 and self.deepest_ms == self.datum_ms:
             return sample.traces
         offsets, samples = self.offsets(datum_ms).tolist(), self.samples
@@ -105,14 +112,14 @@ class Frame:
 
 
 def stretch_for(sample: Sample, dt_ms: float) -> float:
-    """A power of two that brings the dominant frequency into the usual seismic band."""
+    """Return the power of two that brings the dominant frequency into the usual seismic band."""
     if not len(sample.traces):
         return 1.0
     traces = sample.thinned(_TRACES_FOR_BAND).traces.astype(float)
     traces[~np.isfinite(traces)] = 0
     traces /= np.abs(traces).max(axis=1, keepdims=True)
     dominant = _dominant_hz(traces, dt_ms)
-    # The top decides, so that the length of the record does not.
+    # Only the top of the record is used, so that the record's length does not matter.
     below_top = np.cumsum(np.maximum.accumulate(np.abs(traces) > _ONSET, axis=1), axis=1)
     dominant = _dominant_hz(traces * (below_top * dt_ms < 1000 * _PERIODS_FOR_BAND / dominant), dt_ms)
     return (

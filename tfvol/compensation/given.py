@@ -1,4 +1,7 @@
-"""A known Q, a wavelet or a datum, from any form but a file to a plain value that can travel with a job."""
+"""Converts a Q, wavelet or datum that the user gave to a plain value that can be saved with a job.
+
+Files are read elsewhere, in `tfvol.formats`.
+"""
 
 import math
 import re
@@ -19,7 +22,7 @@ _CORNERS = {"keep": 0, "spike": 0, "ricker": 1, "ormsby": 4}
 
 
 def known_q(value: Any) -> float | tuple[tuple[float, ...], ...] | None:
-    """A number, or rows of time in ms and the Q from that time down."""
+    """Return one Q, or rows of a time in ms and the interval Q from that time down."""
     value = _plain(value)
     if value is None:
         return None
@@ -34,7 +37,10 @@ def known_q(value: Any) -> float | tuple[tuple[float, ...], ...] | None:
 
 
 def wanted_wavelet(value: Any) -> str | tuple[float, ...] | tuple[tuple[float, ...], ...]:
-    """A name such as "ricker:30"; amplitudes at the traces' interval; or rows of time in ms and amplitude."""
+    """Return a name such as "ricker:30", a list of amplitudes, or rows of time in ms and amplitude.
+
+    Amplitudes without times are taken to be at the traces' sample interval.
+    """
     if getattr(value, "dims", None) == ("time",) and "time" in value.coords:
         value = list(zip(_plain(value["time"]), _plain(value), strict=True))
     value = _plain(value)

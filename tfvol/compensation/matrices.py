@@ -1,4 +1,4 @@
-"""Matrices that smooth, interpolate and differentiate. Every cell of a survey asks for the same ones."""
+"""Matrices that smooth, interpolate and differentiate, cached because every design window needs the same."""
 
 from collections.abc import Callable
 from functools import lru_cache, wraps
@@ -8,7 +8,7 @@ import numpy as np
 
 
 def cached_matrix(build: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
-    """For a function of numbers and of float64 vectors. Its result is shared, and so read-only."""
+    """Cache a function of numbers and float64 vectors. Its results are shared, so they are read-only."""
 
     @lru_cache(64)
     def cached(*keys: Any) -> np.ndarray:
@@ -30,19 +30,19 @@ def gaussian(positions: np.ndarray, width: float) -> np.ndarray:
 
 @cached_matrix
 def across_bins(count: int, is_mean: bool) -> np.ndarray:
-    """Sums or averages over the rows of a spectrum that vary together, from the right."""
+    """Return the matrix that sums or averages over correlated frequency bins, as `spectra @ matrix`."""
     sums = gaussian(np.arange(count, dtype=float), 1.5)
     return sums / sums.sum(axis=0) if is_mean else sums
 
 
 @cached_matrix
 def interpolation(wanted: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Linear. The nearest value holds beyond the known positions."""
+    """Return the matrix of linear interpolation. Outside the known positions the nearest value applies."""
     indices = np.arange(known.size)
     return np.maximum(1 - np.abs(np.interp(wanted, known, indices)[:, None] - indices), 0)
 
 
 @cached_matrix
 def derivative(positions: np.ndarray) -> np.ndarray:
-    """From the right."""
+    """Return the matrix that differentiates along the last axis, as `values @ matrix`."""
     return np.asarray(np.gradient(np.eye(positions.size), positions, axis=1))

@@ -1,6 +1,6 @@
-"""The traces that are measured: short runs of neighbours, along both directions of the grid.
+"""Chooses the traces to measure: small groups of adjacent traces, along inlines and crosslines.
 
-Where they lie depends on the grid alone, so arrays, SEG-Y and Zarr give the same ones, whatever the blocks.
+Their positions depend only on the grid, so arrays, SEG-Y and Zarr give the same sample at any block size.
 """
 
 import math
@@ -25,35 +25,35 @@ Read = Callable[[np.ndarray], np.ndarray]  # gives the traces at some places
 
 
 class Sample(NamedTuple):
-    """Live traces, run after run."""
+    """The live traces that are measured, ordered by group."""
 
     traces: np.ndarray  # float32 (trace, time)
     places: np.ndarray  # (trace, 2): indices into the survey's grid
-    runs: np.ndarray  # (trace): the number of its run, ascending
+    runs: np.ndarray  # (trace): the number of its group, ascending
 
     @property
     def edges(self) -> np.ndarray:
-        """Where each run starts, and where the last one stops."""
+        """The index at which each group starts, followed by the number of traces."""
         return np.searchsorted(self.runs, [*dict.fromkeys(self.runs.tolist()), np.inf])
 
     def part(self, chosen: np.ndarray | slice) -> "Sample":
         return Sample(*(values[chosen] for values in self))
 
     def thinned(self, traces: int) -> "Sample":
-        """Every few runs, so that about so many traces are left."""
+        """Keep every n-th group, so that about `traces` traces are left."""
         order = np.unique(self.runs, return_inverse=True)[1]
         return self.part(order % math.ceil(len(order) / traces) == 0) if len(order) > traces else self
 
 
 class TraceGroups(NamedTuple):
-    """The places to sample, live or not."""
+    """The positions to sample, whether or not they hold live traces, with the group of each."""
 
     places: np.ndarray
     runs: np.ndarray
     is_everything: bool
 
     def take(self, read: Read) -> Sample:
-        """A run closes up over its dead and missing traces."""
+        """Read the traces. Dead and missing ones are dropped, and their group closes up."""
         sample = Sample(read(self.places), self.places, self.runs)
         return sample if (live := is_live(sample.traces)).all() else sample.part(live)
 
@@ -62,7 +62,10 @@ class TraceGroups(NamedTuple):
 
 
 def survey_runs(region: Region, level: int) -> TraceGroups:
-    """Each level is denser than the last. Use the first that suffices."""
+    """Return the groups to sample from a survey.
+
+    Each `level` is denser than the one before. Use the first that gives enough live traces.
+    """
     count = min(max(region.traces // _TRACES_PER_GROUP, _FEWEST_GROUPS), _MOST_GROUPS)
     return _groups(region, count * _DENSER**level)
 
@@ -80,7 +83,11 @@ def _groups(region: Region, count: int) -> TraceGroups:
 
 @lru_cache(16)
 def _groups_from_origin(shape: tuple[int, int], count: int) -> TraceGroups:
-    """The grid is cut into tiles. Those of a chessboard's one colour run along inlines, the others across."""
+    """Cut the grid into tiles, and spread about `count` groups over them.
+
+    The tiles alternate as on a chessboard: in one colour a group follows an inline, and in the other a
+    crossline.
+    """
     cuts = [np.linspace(0, lines, max(round(lines / _GROUP), 1) + 1).round().astype(int) for lines in shape]
     is_everything = shape[0] * shape[1] <= count * _GROUP
     if is_everything:
@@ -90,7 +97,7 @@ def _groups_from_origin(shape: tuple[int, int], count: int) -> TraceGroups:
     else:
         seeds = ((0.5 + np.arange(count)[:, None] * _SPREAD) % 1 * shape).astype(int)
     tiles = np.column_stack([np.searchsorted(cuts[axis], seeds[:, axis], "right") - 1 for axis in (0, 1)])
-    # A survey of only a few lines has no runs across them.
+    # A survey of only a few lines has no groups across them.
     axes = 1 - tiles.sum(axis=1) % 2 if min(shape) > _GROUP / 2 else np.full(len(seeds), shape[1] >= shape[0])
     first = np.column_stack([np.where(axes == a, cuts[a][tiles[:, a]], seeds[:, a]) for a in (0, 1)])
     ends = np.where(axes, cuts[1][tiles[:, 1] + 1], cuts[0][tiles[:, 0] + 1])

@@ -1,4 +1,4 @@
-"""The public functions that take a plane: the result of `transform`."""
+"""The public functions that analyse or invert the time-frequency representation from `tfvol.transform`."""
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,7 @@ from tfvol.transforms.settings import TransformSettings
 from tfvol.transforms.tracking import track
 from tfvol.transforms.windows.widths import window_width
 
-_STRAIGHT = 1 / 3  # share of σ over which a ridge does not bend
+_STRAIGHT = 1 / 3  # fraction of σ over which a ridge does not bend
 _MODE_LOBES = 3.0
 
 
@@ -112,7 +112,7 @@ def _ridges(data: Representation, values: np.ndarray, count: int) -> np.ndarray:
 
 
 def _resolution(settings: TransformSettings, bins: np.ndarray) -> tuple[np.ndarray, float]:
-    """The window that tells components apart, and the share of it over which a ridge does not bend."""
+    """Return the σ that separates components, and the fraction of it over which a ridge is straight."""
     sigma = window_width(settings).sigma(bins, bins)
     ratio = settings.long_sigma_ms / settings.number("short_sigma_ms") if settings.long_sigma_ms else 1.0
     return sigma * ratio, _STRAIGHT / ratio
@@ -125,7 +125,7 @@ def _by_mode(data: Representation, values: np.ndarray, units: str | None) -> xr.
 
 
 def _magnitudes(plane: ArrayLike | xr.DataArray) -> tuple[np.ndarray, xr.DataArray]:
-    """|plane| as (trace, cell), with 0 for what is masked; and an array with the labels of its traces."""
+    """Return the magnitudes as (trace, coefficient), with 0 where masked, and a template for the result."""
     plane = in_time(plane)
     array = plane if isinstance(plane, xr.DataArray) else xr.DataArray(np.asarray(plane))
     if {"frequency", "time"} <= set(array.dims):

@@ -1,4 +1,4 @@
-"""Gains that flatten a survey's average spectrum: one for each frequency, or one for each time too."""
+"""Spectral balancing: gains that flatten a survey's average spectrum, optionally varying with time."""
 
 from collections.abc import Sequence
 
@@ -8,21 +8,22 @@ from scipy.ndimage import gaussian_filter1d
 from tfvol.transforms.transformer import Transformer
 
 PROBES = 48  # frequencies at which the peak of the average spectrum is sought
-_WHITE_NOISE = 0.01  # share of the peak power added before balancing: the gain stays near or under 20 dB
+_WHITE_NOISE = 0.01  # prewhitening, as a fraction of the peak power: gains stay near or under 20 dB
 _WHITE_NOISE_IN_TIME = 0.001  # deep zones have lost more
 _PERIODS = 3  # of the survey's strongest frequency: σ of the average along time
 _BIN = 8  # samples
 
 
 def probes(dt_ms: float) -> np.ndarray:
-    """They span the band, closer together at the low end."""
+    """Return the frequencies at which the spectrum's peak is sought. They are denser at the low end."""
     return 500 / dt_ms * np.geomspace(0.01, 0.8, PROBES)
 
 
 def power(transformers: Sequence[Transformer], traces: np.ndarray, *, in_time: bool) -> np.ndarray:
-    """At the frequencies of each transformer in turn, and with `in_time` in bins of time.
+    """Sum the power at the frequencies of each transformer in turn; with `in_time`, in bins of time.
 
-    Every trace is scaled to the same energy, so that a few wild ones do not decide. Sets of traces add up.
+    Every trace is scaled to the same energy, so that a few wild ones do not dominate. Sums from separate
+    groups of traces can be added.
     """
     count, found = traces.shape[1], []
     for transformer in transformers:
@@ -42,9 +43,10 @@ def power(transformers: Sequence[Transformer], traces: np.ndarray, *, in_time: b
 
 
 def gains(statistics: np.ndarray, dt_ms: float) -> np.ndarray:
-    """They lift the average spectrum to the level of its peak. `statistics` end with the probes.
+    """Return the gains that raise the average spectrum to the level of its peak.
 
-    The probes find that peak, so a gain does not depend on which other frequencies were chosen.
+    `statistics` ends with the power at the `probes`. The peak is taken from those, so a gain does not depend
+    on which other frequencies were chosen.
     """
     white = _WHITE_NOISE
     if statistics.ndim > 1:
@@ -57,6 +59,6 @@ def gains(statistics: np.ndarray, dt_ms: float) -> np.ndarray:
 
 
 def at_samples(binned: np.ndarray, samples: np.ndarray) -> np.ndarray:
-    """float32 gains (frequency, *samples) from those of the bins."""
+    """Interpolate the gains of the time bins to float32 (frequency, *samples)."""
     middles = _BIN * np.arange(binned.shape[1]) + (_BIN - 1) / 2
     return np.array([np.interp(samples, middles, bin) for bin in binned], np.float32)

@@ -1,4 +1,4 @@
-"""The band of frequencies that some traces hold."""
+"""Measures the frequency band of some traces, and checks or applies a given band."""
 
 import math
 from itertools import islice
@@ -22,7 +22,7 @@ _FAINT, _FAINT_IF_NOISE = 1e-3, 1e-2  # of the peak power
 
 
 class Spectrum:
-    """The smoothed mean power of float32 `traces` (trace, time), each of which counts the same."""
+    """The smoothed mean power spectrum of float32 `traces` (trace, time), all weighted equally."""
 
     def __init__(self, traces: np.ndarray, dt_ms: float) -> None:
         scaled = unit_scaled(traces).astype(float)
@@ -37,7 +37,7 @@ class Spectrum:
         self._noise = np.median(self._power[-len(power) // 4 :])
 
     def band(self) -> tuple[float, float]:
-        """Round ends, so that like data get the same."""
+        """Return the band for the atoms. Its ends are rounded, so that similar data get the same band."""
         nyquist = self._frequencies[-1]
         signal = self._power - min(self._noise, self._power.max() / 2)
         inside = np.flatnonzero(signal >= _EDGE * signal.max())
@@ -63,7 +63,7 @@ class Spectrum:
 def resolve_band(
     settings: MethodSettings, traces: np.ndarray, dt_ms: float, vertical: Vertical = TIME
 ) -> dict[str, tuple[float, float]]:
-    """Measures a band that the method lacks, or checks the one that it has."""
+    """Check `band_hz` against the traces if it is given, and measure it if the method needs it."""
     spectrum = Spectrum(np.require(traces, np.float32, ["C", "W"]), dt_ms)
     if settings.band_hz:
         spectrum.check(settings.band_hz, vertical.frequency_unit)
@@ -71,19 +71,19 @@ def resolve_band(
 
 
 def some_live(traces: np.ndarray) -> np.ndarray:
-    """Those of (trace, time) that a job would take from a survey; or any, if it would find none."""
+    """Return the live traces that a job would sample, or any live ones if that sample has none."""
     picks = list(islice((k for k in spread_over(len(traces)) if is_live(traces[k])), TRACES))
     return traces[picks or np.flatnonzero(is_live(traces))[:TRACES]]
 
 
 def spread_over(count: int) -> list[int]:
-    """Places among `count`: from the middle, then ever more evenly spread."""
+    """Return indices below `count` that start in the middle and cover the range ever more evenly."""
     places = ((0.5 + np.arange(_MOST_PLACES * (count > 0)) * 0.6180339887) % 1 * count).astype(int)
     return list(dict.fromkeys(places.tolist()))
 
 
 def band_passed(traces: np.ndarray, band: tuple[float, float], dt: float) -> np.ndarray:
-    """With zero phase. The edges are a fifth of the band wide."""
+    """Apply a zero-phase band-pass filter whose ramps are a fifth of the band wide."""
     length = fft.next_fast_len(2 * traces.shape[1], real=True)
     f = fft.rfftfreq(length, dt)
     inside = np.clip(np.minimum(f - band[0], band[1] - f) / (0.2 * (band[1] - band[0])) + 0.5, 0, 1)

@@ -1,4 +1,4 @@
-"""The outputs of a frequency volume, for the traces of one block."""
+"""Computes the outputs of a frequency volume for the traces of one block."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -23,14 +23,14 @@ from tfvol.transforms.windows.moments import round_up
 
 
 def needs_choosing(settings: MethodSettings) -> bool:
-    """Whether some settings are still to be chosen from the data."""
+    """Return whether some settings still have to be chosen from the data."""
     return bool(settings.open_windows) or (settings.fits_atoms and not settings.band_hz)
 
 
 def choose_windows(
     settings: MethodSettings, traces: np.ndarray, dt_ms: float, vertical: Vertical = TIME
 ) -> dict[str, Any]:
-    """The settings that `needs_choosing` finds open, chosen once for all of `traces` (trace, time)."""
+    """Choose the settings that `needs_choosing` finds missing, once for all `traces` (trace, time)."""
     has_band = settings.fits_atoms or settings.band_hz
     band = resolve_band(settings, traces, dt_ms, vertical) if has_band else {}
     if not settings.open_windows:
@@ -40,7 +40,7 @@ def choose_windows(
 
 
 class Decomposer:
-    """Turns traces `samples` long into the settings' outputs. For one thread at a time."""
+    """Computes the requested outputs for traces that are `samples` long. It is not thread-safe."""
 
     def __init__(
         self,
@@ -50,7 +50,7 @@ class Decomposer:
         focused: bool = False,
         every: int = 1,
     ) -> None:
-        """Only one sample in `every` is written, from the trace's first on."""
+        """Only one sample in `every` is written, starting with the trace's first."""
         self._settings, self._dt_ms, self._samples, self._scratch = settings, dt_ms, samples, Scratch()
         self._transformer = Transformer(settings, dt_ms, samples, focused=focused, hop=every)
         self._every = every
@@ -59,7 +59,7 @@ class Decomposer:
         self._widths = (np.gradient(bins) if bins.size > 1 else np.ones(1)).astype(np.float32)
 
     def measure(self, traces: np.ndarray) -> np.ndarray:
-        """Statistics for `balancing`. Those of several sets of traces add up; dead traces add nothing."""
+        """Return the power sums for `balancing`. Sums of separate traces can be added; dead traces add 0."""
         return balancing.power(self._meters, traces, in_time=self._settings.balance == "time")
 
     def balancing(self, statistics: np.ndarray) -> np.ndarray:
@@ -75,10 +75,11 @@ class Decomposer:
         origins: np.ndarray | None = None,
         followed: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Write the samples in `span` to each of `out`: (frequency, trace, time) or (trace, time).
+        """Write the samples in `span` to each array of `out`: (frequency, trace, time) or (trace, time).
 
-        Pieces of longer traces need the `origins` at which they begin in those, and the dominant frequency
-        that an adaptive window `followed` there. Returns each trace's misfit, or NaN if no atoms are fitted.
+        If `traces` are cut from longer ones, `origins` holds the sample at which each begins, and `followed`
+        holds the dominant frequency for an adaptive window. Returns each trace's misfit, which is NaN unless
+        the method fits atoms.
         """
         low, high, _ = span.indices(self._samples)
         if out.keys() & OF_THE_TRACE:
@@ -128,7 +129,7 @@ class Decomposer:
                 out[name][first : first + BATCH] = values[:, span]
 
     def _outputs(self, piece: Piece, gains: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-        """Each wanted output over the whole piece. It is valid until the next is drawn."""
+        """Yield each requested output over the whole piece. Each array is overwritten by the next."""
         wanted, (_, _, values, scales) = self._settings.outputs, piece
         count, _, bins, width = values.shape
         result = self._scratch.get("result", (bins, count, width))
@@ -156,7 +157,7 @@ class Decomposer:
 
     @cached_property
     def _meters(self) -> tuple[Transformer, Transformer]:
-        """At every sample, of the chosen frequencies and of the probes."""
+        """Transformers that give every sample, at the chosen frequencies and at the balancing probes."""
         probes = self._settings.model_copy(update={"frequencies": tuple(balancing.probes(self._dt_ms))})
         own = self._transformer
         return (

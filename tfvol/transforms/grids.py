@@ -1,4 +1,4 @@
-"""The times and frequencies at which a transform is given, and those at which it is analysed."""
+"""The times and frequencies of a transform's output, and the frequency bins at which it is analysed."""
 
 from dataclasses import dataclass
 
@@ -7,15 +7,15 @@ import numpy as np
 from tfvol.transforms.settings import MethodSettings
 from tfvol.transforms.windows.widths import AdaptiveWidth, WindowWidth
 
-# Row spacing times σ. Above the coarse limit the rows no longer add up to the trace;
-# below the fine one, more rows change nothing that shows.
+# Bin spacing times σ. Above the coarse limit the bins no longer add up to the trace;
+# below the fine one, more bins make no visible difference.
 _FINE, _COARSE = 0.075, 0.2
-_SELDOM = 0.3  # the coarse limit for the longest adaptive window; rows still add up to within 1 %
+_SELDOM = 0.3  # the coarse limit for the longest adaptive window; bins still add up to within 1 %
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The output: chosen `frequencies` if `step` is 0, else the full plane with a row every `step` Hz."""
+    """The output grid: chosen `frequencies` if `step` is 0, or else a bin every `step` Hz up to Nyquist."""
 
     frequencies: np.ndarray
     step: float
@@ -49,10 +49,10 @@ class Grid:
 def analysis_rows(
     window: WindowWidth, nyquist: float, wanted_step: float, *, thin: bool = True
 ) -> np.ndarray:
-    """Rows from 0 to Nyquist, `wanted_step` apart or as close as the window needs.
+    """Return frequency bins from 0 to Nyquist, `wanted_step` apart or as close as the window needs.
 
-    With `thin` they spread out where the window is short.
-    They do not depend on the frequencies asked for, so neither does the value at any one of them.
+    With `thin`, they are spaced more widely where the window is short. They do not depend on the chosen
+    frequencies, so the value at one chosen frequency does not depend on the others.
     """
     f = np.linspace(0, nyquist, 4097)
     extent = _extent(window, f)
@@ -64,17 +64,20 @@ def analysis_rows(
 
 
 def full_analysis_bins(window: WindowWidth, grid: Grid) -> np.ndarray:
-    """The plane's own rows where they resolve the window, so that cells can land on every row."""
+    """Return the bins to analyse for a full representation.
+
+    These are the output's own bins if they resolve the window, so that coefficients can land in every one.
+    """
     if grid.step * _extent(window, grid.frequencies).max() <= 1.25 * _COARSE:
         return grid.frequencies
     return analysis_rows(window, grid.nyquist, grid.step, thin=False)
 
 
 def bin_widths(bins: np.ndarray, nyquist: float) -> np.ndarray:
-    """The band of frequencies that each row stands for. Rows at 0 and Nyquist get half a band."""
+    """Return the width of each bin in Hz. The bins at 0 and Nyquist are half as wide."""
     return np.diff(np.concatenate([[0], (bins[1:] + bins[:-1]) / 2, [nyquist]]))
 
 
 def _extent(window: WindowWidth, f: np.ndarray) -> np.ndarray:
-    """σ, lengthened for a window that lies off centre."""
+    """Return σ, lengthened for a window that is off centre."""
     return window.sigma(f, f) * (1 + 0.4 * abs(window.delay))

@@ -1,8 +1,9 @@
-"""From a full plane back to traces.
+"""Inverse transforms, from a full time-frequency representation back to traces.
 
-Squeezing in frequency keeps the sum over rows, which is the trace. An unsharpened plane gives the same
-sum once its rows are weighted, and a time-squeezed one gives the spectrum. Those two are linear in the
-trace, so what the sum misses is mended by solving for the trace that has the same sum.
+Synchrosqueezing preserves the sum over frequency, which is the trace. A transform without post-processing
+gives the same sum once its bins are weighted. Time-reassigned synchrosqueezing preserves the sum over time,
+which is the spectrum. The last two sums are linear in the trace, so their error is removed by solving for the
+trace whose transform has the same sum.
 """
 
 from collections.abc import Callable
@@ -20,16 +21,16 @@ from tfvol.transforms.windows.moments import Moments
 from tfvol.transforms.windows.weights import cut_for, widths
 from tfvol.transforms.windows.widths import AdaptiveWidth, WindowWidth, window_width
 
-_WIDEST_GAP = 1.1  # between rows, times σ; beyond it the frequencies in between are lost
+_WIDEST_GAP = 1.1  # between bins, times σ; beyond it the frequencies in between are lost
 _TOLERANCE, _ACCEPTABLE = 5e-7, 1e-4
 
 
 class Inverter:
-    """Inverts the traces of one plane, or masked copies of them."""
+    """Inverts the traces of one representation, or masked copies of them."""
 
     def __init__(self, tfr: Representation) -> None:
         settings = tfr.settings
-        # Atoms keep the sum over time, as squeezing in time does.
+        # Atoms preserve the sum over time, as time-reassigned synchrosqueezing does.
         self._kind = "time" if settings.fits_atoms else METHODS[settings.method].post_processing
         if self._kind == "reassignment":
             raise InputError(
@@ -55,7 +56,7 @@ class Inverter:
             self._linear = _Spectrum(settings.number("sigma_ms") / 1000, grid)
 
     def __call__(self, values: np.ndarray, trace: int) -> np.ndarray:
-        """The trace (time) of `values` (frequency, time), which stand at place `trace` of the plane."""
+        """Invert `values` (frequency, time), which belong to trace number `trace` of the representation."""
         if self._kind == "extraction":
             return _sum_of_peaks(values.real)
         if self._kind not in ("none", "time"):
@@ -66,7 +67,10 @@ class Inverter:
 
 
 def _sum_of_peaks(values: np.ndarray) -> np.ndarray:
-    """Extraction keeps a component's value on one row, or on a run of rows. Each run counts once."""
+    """Invert a synchroextracting transform.
+
+    It keeps a component's value in one bin or in several adjacent ones, so each such group counts once.
+    """
     kept = (values != 0).T
     starts = np.diff(kept, axis=1, prepend=False) & kept
     groups = np.cumsum(starts[kept]) - 1
@@ -75,6 +79,8 @@ def _sum_of_peaks(values: np.ndarray) -> np.ndarray:
 
 
 class _SumOverBins:
+    """Inverts a transform without post-processing, from its weighted sum over frequency."""
+
     def __init__(self, window: WindowWidth, grid: Grid, tfr: Representation) -> None:
         if abs(window.delay) > MOST_DELAY:
             raise InputError(
@@ -91,7 +97,7 @@ class _SumOverBins:
         grid = self._grid
         f0 = None if self._dominant is None else self._dominant[trace : trace + 1]
         sigma = widths(self._window, grid.frequencies[:, None], 0.0 if f0 is None else f0, grid.dt)
-        # Past the last row, the next is that row's mirror image.
+        # The bin after the last is its mirror image about Nyquist.
         top = 2 * (grid.nyquist - grid.frequencies[-1]) * sigma[-1].max()
         if max(grid.step * sigma.max(), top) > _WIDEST_GAP:
             raise InputError(
@@ -115,7 +121,11 @@ class _SumOverBins:
 
 
 class _Spectrum:
-    """Σ_τ T(τ, f) · exp(−i2πfτ) is twice the spectrum of the trace times the windows' coverage of it."""
+    """Inverts a transform from its sum over time.
+
+    Σ_τ T(τ, f) · exp(−i2πfτ) is twice the spectrum of the trace, after the trace is weighted by how well the
+    windows cover it.
+    """
 
     def __init__(self, sigma: float, grid: Grid) -> None:
         duration = grid.samples * grid.dt
@@ -141,7 +151,7 @@ class _Spectrum:
 
 
 def _solve(operator: Callable[[np.ndarray], np.ndarray], target: np.ndarray) -> np.ndarray:
-    """The x for which operator(x) is `target`. The operator is linear, and close to the identity."""
+    """Solve operator(x) = `target` for x. The operator is linear, and close to the identity."""
     peak = np.abs(target).max()
     if peak == 0:
         return target

@@ -1,4 +1,4 @@
-"""How concentrated a plane is. Magnitudes are (plane, cell); a plane of zeros gives NaN."""
+"""Measures of energy concentration. Magnitudes are (trace, coefficient), and all zeros give NaN."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ _ENERGY_HELD = 0.99
 
 
 def entropy_of(size: np.ndarray, power: float) -> np.ndarray:
-    """log₂(Σ P³) / (1 − 3), with P = size^power scaled to sum 1."""
+    """Return the Rényi entropy log₂(Σ P³) / (1 − 3), with P = size^power scaled to sum to 1."""
     with np.errstate(invalid="ignore"):
         share = (size / size.max(axis=1, keepdims=True)).astype(float) ** power
         share /= share.sum(axis=1, keepdims=True)
@@ -15,7 +15,7 @@ def entropy_of(size: np.ndarray, power: float) -> np.ndarray:
 
 
 def sparsity_of(size: np.ndarray) -> np.ndarray:
-    """The share of the cells that holds 99 % of the energy."""
+    """Return the smallest fraction of the coefficients that holds 99 % of the energy."""
     held = np.cumsum(np.sort(size, axis=1)[:, ::-1].astype(float) ** 2, axis=1)
     count = (held < _ENERGY_HELD * held[:, -1:]).sum(axis=1) + 1
     return np.where(held[:, -1] > 0, count / size.shape[1], np.nan)

@@ -1,8 +1,8 @@
-"""The table of methods: each is a window law and a sharpening."""
+"""The table of methods. Each combines a kind of window with a kind of post-processing."""
 
 from typing import NamedTuple
 
-# The settings of each law and sharpening, with their defaults. None follows the window or the data.
+# The settings of each part, with their defaults. None is derived from the window or the data.
 WINDOW_SETTINGS: dict[str, dict[str, float | None]] = {
     "stft": {"sigma_ms": 30.0},
     "cwt": {"omega0": 6.0},
@@ -39,12 +39,12 @@ class Method(NamedTuple):
 
     @property
     def is_local(self) -> bool:
-        """Whether it moves nothing in time, so that any sample can be computed without the others."""
+        """Whether the method moves nothing in time, so that each sample can be computed on its own."""
         return self.post_processing in ("none", "frequency", "local_maximum", "extraction")
 
     @property
     def makes_spikes(self) -> bool:
-        """Whether it gathers a reflection on a sample or two."""
+        """Whether the method concentrates a reflection on one or two samples."""
         return self.post_processing in ("time", "reassignment")
 
 

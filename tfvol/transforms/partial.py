@@ -1,4 +1,4 @@
-"""A volume's outputs at only some samples of each trace, from no more of the trace than they depend on."""
+"""Computes a volume's outputs at only some samples of each trace, reading no more than they depend on."""
 
 from collections.abc import Iterator
 from typing import Literal
@@ -24,9 +24,10 @@ Outputs = dict[str, np.ndarray]
 
 
 class PartialDecomposer:
-    """For up to `count` samples in a row, of traces `samples` long. For one thread at a time.
+    """Decomposes up to `count` consecutive samples of traces `samples` long. It is not thread-safe.
 
-    Each trace's piece is cut out and moved to one place, so a dipping horizon costs no more than a flat one.
+    The needed piece of each trace is cut out and shifted to a common position, so a dipping horizon costs no
+    more than a flat one.
     """
 
     def __init__(
@@ -38,7 +39,7 @@ class PartialDecomposer:
         gains: np.ndarray | None = None,
         bins: np.ndarray | None = None,
     ) -> None:
-        """`bins` picks and orders the frequencies of the results."""
+        """`bins` selects and orders the frequencies of the results."""
         self._bins = slice(None) if bins is None else bins
         self._settings, self._dt, self._samples, self.gains = settings, dt_ms / 1000, samples, gains
         post_processing, self.misfits = METHODS[settings.method].post_processing, list[np.ndarray]()
@@ -53,10 +54,10 @@ class PartialDecomposer:
             return
         window = window_width(settings)
         self._window = window if isinstance(window, AdaptiveWidth) else None
-        # Where the least difference can move a cell, the sums must be those of a full run, in its steps.
+        # Where rounding can move a coefficient, the sums must be taken exactly as for a whole trace.
         is_smooth = post_processing in ("none", "frequency") and (settings.order or 1) == 1
         is_direct = (is_smooth or self._window is not None) and count <= _FEW
-        # An adaptive window is cut where the longest of its vector is.
+        # An adaptive window is truncated where the longest one in its vector is.
         self._step = LANES if self._window else 1 if is_direct else max(HOPS)
         self._count = -(-(count + self._step - 1) // self._step) * self._step
         self._halo = Transformer(settings, dt_ms, samples, focused=is_direct).reach
@@ -66,7 +67,7 @@ class PartialDecomposer:
         self._decomposer = Decomposer(settings, dt_ms, self._length, focused=is_direct)
 
     def to_read(self, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The first and the last sample that are needed for those from `first` on."""
+        """Return the first and last input sample that the outputs from sample `first` on depend on."""
         if not self._is_cut or self._window:  # the dominant frequency depends on the whole trace
             return np.zeros_like(first), np.full_like(first, self._samples - 1)
         origin = first - first % self._step
@@ -75,7 +76,7 @@ class PartialDecomposer:
         ) - 1
 
     def in_span(self, traces: np.ndarray, offset: int, span: slice) -> Outputs:
-        """([frequency,] trace, time). `traces` (trace, time) begin at sample `offset`."""
+        """Return the outputs in `span` as ([frequency,] trace, time). `traces` begin at sample `offset`."""
         out = self._empty(len(traces), span.stop - span.start)
         for part in self._batches(len(traces)):
             first = np.full(len(traces[part]), span.start)
@@ -87,10 +88,10 @@ class PartialDecomposer:
     def on_surfaces(
         self, traces: np.ndarray, offset: int, ranges: SampleRange, statistic: str | None
     ) -> Outputs:
-        """([frequency,] surface, trace), for a `half_length` of (surface, trace)."""
+        """Return the outputs as ([frequency,] surface, trace), for `ranges` of shape (surface, trace)."""
         out, (first, last, position) = self._empty(*ranges.position.shape), ranges.union()
         picked = np.flatnonzero(np.isfinite(position[0]))
-        if self._is_cut and self._window:  # those that reach into a second vector go together
+        if self._is_cut and self._window:  # batch the traces whose ranges extend into a second vector
             picked = picked[np.argsort((last - first + first % self._step)[0, picked], kind="stable")]
         for part in (picked[part] for part in self._batches(picked.size)):
             origins, found = self._compute(traces[part], offset, first[0, part], last[0, part])
@@ -121,7 +122,7 @@ class PartialDecomposer:
     def _compute(
         self, traces: np.ndarray, offset: int, first: np.ndarray, last: np.ndarray
     ) -> tuple[np.ndarray, Outputs]:
-        """The sample at which each trace's outputs begin, and those."""
+        """Return the sample at which each trace's outputs begin, and the outputs."""
         if self._is_cut:
             origins = first - first % self._step
             span = slice(self._lead, self._lead + int((last - origins).max()) + 1)
@@ -134,7 +135,7 @@ class PartialDecomposer:
                     whole = np.require(traces[part], np.float32, ["C", "W"])
                     scaled, peaks = np.empty_like(whole), np.empty(len(whole), np.float32)
                     scale_to_unit(whole, 0, scaled, peaks)
-                    pieces[part, 0] = peaks  # beyond reach: it makes the piece round as its trace does
+                    pieces[part, 0] = peaks  # outside all windows; gives the piece its trace's scale
                     followed[part, self._lead : self._lead + self._count] = _cut(
                         self._window.dominant(scaled, self._dt), origins[part], self._count, "edge"
                     )
@@ -156,7 +157,7 @@ class PartialDecomposer:
 def _cut(
     traces: np.ndarray, starts: np.ndarray, length: int, beyond: Literal["constant", "edge"]
 ) -> np.ndarray:
-    """`length` samples of each trace from its own start, which may lie outside it."""
+    """Take `length` samples of each trace from its own start, which may lie outside the trace."""
     low, high = int(starts.min()), int(starts.max()) + length
     ends = max(-low, 0), max(high - traces.shape[1], 0)
     near = traces[:, max(low, 0) : high]

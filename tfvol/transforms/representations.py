@@ -1,7 +1,7 @@
-"""Planes as users hand them back: masked, cropped or transposed results of `transform`.
+"""Reads back a result of `transform` that the user may have masked, cropped or transposed.
 
-Arithmetic may drop a DataArray's attributes but keeps its coordinates, so a plane carries its
-settings in both, under the name `transform`.
+Arithmetic may drop a DataArray's attributes but keeps its coordinates, so a result carries its settings in
+both, under the name `transform`.
 """
 
 from dataclasses import dataclass
@@ -20,14 +20,14 @@ MISFIT = "misfit"
 
 
 def recipe(settings: TransformSettings, dt_ms: float) -> str:
-    """The settings as one line, such as "stft sigma_ms=30.0 step_hz=0.5 dt_ms=4.0"."""
+    """Return the settings as one line, such as "stft sigma_ms=30.0 step_hz=0.5 dt_ms=4.0"."""
     values = settings.model_dump(exclude_none=True, exclude={"method", "frequencies"}) | {"dt_ms": dt_ms}
     values |= {"band_hz": "{}:{}".format(*settings.band_hz)} if settings.band_hz else {}
     return " ".join([settings.method, *(f"{name}={value}" for name, value in values.items())])
 
 
 def in_time(tfr: Any) -> Any:
-    """With the axis of a plane in depth under the name that it has inside tfvol."""
+    """Rename a `depth` axis to `time`, which is the vertical axis's name inside tfvol."""
     return (
         tfr.rename(depth="time") if "depth" in getattr(tfr, "dims", ()) and "time" not in tfr.coords else tfr
     )
@@ -35,6 +35,8 @@ def in_time(tfr: Any) -> Any:
 
 @dataclass(frozen=True)
 class Representation:
+    """A time-frequency representation, with the settings that produced it."""
+
     array: xr.DataArray  # (..., frequency, time), frequency ascending
     settings: TransformSettings
     dt_ms: float  # of the traces that it was made from
@@ -79,12 +81,12 @@ class Representation:
         return float(steps.mean()) if steps.size else self.dt_ms
 
     def values(self) -> np.ndarray:
-        """(trace, frequency, time), with 0 for what is masked."""
+        """Return the coefficients as (trace, frequency, time), with 0 where they are masked."""
         values = self.array.values.reshape(-1, *self.array.shape[-2:])
         return np.where(np.isfinite(values), values, 0)
 
     def each_settings(self) -> list[TransformSettings]:
-        """The settings of each trace. They differ where the cascade chose its own windows."""
+        """Return the settings of each trace. They differ if the cascade chose its windows trace by trace."""
         count = int(np.prod(self.array.shape[:-2]))
         chosen = {name: self.along(name, "time")[:, 0] for name in self.settings.open_windows}
         return [
@@ -93,7 +95,7 @@ class Representation:
         ]
 
     def along(self, name: str, axis: str) -> np.ndarray:
-        """A coordinate, as (trace, axis)."""
+        """Return the coordinate `name`, broadcast to (trace, axis)."""
         if name not in self.array.coords:
             raise InputError(
                 f"The plane has lost its `{name}` coordinate. Mask it with a NumPy array, or with a mask "
@@ -103,7 +105,7 @@ class Representation:
         return self.array[name].variable.set_dims(sizes).values.reshape(-1, sizes[axis])
 
     def label(self, values: np.ndarray, units: str | None, *dims: str) -> xr.DataArray:
-        """Give `values` (trace, *dims) the plane's leading shape and labels."""
+        """Give `values` (trace, *dims) the representation's leading dimensions and coordinates."""
         kept = (*self.array.dims[:-2], *dims)
         coords = {
             name: coordinate.variable

@@ -21,7 +21,7 @@ _METHOD_SETTINGS = {name for method in METHODS.values() for name in method.defau
 
 
 class Output(NamedTuple):
-    per_frequency: bool  # else one value that sums up the chosen frequencies
+    per_frequency: bool  # if not, one value summarises the chosen frequencies
     units: str | None  # None is the input's unit
 
 
@@ -94,7 +94,7 @@ Outputs = Annotated[tuple[str, ...], BeforeValidator(_split_names), AfterValidat
 
 
 class MethodSettings(Settings):
-    """A method and its settings. Those of the method get their defaults; all others stay None."""
+    """A method and its settings. The settings that it takes get their defaults, and the others stay None."""
 
     method: str = Field(DEFAULT_METHOD, description=f"The transform: {', '.join(METHODS)}")
     frequencies: Frequencies | None = Field(None, description="In Hz: 15,25,35 or first:last:step")
@@ -186,12 +186,12 @@ class MethodSettings(Settings):
 
     @property
     def open_windows(self) -> list[str]:
-        """The cascade's windows that are left to be chosen from the data."""
+        """The names of the cascade's window widths that still have to be chosen from the data."""
         names = METHODS[self.method].defaults
         return [name for name in WINDOWS if name in names and getattr(self, name) is None]
 
     def number(self, name: str) -> float:
-        """A setting that this method is known to have."""
+        """Return a numeric setting that this method is known to have."""
         return getattr(self, name)
 
     def check_sampling(self, dt_ms: float, vertical: Vertical = TIME) -> None:
@@ -216,7 +216,7 @@ class MethodSettings(Settings):
 
 
 class TransformSettings(MethodSettings):
-    """Arrays may also ask for the full plane."""
+    """The settings for arrays, which may also ask for all frequencies from 0 to Nyquist."""
 
     step_hz: PositiveFloat | None = Field(None, description="Row spacing of the full plane")
 
@@ -228,7 +228,7 @@ class TransformSettings(MethodSettings):
 
 
 class DecompositionSettings(MethodSettings):
-    """What a frequency volume holds."""
+    """The settings of a frequency volume: a method, its frequencies and the outputs to write."""
 
     frequencies: Frequencies = Field(description="In Hz: 15,25,35 or first:last:step")
     outputs: Outputs = Field(("amplitude",), description=f"What to write: {', '.join(OUTPUTS)}")

@@ -1,7 +1,7 @@
-"""Outputs at a longer interval than the survey's: which intervals work, and what keeps them from aliasing.
+"""Decimation of the outputs in time: which intervals are allowed, and how aliasing is avoided.
 
-An amplitude is an envelope, as smooth as its window, so every few samples of it will do. A phase or a voice
-swings at its frequency.
+An amplitude is an envelope, as smooth as its window, so it can be sampled coarsely. A phase or a voice
+oscillates at its own frequency, and would alias.
 """
 
 import math
@@ -20,7 +20,7 @@ _MOST_WIDTHS = 1.5  # a reflection midway between two samples then reads 75 %
 
 
 def thinning(settings: DecompositionSettings, wanted: float, survey: Geometry) -> int:
-    """The survey's samples in an interval of `wanted` ms."""
+    """Check an output interval of `wanted` ms, and return the number of survey samples in it."""
     dt_ms, unit, most = survey.dt_ms, survey.vertical.unit, max(survey.samples - 1, 1)
     if (ratio := max(wanted / dt_ms, 0)) > most * (1 + 1e-6):
         raise InputError(
@@ -56,7 +56,7 @@ def _refuse_aliasing(settings: DecompositionSettings, every: int, dt_ms: float, 
         highest = (bins + _LOBES / (2 * np.pi * window.sigma(bins, bins))).max()
         most = max(int(500 / highest / dt_ms), 1)
         cause = f"the band reaches {highest:.3g} {hz}, and that interval holds {500 / (every * dt_ms):.3g}"
-    else:  # sharpening, or a window that follows the data, puts no bound on the band
+    else:  # post-processing or an adaptive window leaves the bandwidth unbounded
         most, cause = 1, f"{settings.method} can change from one sample to the next"
     if every > most:
         raise InputError(
@@ -66,8 +66,10 @@ def _refuse_aliasing(settings: DecompositionSettings, every: int, dt_ms: float, 
 
 
 def smoothed_amplitudes(values: np.ndarray, every: int) -> np.ndarray:
-    """`values` (trace, 2, frequency, time) without their phase, and with each spike shared between the
-    two nearest of the samples that are kept."""
+    """Return the magnitudes of `values` (trace, 2, frequency, time), smoothed for decimation by `every`.
+
+    Each spike is divided between the two nearest samples that are kept.
+    """
     triangle = (1 - np.abs(np.arange(1 - every, every)) / every) / every
     out = np.zeros_like(values)
     convolve1d(np.hypot(values[:, 0], values[:, 1]), triangle, output=out[:, 0], mode="constant")

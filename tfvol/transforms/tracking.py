@@ -1,8 +1,8 @@
-"""Ridges: paths that gather the most energy, less penalties on their slope and curvature.
+"""Tracks ridges: the paths that gather the most energy, less penalties on their slope and curvature.
 
-Time is counted in window widths σ and frequency in lobes 1/2πσ, so the penalties suit any window and grid.
-The path is searched on a coarse time axis under the slope penalty, then moved to the peak at every
-sample and smoothed under the curvature penalty.
+Time is measured in window widths σ and frequency in lobes 1/2πσ, so the penalties suit any window and grid. A
+path is first found on a coarse time axis under the slope penalty. It is then moved to the peak at every
+sample, and smoothed under the curvature penalty.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.ndimage import uniform_filter1d
 from tfvol.transforms.kernels.ridges import best_path, highest_rows, peel
 
 _STEP = 1 / 3  # of the search, in σ
-_FLOOR = 1e-5  # share of the strongest energy at its time below which all cells score alike
+_FLOOR = 1e-5  # fraction of the strongest energy at its time below which all bins score alike
 _SLOPE_COST = 0.1  # for each σ of time at a slope of one lobe in a σ
 _STEEPEST = 15.0  # lobes in a σ
 _CROSSING_COST = 20.0  # keeps a ridge that has nothing to follow from wandering across a real one
@@ -29,10 +29,10 @@ def track(
     smoothing: float,
     apart: float = 0.0,
 ) -> np.ndarray:
-    """`count` ridges (mode, time) in Hz, lowest first, of a real or complex `tfr` (row, time).
+    """Return `count` ridges (mode, time) in Hz, lowest first, of a real or complex `tfr` (bin, time).
 
-    `sigma` (row) is the window's width, and `smoothing` the share of it over which a ridge stays straight.
-    A ridge keeps `apart` Hz from those that are stronger.
+    `sigma` (bin) is the window's width, and `smoothing` the fraction of it over which a ridge stays straight.
+    A ridge stays `apart` Hz away from stronger ones.
     """
     size = np.abs(tfr)
     size = np.ascontiguousarray(size / max(size.max(), np.finfo(np.float32).tiny), np.float32)
@@ -63,9 +63,9 @@ def track(
 def _paths(
     energy: np.ndarray, bins: np.ndarray, lobes: np.ndarray, step: float, lobe: float, count: int
 ) -> list[np.ndarray]:
-    """The best path through `energy` (step, row); then the best through what it leaves; and so on."""
+    """Find the best path through `energy` (step, bin), remove its energy, and repeat `count` times."""
     level = energy.max(axis=1, keepdims=True) + np.float32(1e-12)
-    side = np.zeros(energy.shape, np.int16)  # how many of the earlier paths lie below each cell
+    side = np.zeros(energy.shape, np.int16)  # how many of the earlier paths lie below each bin
     paths = []
     for _ in range(count):
         score = np.float32(step) * np.log(energy / level + np.float32(_FLOOR))
@@ -81,7 +81,7 @@ def _paths(
 def _peaks(
     tfr: np.ndarray, size: np.ndarray, bins: np.ndarray, dt: float, coarse: np.ndarray, radius: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The frequency and size of the peak within `radius` of the `coarse` path, at every time."""
+    """Return the frequency and size of the peak within `radius` Hz of the `coarse` path, at every time."""
     times, top = np.arange(coarse.size), np.empty(coarse.size, np.int64)
     low = np.minimum(np.searchsorted(bins, coarse - radius), bins.size - 1)
     highest_rows(size, low, np.searchsorted(bins, coarse + radius, "right"), top)
@@ -92,7 +92,7 @@ def _peaks(
     )
     value = tfr[around, times].sum(axis=0, dtype=complex)
     if value.imag.any():
-        # The rate at which the phase turns places the peak within its row.
+        # The instantaneous frequency locates the peak within its bin.
         phasor = value[2:] * value[:-2].conj()
         offset = np.angle(phasor * np.exp(-4j * np.pi * dt * place[1:-1])) / (4 * np.pi * dt)
         half_bin = (bins[around[2]] - bins[around[0]])[1:-1] / 4
@@ -101,7 +101,7 @@ def _peaks(
 
 
 def _smoothed(place: np.ndarray, energy: np.ndarray, length: float) -> np.ndarray:
-    """The curve r that minimises Σ weight · (r − place)² + length⁴ · r″², with `length` in samples."""
+    """Return the curve r that minimises Σ weight · (r − place)² + length⁴ · r″². `length` is in samples."""
     if place.size < 3:
         return place
     weight = energy / (np.abs(uniform_filter1d(energy, 2 * int(3 * length) + 1)) + 1e-12) + 1e-3

@@ -1,4 +1,4 @@
-"""A window law and a sharpening, set up once for traces of one length."""
+"""Assembles a method from its window and its post-processing, once for traces of one length."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -36,7 +36,7 @@ POST_PROCESSING: dict[str, type[PostProcessing]] = {
 
 
 class Transformer:
-    """Gives the settings' chosen frequencies or, with `step_hz`, the full plane. For one thread at a time."""
+    """Transforms traces at the chosen frequencies or, with `step_hz`, at all. It is not thread-safe."""
 
     def __init__(
         self,
@@ -47,7 +47,7 @@ class Transformer:
         focused: bool = False,
         hop: int = 1,
     ) -> None:
-        """A method that can, gives only every `hop`-th sample. Spans and pieces then count those."""
+        """A method that is local in time gives only every `hop`-th sample. Spans and pieces count those."""
         settings.check_sampling(dt_ms)
         self.hop = hop if METHODS[settings.method].is_local else 1
         grid = replace(Grid.of(settings, dt_ms, samples, step_hz, focused), hop=self.hop)
@@ -63,7 +63,7 @@ class Transformer:
     def pieces(
         self, traces: np.ndarray, span: slice = slice(None), dominant: np.ndarray | None = None
     ) -> Iterator[Piece]:
-        """Pieces that cover the samples in `span` of `traces` (trace, time). NaN counts as 0."""
+        """Yield pieces that cover the samples in `span` of `traces` (trace, time). NaN counts as 0."""
         for part, batch in self._batches(traces):
             found = (
                 self._processing.pieces(batch, span)
@@ -78,7 +78,7 @@ class Transformer:
     def __call__(
         self, traces: np.ndarray, span: slice = slice(None), out: np.ndarray | None = None
     ) -> np.ndarray:
-        """complex64 (trace, frequency, time) over the samples in `span`. `out` has room for all."""
+        """Return complex64 (trace, frequency, time) over `span`. `out` must have room for all samples."""
         if out is None:
             out = np.empty(
                 (len(traces), self.frequencies.size, -(-traces.shape[1] // self.hop)), np.complex64

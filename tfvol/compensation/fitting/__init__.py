@@ -1,1 +1,1 @@
-"""From spectra to the attenuation, the source, and how Q varies across a survey. Start at `attenuation`."""
+"""Fits attenuation, the source spectrum and lateral changes of Q to the spectra. Start at `attenuation`."""

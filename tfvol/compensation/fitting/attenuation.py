@@ -1,4 +1,7 @@
-"""How much the spectra have lost with time, and whether the data can tell."""
+"""Fits the attenuation of the spectra with time, and decides whether the data support it.
+
+A *rate* is a value of 1/Q, and a *bin* is one time and frequency of the spectra.
+"""
 
 from typing import NamedTuple
 
@@ -13,19 +16,19 @@ from tfvol.compensation.measuring.observed import Observed
 
 _RANGES_DB = (25.0, 60.0)  # below each time's peak; the wider one is used only if the model holds in it
 _QUICK_RANGE_DB = (32.0,)
-_WORTH_WIDENING = 1.1  # times the cells
-_VARIATIONS = (0.03, 0.1, 0.3, 0.6, 1.2)  # of interval 1/Q about its mean, as a share of it
+_WORTH_WIDENING = 1.1  # times the number of bins
+_VARIATIONS = (0.03, 0.1, 0.3, 0.6, 1.2)  # of interval 1/Q about its mean, relative to the mean
 _ROUGHLY, _NEARLY, _CONVERGED = 0.4, 0.1, 0.04  # rms changes in log power that end a fit
 _LOOSE = 0.6
-_USUAL = 1 / 150  # 1/Q; a smaller mean may still hide intervals that vary by shares of this
+_USUAL = 1 / 150  # 1/Q; a smaller mean may still hide intervals that vary by fractions of this
 _STEP_COST = 1.0  # the log likelihood that each step to more variation must gain
-_WORSE = 2.0  # how much more the cells of the wider range may misfit
-_WINDOW_MISFIT, _WINDOW_BIAS = 0.04, 0.05  # what the window alone may leave: mean square, and share of 1/Q
+_WORSE = 2.0  # the factor by which the bins that a wider range adds may fit worse
+_WINDOW_MISFIT, _WINDOW_BIAS = 0.04, 0.05  # errors due to the window: mean square, and relative in 1/Q
 _SIGNIFICANT, _CERTAIN = 2.5, 4.0  # standard errors, for the whole record and for an upper part of it
 _UPPER_PARTS = (1 / 3, 1 / 2, 2 / 3)
 _NEGLIGIBLE = 1 / 2000  # 1/Q
 _DETECTABLE, _EXCLUDED = 1 / 120, 3.0  # "no attenuation" needs this 1/Q to be so many standard errors off
-_MOSTLY_SIGNAL = 0.6  # below this share, what seems to be signal may be widely smeared noise
+_MOSTLY_SIGNAL = 0.6  # below this signal fraction, apparent signal may be widely smeared noise
 _FEWEST_BINS = 30
 
 
@@ -34,17 +37,17 @@ class Attenuation(NamedTuple):
     model: Model
     rates: np.ndarray
     mean_rate: float
-    weight: np.ndarray  # (time, frequency): the cells that were trusted
+    weight: np.ndarray  # (time, frequency): the weights of the bins in the fit
 
 
 class _Trial(NamedTuple):
     model: Model
     scoring: Scoring
-    scatter: float  # the variance of a cell, times the number of cells that vary together
+    scatter: float  # the variance of a bin, times the number of bins that vary together
     weight: np.ndarray
 
     def rate(self, part: float = 1.0) -> tuple[float, float]:
-        """The one rate that fits this upper part of the stretches best, and its standard error."""
+        """Return the single rate that best fits the upper `part` of the intervals, and its standard error."""
         count = round(part * self.scoring.rhs.size) or 1
         information = max(float(self.scoring.information[:count, :count].sum()), 1e-12)
         return float(self.scoring.rhs[:count].sum()) / information, (self.scatter / information) ** 0.5
@@ -58,10 +61,11 @@ class _Trial(NamedTuple):
 def fit_attenuation(
     observed: Observed, intervals: Intervals, hyperbolic: bool, quickly: bool = False
 ) -> Attenuation:
-    """Fit the strongest cells first, then weaker ones if they obey the same model.
+    """Fit the strongest bins first, then include weaker ones if they follow the same model.
 
-    Noise that the processing has coloured, and filters that vary with time, show as cells that do not.
-    A quick fit has one range, chosen by the data alone, and so finds a little less attenuation.
+    Noise that processing has coloured, and time-varying filters, show up as bins that do not follow it. A
+    quick fit uses one dynamic range, with weights from the data alone, and so finds a little less
+    attenuation.
     """
     weights, best, bin_count = FitWeights(observed), None, 0.0
     for range_db in _QUICK_RANGE_DB if quickly else _RANGES_DB:
@@ -81,7 +85,7 @@ def fit_attenuation(
     if best is None:
         return Attenuation("too_little_data", intervals, none, 0.0, weight)
     rate, error = best.rate()
-    # What lies further down may be multiples, or filtered otherwise. It does not undo what was lost above.
+    # Deeper data may be multiples, or filtered differently. They do not cancel attenuation above.
     upper = (best.rate(part) for part in _UPPER_PARTS)
     if rate > max(_SIGNIFICANT * error, _NEGLIGIBLE) or any(
         r > max(_CERTAIN * e, _USUAL / 2) for r, e in upper
@@ -111,13 +115,13 @@ def _start(
 
 
 def _loose_prior(scoring: Scoring, model: Model, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For the cells as they are weighted; and for unit scatter and variation."""
+    """Return a weak smoothing prior for the weighted bins, and the prior for unit scatter and variation."""
     unit = model.smoothing / max(scoring.rhs.sum() / scoring.information.sum(), _USUAL) ** 2
     return _scatter(scoring, times) / _LOOSE**2 * unit, unit
 
 
 def _try(observed: Observed, weight: np.ndarray, intervals: Intervals, hyperbolic: bool) -> _Trial:
-    """Fit one Q, and then let it vary by as much as its size and the scatter make believable."""
+    """Fit a constant Q, then let it vary with time as far as its size and the scatter justify."""
     model, scoring = _start(observed, weight, intervals, hyperbolic)
     loose, unit = _loose_prior(scoring, model, observed.times)
     scoring.settle(loose, _NEARLY)
@@ -127,7 +131,10 @@ def _try(observed: Observed, weight: np.ndarray, intervals: Intervals, hyperboli
 
 
 def _variation(scoring: Scoring, scatter: float, prior: np.ndarray) -> float:
-    """The variation of the rates that the evidence favours. Q stays constant unless the data object."""
+    """Return the variation of the rates that the marginal likelihood favours.
+
+    Q stays constant unless the data demand otherwise.
+    """
     information, rhs = scoring.information / scatter, scoring.rhs / scatter
     information.flat[:: rhs.size + 1] += 1e-9 * prior.diagonal()
 
@@ -152,6 +159,7 @@ def _scatter(scoring: Scoring, times: np.ndarray) -> float:
 
 
 def _still_holds(wider: _Trial, narrower: _Trial) -> bool:
+    """Return whether the fit over a wider dynamic range agrees with that over a narrower one."""
     if isinstance(wider.model, Hyperbolas):  # each has its own edges
         (rate, error), other = narrower.rate(), wider.rate()[0]
         agrees = abs(other - rate) < 3 * error + 2 * _WINDOW_BIAS * rate

@@ -1,6 +1,7 @@
-"""Models of attenuation. In each, the loss of log power is a broken line whose slopes are rates 1/Q.
+"""Attenuation models. In each, the loss of log power is piecewise linear, with the rates 1/Q as slopes.
 
-Times are in seconds below the datum, as a column or with a value for each cell of (time, frequency).
+Times are in seconds below the datum. They are given as a column, or with a value for each (time, frequency)
+bin.
 """
 
 from abc import ABC, abstractmethod
@@ -10,36 +11,37 @@ from functools import cached_property
 import numpy as np
 
 _HYPERBOLAS = 8
-_FAR = 1e4  # times the last stretch, which has no end
+_FAR = 1e4  # times the last segment, which has no end
 
 
 @dataclass(frozen=True)
 class Model(ABC):
-    edges: np.ndarray  # of the stretches, from 0
+    edges: np.ndarray  # of the linear segments, from 0
 
     def loss(self, rates: np.ndarray, times: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+        """Return the fall in the natural logarithm of power, as (time, frequency)."""
         along, factors = self._axes(times, frequencies)
         return self._along(self.accumulation @ rates, along) * factors
 
     def knots(self, times: np.ndarray, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The `places` and `factors` of kernels/scoring.py."""
+        """Return the `places` and `factors` that the kernels in kernels/scoring.py take."""
         along, factors = self._axes(times, frequencies)
         return self._along(np.arange(self.edges.size, dtype=float), along), factors
 
     @cached_property
     def accumulation(self) -> np.ndarray:
-        """The matrix that turns the rates into the broken line's values at the edges."""
+        """The matrix that turns the rates into the values of the piecewise linear curve at the edges."""
         return np.tri(self.edges.size, self.edges.size - 1, -1) * np.diff(self.edges)
 
     @cached_property
     def smoothing(self) -> np.ndarray:
-        """The precision of rates that vary with unit variance about a mean which is itself free."""
+        """The precision matrix of rates that vary with unit variance about an unconstrained mean."""
         precision = np.linalg.inv(self._correlation())
         towards_mean = precision.sum(axis=1)
         return precision - np.outer(towards_mean, towards_mean) / towards_mean.sum()
 
     def without_gains(self, rates: np.ndarray) -> np.ndarray:
-        """The rates of the largest loss so far. A spectrum that recovers further down takes none back."""
+        """Return rates for which the loss never decreases, even where the spectrum recovers at depth."""
         total = self.accumulation @ rates
         largest = np.maximum.accumulate(total - np.minimum.accumulate(total))
         return (largest[1:] - largest[:-1]) / (self.edges[1:] - self.edges[:-1])
@@ -52,31 +54,31 @@ class Model(ABC):
 
     @abstractmethod
     def _axes(self, times: np.ndarray, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Where the cells lie along the broken line, and the factor on it at each frequency."""
+        """Return each bin's position along the curve, and the factor on the curve at each frequency."""
 
     @abstractmethod
     def _correlation(self) -> np.ndarray:
-        """Between the rates."""
+        """Return the prior correlation matrix of the rates."""
 
 
 class Intervals(Model):
-    """Q is constant between `edges` (s): the loss is 2πf·t*(τ), with t* = ∫dτ/Q from the datum."""
+    """Interval Q, constant between `edges` (s). The loss is 2πf·t*(τ), with t* = ∫dτ/Q from the datum."""
 
     def _axes(self, times: np.ndarray, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return times, 2 * np.pi * frequencies
 
     def _correlation(self) -> np.ndarray:
-        """A thick interval, such as all that lies above the traces, follows the mean."""
+        """A thick interval, such as the overburden above the record, is held closer to the mean rate."""
         centres = (self.edges[1:] + self.edges[:-1]) / 2
         steadiness = np.minimum(np.diff(self.edges)[-1] / np.diff(self.edges), 1) ** 0.5
         return np.exp(-np.abs(centres[:, None] - centres) / 0.6) * np.outer(steadiness, steadiness)
 
 
 class Hyperbolas(Model):
-    """The loss is one curve in τ·f, straight between `edges` (Margrave's hyperbolic smoothing).
+    """Margrave's hyperbolic smoothing: the loss is one function of τ·f, linear between `edges`.
 
-    The last stretch starts where the measurements end and runs straight on, because the phase comes from
-    attenuation all the way up to Nyquist.
+    The last segment starts where the measurements end and continues straight on, because the minimum phase
+    depends on the attenuation all the way up to Nyquist.
     """
 
     @classmethod

@@ -1,4 +1,4 @@
-"""The source spectrum that goes with an attenuation, and the share of each cell that is signal."""
+"""Estimates the source spectrum for a given attenuation, and the signal fraction of each bin."""
 
 from typing import NamedTuple
 
@@ -20,13 +20,13 @@ class Source(NamedTuple):
 
     @property
     def amplitude(self) -> np.ndarray:
-        """With a peak of 1, and 0 beyond the band."""
+        """The amplitude spectrum, which peaks at 1 and is 0 outside the band."""
         amplitude = np.exp((self.log_power - self.log_power.max()) / 2) * self.in_band
         return amplitude / max(amplitude.max(), 1e-300)
 
 
 def estimate_source(observed: Observed, loss: np.ndarray, fit_weight: np.ndarray) -> Source:
-    """W in power = G(τ)·W(f)·exp(−loss) + noise, from all cells, by how much of each is signal."""
+    """Estimate W in power = G(τ)·W(f)·exp(−loss) + noise, weighting each bin by its signal fraction."""
     decay, arrays = np.exp(-np.minimum(loss, 100)), np.array(observed.signal)
     _, trend, noise = observed.signal
     fraction = observed.signal_share
@@ -41,7 +41,7 @@ def estimate_source(observed: Observed, loss: np.ndarray, fit_weight: np.ndarray
     in_band = np.minimum(np.maximum(above_noise / 2 - 1, 0), 1)
     peak = trend.sum(axis=0).argmax()
     in_band[peak:] = np.minimum.accumulate(in_band[peak:])
-    # Independent looks at each row: traces, times seconds, times Hz.
+    # Independent estimates in each frequency bin: traces × seconds × Hz.
     looks = observed.traces[:, 0] @ (signal / np.maximum(signal + noise, trend)) ** 2
     looks *= observed.step * observed.bin_widths * in_band
     log_power = _smooth_spectrum(observed.frequencies, np.log(source), looks)
@@ -52,10 +52,10 @@ def estimate_source(observed: Observed, loss: np.ndarray, fit_weight: np.ndarray
 
 
 def plausible_overburden(observed: Observed, source: Source, top_loss: np.ndarray) -> float:
-    """The share to undo of the loss above the first measured time.
+    """Return the fraction of the loss above the first measured time that can safely be undone.
 
-    That loss is extrapolated, and in water there was none. Undoing too much of it piles the spectrum up at
-    the top of the band, as no seismic source does.
+    That loss is extrapolated, and any water above had none. Undoing too much of it piles the spectrum up at
+    the top of the band, which no seismic source does.
     """
     f, shares = observed.frequencies, np.linspace(1, 0, 101)
     log_power = source.log_power - np.outer(1 - shares, top_loss) + np.log(source.in_band + 1e-300)
@@ -68,7 +68,10 @@ def plausible_overburden(observed: Observed, source: Source, top_loss: np.ndarra
 
 
 def _smooth_spectrum(frequencies: np.ndarray, log_power: np.ndarray, looks: np.ndarray) -> np.ndarray:
-    """Kriging: a bell shape, plus as much detail as the number of looks supports."""
+    """Smooth a log spectrum by kriging: a bell shape, plus as much detail as the data support.
+
+    `looks` is the number of independent estimates at each frequency.
+    """
     total, (seen,) = looks.sum(), looks.nonzero()
     if total < 1e-3:
         return log_power
@@ -83,7 +86,10 @@ def _smooth_spectrum(frequencies: np.ndarray, log_power: np.ndarray, looks: np.n
 
 
 def _signal_share(observed: Observed, signal: np.ndarray, fit_weight: np.ndarray) -> np.ndarray:
-    """Without neighbours: power beyond what the model and its scatter explain is noise too, of any colour."""
+    """Estimate the signal fraction without adjacent traces.
+
+    Power beyond what the model and its scatter explain counts as noise, whatever its spectrum.
+    """
     power, _, noise = observed.total
     modelled = signal + noise
     surplus = blur(np.log(power / modelled), observed.traces, observed.times)

@@ -1,4 +1,4 @@
-"""Whether Q differs across a survey by more than its error, told from the runs that were measured anyway."""
+"""Tests whether Q varies laterally by more than its error, from the groups of traces already measured."""
 
 from typing import NamedTuple
 
@@ -12,15 +12,15 @@ from tfvol.compensation.measuring.observed import Observed
 from tfvol.compensation.sample import Sample
 
 _RANGE_DB = 25.0
-_ZONE = 0.25  # s; zones this long have errors of their own
+_ZONE = 0.25  # s; zones this long have independent errors
 _FEWEST_GROUPS, _FEWEST_ZONES = 4, 3
-_CERTAIN, _LIKELY = 5.0, 3.0  # standard errors of one run: to report a place, and to extend it
-_MATERIAL, _LEAST_RATE = 0.3, 1 / 200  # a difference in 1/Q matters if it is this share of 1/Q, or of that
+_CERTAIN, _LIKELY = 5.0, 3.0  # standard errors of one group: to report an area, and to extend it
+_MATERIAL, _LEAST_RATE = 0.3, 1 / 200  # a change must be this fraction of 1/Q, or of the least rate
 _POOLS = (16, 256)
 
 
 class Variation(NamedTuple):
-    """The place that differs most."""
+    """The area where Q differs most from the rest of the survey, and the `pool` that would resolve it."""
 
     first: tuple[int, int]  # its corners, as indices into the survey's grid
     last: tuple[int, int]
@@ -48,7 +48,7 @@ def find_variation(
         return None
     places = sample.places[np.repeat(piece == piece[worst], np.diff(edges))]
     first, last = places.min(axis=0), places.max(axis=0)
-    # Operators blend over a cell's width, so two cells must fit across the place.
+    # Operators blend over a design window's width, so two windows must fit across the area.
     width = min(
         size
         for size, whole in zip(last - first + spacing, np.ptp(sample.places, axis=0), strict=True)
@@ -59,7 +59,11 @@ def find_variation(
 
 
 def _rates_of_groups(observed: Observed, shared: PairSums) -> tuple[np.ndarray, np.ndarray]:
-    """Each run's mean 1/Q less the usual one, and its error. A loss t* moves a flat band by −2πt*σ²."""
+    """Return each group's mean 1/Q minus the typical one, and its standard error.
+
+    The estimate is by centroid shift: attenuation t* moves the centroid of a band with variance σ² by
+    −2πt*σ².
+    """
     f, weight = observed.frequencies, FitWeights(observed).by_data(_RANGE_DB) * observed.bin_widths
     cross, power = shared.of_groups[..., observed.windows].transpose(1, 0, 3, 2)
     signal = power if observed.signal_share is None else np.maximum(cross, 0.05 * power)
@@ -74,7 +78,7 @@ def _rates_of_groups(observed: Observed, shared: PairSums) -> tuple[np.ndarray, 
     t_star = np.ma.array(-flat @ f / (flat.sum(axis=2) + 1e-300) / (2 * np.pi * spread), mask=~known)
     t_star = (t_star - np.ma.median(t_star, axis=0)).filled(0)
 
-    # A weighted line through each run's zones. Geology sets the scatter about it, which all runs share.
+    # A weighted line through each group's zones. Geology sets the scatter, which is common to all groups.
     precision = known * band.sum(axis=1) * spread
     total = precision.sum(axis=1, keepdims=True) + 1e-300
     times = members @ observed.times / members.sum(axis=1)

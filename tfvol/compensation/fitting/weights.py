@@ -1,4 +1,4 @@
-"""Which cells of the spectra a fit may rest on."""
+"""Weights that say how much each time-frequency bin of the spectra counts in a fit."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _DB = 10 / np.log(10)
 
 
 class FitWeights:
-    """Weights for the cells that are above the noise and within a range of their time's peak."""
+    """Gives weight to the bins that are above the noise and within `range_db` of the peak at their time."""
 
     def __init__(self, observed: Observed) -> None:
         self._observed, f, times = observed, observed.frequencies, observed.times
@@ -24,15 +24,17 @@ class FitWeights:
         self._of_times = observed.filled * (1 + half / observed.most_traces) / (1 + half / observed.traces)
 
     def by_data(self, range_db: float) -> np.ndarray:
+        """Select the bins by their measured, smoothed power."""
         return self._weights(self._observed.signal.trend, (range_db, 1.5, 1.5))
 
     def by_model(self, range_db: float, log_signal: np.ndarray) -> np.ndarray:
-        """Chosen by their own size, the weakest cells would be those that chance has raised.
+        """Select the bins by their modelled power.
 
-        Where all traces hold the same layers, that hides a tenth of the attenuation.
+        Selecting by measured power favours the weak bins that chance has raised. Where all traces hold the
+        same layers, that bias hides a tenth of the attenuation.
         """
         observed = self._observed
-        # In rows that no cell was trusted in, the model may be anything.
+        # At frequencies that had no weight, the model is unconstrained.
         log_signal = np.minimum(log_signal, np.log(observed.signal.trend) + 2)
         peaks = log_signal.max(axis=1, keepdims=True)
         model = np.exp(blur(log_signal - peaks, observed.traces, observed.times) + peaks)

@@ -1,9 +1,10 @@
-"""The likelihood fit of a decaying spectrum.
+"""The maximum-likelihood fit of a spectrum that decays with time.
 
     power(τ, f) = G(τ) · W(f) · exp(−loss(τ, f)) + noise(τ, f)
 
-Power is exponentially distributed about this mean, so the fit is by Whittle likelihood. G and W are free:
-whatever depends on time alone or on frequency alone says nothing about attenuation.
+Measured power is exponentially distributed about this mean, so the fit uses the Whittle likelihood. The gain
+G and the source spectrum W are unconstrained: whatever depends on time alone, or on frequency alone, says
+nothing about attenuation.
 """
 
 import numpy as np
@@ -16,15 +17,16 @@ _MOST_STEPS = 12
 
 
 class Scoring:
-    """Fisher scoring of a model's rates, a step at a time. Planes are (time, frequency).
+    """Fits a model's rates by Fisher scoring, one step at a time. Spectra are (time, frequency).
 
-    `information` is that about the rates, were the cells independent and of unit variance, and `rhs` is it
-    times the rates that the data alone ask for. `misfit` is the power over the model, less 1. `weight` is the
-    cells' own, lowered where noise is a large part of them. All four are those before the last step.
+    `information` is the Fisher information of the rates, for independent bins of unit variance. `rhs` is the
+    right-hand side of the normal equations: `information` times the rates that fit without a prior. `misfit`
+    is the ratio of power to model, minus 1. `weight` is each bin's weight, lowered where the bin is largely
+    noise. All four hold their values from before the last step.
     """
 
     def __init__(self, arrays: np.ndarray, model: Model, times: np.ndarray, frequencies: np.ndarray) -> None:
-        """`arrays` are the power, noise and weight. It starts from one rate, fitted to the logarithms."""
+        """Start from one rate, fitted to log power. `arrays` holds the power, the noise and the weights."""
         self._arrays, self._work, self._sums = arrays, np.zeros_like(arrays), model.accumulation
         self._places, self._factors = model.knots(times, frequencies)
         self._target, self.weight, self.misfit = self._work
@@ -40,14 +42,21 @@ class Scoring:
         self._regress()
 
     def settle(self, prior: np.ndarray, change: float) -> None:
-        """Until the rms change is so small. `prior` is a precision matrix that smooths the rates."""
+        """Iterate until log power changes by less than `change` rms.
+
+        `prior` is a precision matrix that smooths the rates.
+        """
         for _ in range(_MOST_STEPS):
             if self._move(dgesv(self.information + prior, self.rhs)[2]) <= change**2:
                 break
             self.linearise()
 
     def _regress(self) -> None:
-        """G and W are eliminated exactly: that is where averaging along time and frequency would settle."""
+        """Form the normal equations of the rates.
+
+        G and W are eliminated exactly, which is what alternating averages over time and frequency would
+        converge to.
+        """
         reduce_to_knots(self._target, self.weight, self._places, self._factors, self._means, self._products)
         bins = self._factors.size
         rest = self._sums.T @ self._products[bins:-1, bins:]

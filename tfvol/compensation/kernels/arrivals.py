@@ -1,4 +1,4 @@
-"""The first arrival on each trace, found by the trace's own period, so that it needs no setting."""
+"""Picks the first arrival on each trace. Lengths scale with the trace's period, so there is no setting."""
 
 import numpy as np
 
@@ -9,15 +9,16 @@ FEATURES = ("sample", "period", "contrast", "strength", "abruptness", "lead")
 WAVEFORM, PER_PERIOD = 21, 8  # values around the arrival, and how many of them lie in a period
 WINDOW = 1.5  # periods
 QUIET = 1e-3  # of the mean energy; anything weaker counts as silence
-ONSET = 0.3  # the share of an arrival's energy that comes before its time
+ONSET = 0.3  # the fraction of an arrival's energy that comes before its pick
 
 
 @kernel
 def first_arrivals(traces: np.ndarray, samples: int, out: np.ndarray) -> None:
-    """Fill `out` with FEATURES and the waveform, from traces of unit size that end in LANES + 1 zeros.
+    """Fill `out` with the FEATURES and the waveform of each trace's first arrival.
 
-    The arrival is the window with the most `contrast`: its energy over that above it. `strength` is its
-    energy over that of the six windows below, and `abruptness` that of the first live samples over its own.
+    The traces are scaled to a peak of 1, and end in LANES + 1 zeros. The arrival is the window with the
+    highest `contrast`, the ratio of its energy to the energy above it. `strength` is the ratio of its energy
+    to that of the six windows below, and `abruptness` the ratio of the first live samples' energy to its own.
     `lead` counts the live samples above it.
     """
     before, lanes = np.empty(samples + 1), np.empty((2, LANES), np.float32)
@@ -47,7 +48,7 @@ def first_arrivals(traces: np.ndarray, samples: int, out: np.ndarray) -> None:
                 running += float(trace[known]) ** 2
                 known += 1
                 before[known] = running
-            # Past half the energy; or not even all that is left could beat the best.
+            # Stop past half the energy, or once all the remaining energy could not beat the best.
             if most >= 0 and (before[t] > total / 2 or total * samples < most * before[t]):
                 break
             back = min(t, 3 * width)

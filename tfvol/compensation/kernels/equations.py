@@ -1,4 +1,7 @@
-"""Small positive definite systems, held above the diagonal, with the right-hand side as their last column."""
+"""Solves small positive definite systems.
+
+A system is stored in its upper triangle, with the right-hand side as the last column.
+"""
 
 import numpy as np
 
@@ -7,7 +10,7 @@ from tfvol.simd.compile import inlined
 
 @inlined
 def eliminate(system: np.ndarray, count: int) -> None:
-    """Gauss's elimination of the first `count` unknowns."""
+    """Eliminate the first `count` unknowns by Gaussian elimination."""
     columns = system.shape[1]
     for pivot in range(count):
         per_pivot = 1 / system[pivot, pivot]
@@ -19,7 +22,7 @@ def eliminate(system: np.ndarray, count: int) -> None:
 
 @inlined
 def substitute(system: np.ndarray, count: int, unknowns: np.ndarray) -> None:
-    """Find the first `count` unknowns, which have been eliminated, from the others."""
+    """Find the first `count` unknowns from the others, by back substitution."""
     for row in range(count - 1, -1, -1):
         rest = system[row, unknowns.size]
         for column in range(row + 1, unknowns.size):

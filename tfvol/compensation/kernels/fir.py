@@ -1,4 +1,4 @@
-"""A filter whose taps change at every sample and every trace; and the way back to whole traces."""
+"""Applies FIR filters whose taps vary with sample and trace, and restores the traces' mutes and scale."""
 
 import numpy as np
 
@@ -19,12 +19,15 @@ def filter_traces(
     mirror: int,
     filtered: np.ndarray,
 ) -> None:
-    """Convolve each trace with its own mix of the `bank` (set, node, lag), by its `weights` (trace, set).
+    """Convolve each trace with its own mix of the filters in `bank` (set, node, lag).
 
-    Node k lies at the trace's offset plus k · hop samples. Taps are linear between nodes, and hold beyond.
-    `padded` has the filters' reach before each trace. Its rows, and those of `filtered`, end with LANES to
-    spare. The lags are reversed, and end with a zero that makes their count even. With a `mirror`, the
-    filters are even and the bank holds their first halves: tap k also meets the sample `mirror` − k on.
+    `weights` (trace, set) gives the mix. Node k lies at the trace's offset plus k · hop samples. Taps are
+    interpolated linearly between nodes, and are constant outside them.
+
+    `padded` has the filters' half-length before each trace. Its rows, and those of `filtered`, end with LANES
+    spare samples. The lags are reversed, and end with a zero that makes their count even. If `mirror` is not
+    0, the filters are symmetric and the bank holds their first halves: tap k also multiplies the sample at
+    offset `mirror` − k.
     """
     nodes, lags, samples = bank.shape[1], bank.shape[2], filtered.shape[1] - LANES
     flat, own = bank.reshape(len(bank), -1), np.empty(nodes * lags, np.float32)
@@ -69,9 +72,10 @@ def filter_traces(
 def follow_fades(
     padded: np.ndarray, half_length: int, longest: int, zones: np.ndarray, filtered: np.ndarray
 ) -> None:
-    """Where a zone fades out within `longest` samples, blend `filtered` back into the input in `padded`.
+    """Preserve tapers: blend `filtered` back into the input where a live zone fades out.
 
-    A filter would spill the stronger samples further inside over such a taper.
+    This applies within `longest` samples of the zone's ends, where a filter would smear the stronger samples
+    further inside over the taper. `padded` holds the input.
     """
     for zone in range(zones.shape[0]):
         trace, start, stop = zones[zone, 0], zones[zone, 1], zones[zone, 2]
@@ -94,7 +98,7 @@ def follow_fades(
 def keep_zones(
     filtered: np.ndarray, zones: np.ndarray, scales: np.ndarray, rows: np.ndarray, out: np.ndarray
 ) -> None:
-    """Copy the live zones into `rows` of `out`, at each trace's scale but within float32. The rest is 0."""
+    """Copy the live zones to `rows` of `out` at each trace's scale, clipped to float32. The rest is 0."""
     for row in rows:
         out[row].fill(0)
     for zone in range(zones.shape[0]):

@@ -1,11 +1,11 @@
-"""Products of the planes of neighbouring traces."""
+"""Cross-spectra of the time-frequency representations of nearby traces."""
 
 import numpy as np
 
 from tfvol.simd.compile import kernel
 from tfvol.simd.lanes import LANES, full, load, store
 
-# Each kind of pair: its first trace in a run, the step to the next pair, and the lag within a pair.
+# Each kind of pair: its first trace in a group, the step to the next pair, and the lag within a pair.
 PAIRS = np.array([[0, 2, 1], [1, 2, 1], [0, 1, 2], [0, 1, 4]])
 
 
@@ -13,10 +13,10 @@ PAIRS = np.array([[0, 2, 1], [1, 2, 1], [0, 1, 2], [0, 1, 4]])
 def sum_pairs(
     tfrs: np.ndarray, gates: np.ndarray, edges: np.ndarray, pairs: np.ndarray, out: np.ndarray
 ) -> None:
-    """Sum b·conj(a), and (|a|² + |b|²) / 2, over the pairs of each run.
+    """Sum b·conj(a) and (|a|² + |b|²) / 2 over the pairs of traces in each group.
 
-    `tfrs` is (trace, 2, row, window), and `out` (run, kind, 3, row, window) gets the real part, the
-    imaginary part and the power. `gates` (trace, window) weight the traces.
+    `tfrs` is (trace, 2, bin, window), and `gates` (trace, window) weights the traces. `out`
+    (group, kind, 3, bin, window) gets the real part, the imaginary part and the power.
     """
     for group in range(edges.size - 1):
         for kind in range(len(pairs)):
@@ -41,7 +41,10 @@ def sum_pairs(
 
 @kernel
 def peak_places(scores: np.ndarray, out: np.ndarray) -> None:
-    """Where `scores` (item, shift, window) peak, between shifts. Each window leans on those beside it."""
+    """Find the fractional shift at which `scores` (item, shift, window) peak.
+
+    The scores of each window are first smoothed with those of the two beside it.
+    """
     shifts, last = scores.shape[1], scores.shape[2] - 1
     joined = np.empty(shifts)
     for item in range(scores.shape[0]):
@@ -61,10 +64,11 @@ def peak_places(scores: np.ndarray, out: np.ndarray) -> None:
 
 @kernel
 def turn_pairs(sums: np.ndarray, cos: np.ndarray, sin: np.ndarray, out: np.ndarray) -> None:
-    """Fill `out` (run, 2, lag, row, window) with the real part of `sum_pairs` turned back, and its power.
+    """Remove the dip from the results of `sum_pairs` by a phase rotation.
 
-    `cos` and `sin` (run, 2, row, window) hold two estimates of the turn from one trace to the next. Each half
-    of the next neighbours takes one, and longer lags take the mean of both.
+    `out` (group, 2, lag, bin, window) gets the real part of the rotated cross-spectrum, and the power. `cos`
+    and `sin` (group, 2, bin, window) hold two estimates of the phase shift from one trace to the next. Each
+    half of the adjacent pairs uses one estimate, and the longer lags use the mean of both.
     """
     for group in range(sums.shape[0]):
         for bin in range(sums.shape[3]):

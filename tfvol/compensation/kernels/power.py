@@ -1,4 +1,4 @@
-"""From live zones and transform tiles to summed power spectra."""
+"""Tapers and balances traces, and sums the power spectra of their transforms."""
 
 import numpy as np
 
@@ -9,10 +9,10 @@ _ONE = np.float32(1)
 
 @kernel
 def taper_zones(zones: np.ndarray, ramp: int, hop: int, taper: np.ndarray, room: np.ndarray) -> None:
-    """Fill `taper` (trace, time) with smooth ramps at both ends of each zone, `ramp` samples at most.
+    """Fill `taper` (trace, time) with smooth ramps of up to `ramp` samples at both ends of each zone.
 
-    `room` (trace, 2, window) gets the samples from each window's centre back, and on, to where the
-    ramps pass half power. Both arrays must start as zeros.
+    `room` (trace, 2, window) gets the number of samples from each window's centre, backwards and forwards, to
+    where the ramps pass half power. Both arrays must start as zeros.
     """
     for zone in range(zones.shape[0]):
         trace, start, stop = zones[zone, 0], zones[zone, 1], zones[zone, 2]
@@ -55,9 +55,10 @@ def apply_gains(traces: np.ndarray, hop: int, gains: np.ndarray) -> None:
 
 @kernel
 def add_roughness(traces: np.ndarray, lag: int, rough: np.ndarray, smooth: np.ndarray) -> None:
-    """Add the squared differences, and squared sums, of live samples `lag` apart.
+    """Add the squared differences and the squared sums of live samples that are `lag` apart.
 
-    Each trace is taken at a mean size of 1. At a peak of 1, those with a muted top would outweigh the rest.
+    Each trace is scaled to a mean absolute value of 1. Scaled by their peaks, traces with a muted top would
+    outweigh the rest.
     """
     for index in range(traces.shape[0]):
         earlier, later = traces[index], traces[index, lag:]
@@ -75,7 +76,7 @@ def add_roughness(traces: np.ndarray, lag: int, rough: np.ndarray, smooth: np.nd
 
 @kernel
 def _erf(x: np.float32) -> np.float32:
-    """Within 0.02 of erf for x ≥ 0, and it vectorises."""
+    """Approximate erf to within 0.02 for x ≥ 0, in a form that vectorises."""
     u = min(x * np.float32(1 / 1.7), _ONE)
     return u * (np.float32(15 / 8) - u * u * (np.float32(10 / 8) - u * u * np.float32(3 / 8)))
 
@@ -84,10 +85,10 @@ def _erf(x: np.float32) -> np.float32:
 def add_power(
     moments: np.ndarray, sigma: np.ndarray, room: np.ndarray, weight: np.ndarray, total: np.ndarray
 ) -> None:
-    """Add weight · |M₀|²σ√π, the one-sided power density, to `total` (row, window).
+    """Add weight · |M₀|²σ√π, the one-sided power density, to `total` (bin, window).
 
-    A window that overhangs its zone sees only part of the power, so that part divides it.
-    `room` is in seconds here. `sigma` may hold one trace that stands for all.
+    A window that extends beyond its live zone sees only a fraction of the power, so the power is divided by
+    that fraction. `room` is in seconds here. `sigma` may hold one trace that applies to all.
     """
     for trace in range(moments.shape[0]):
         before, after, share = room[trace, 0], room[trace, 1], weight[trace]

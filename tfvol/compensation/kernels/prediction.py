@@ -1,7 +1,7 @@
-"""Linear prediction beyond the ends of live zones.
+"""Extends traces beyond the ends of their live zones by linear prediction.
 
-A filter that boosts high frequencies would ring at a sharp cut, so the trace is continued first.
-Ends are the vector lanes here: arrays are (sample, lane), with the cut after the last sample.
+A filter that boosts high frequencies would ring at an abrupt end, so the trace is extended first. Each vector
+lane holds one end: arrays are (sample, lane), and the zone ends after the last sample.
 """
 
 import numpy as np
@@ -81,9 +81,9 @@ def extend(padded: np.ndarray, margin: int, zones: np.ndarray) -> None:
 
 @kernel
 def _abruptness(series: np.ndarray, lane: int) -> float:
-    """1 for a sharp cut; 0 for an end that was tapered already, which zeros continue more smoothly.
+    """Return 1 for an abrupt end, and 0 for a tapered one, which zeros continue more smoothly.
 
-    A predictor overshoots after a taper, and would draw a line along the mute.
+    A predictor overshoots after a taper, and would draw a false event along the mute.
     """
     with_zeros, with_prediction = 0.0, 1e-60
     for t in range(HISTORY, HISTORY + 6):
@@ -100,7 +100,7 @@ def _abruptness(series: np.ndarray, lane: int) -> float:
 
 @kernel
 def _end(zones: np.ndarray, index: int, margin: int) -> tuple[int, int, int, int, int]:
-    """The trace, last padded sample, outward direction, zone length and free samples of an end."""
+    """Return an end's trace, last padded sample, outward direction, zone length and free samples."""
     zone, way = index // 2, 2 * (index % 2) - 1
     trace, start, stop = zones[zone, 0], zones[zone, 1], zones[zone, 2]
     gap, other = margin, zone + way

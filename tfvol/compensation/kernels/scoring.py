@@ -1,7 +1,7 @@
-"""The sums over cells that one step of the likelihood fit needs.
+"""The sums over time-frequency bins that one step of the likelihood fit needs.
 
-The model of log power is g(τ) + w(f) − factor(f) · c(place), where c is linear between knots. `places` count
-knots, and may lie beyond the last.
+The model of log power is g(τ) + w(f) − factor(f) · c(place), where c is linear between knots. `places` are
+measured in knots, and may lie beyond the last one.
 """
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from tfvol.compensation.kernels.equations import eliminate, substitute
 from tfvol.simd.compile import kernel
 
-_LEAST = 1e-9  # ties in the times and frequencies that have no weight
-OUTLIER = 4.0  # a cell this far above the model pulls no harder
+_LEAST = 1e-9  # keeps the equations regular at times and frequencies that have no weight
+OUTLIER = 4.0  # misfits are clipped here, so that an outlier has limited influence
 
 
 @kernel
@@ -33,10 +33,11 @@ def reduce_to_knots(
     by_time: np.ndarray,
     products: np.ndarray,
 ) -> None:
-    """The normal equations for the columns w(f), c(knot) and the target, with g and w eliminated.
+    """Form the normal equations for the columns w(f), c(knot) and the target, and eliminate g and w.
 
-    `by_time` gets each column's weighted mean at each time. `products` gets the upper half of the equations:
-    the rows of w as Gauss's elimination leaves them, and then those that hold the knots alone.
+    `by_time` gets each column's weighted mean at each time. `products` gets the upper triangle of the
+    equations: first the rows of w as Gaussian elimination leaves them, then the rows that involve only the
+    knots.
     """
     by_time.fill(0)
     products.fill(0)
@@ -94,7 +95,7 @@ def move_model(
     weight: np.ndarray,
     log_signal: np.ndarray,
 ) -> float:
-    """Put the best model with the knots `c` into `log_signal`. Returns the change's weighted mean square."""
+    """Write the best model with knots `c` to `log_signal`. Return the weighted mean square change."""
     bins, last = weight.shape[1], products.shape[0] - 1
     w = np.empty(last)
     for knot in range(c.size):

@@ -1,12 +1,12 @@
-"""Weights of cells, and weighted means over them. Planes are (time, frequency)."""
+"""Weights of time-frequency bins, and weighted means over them. Spectra are (time, frequency)."""
 
 import numpy as np
 
 from tfvol.simd.compile import kernel
 
-RAMP_DB = 4.0  # over which a cell's weight falls at the end of the range
+RAMP_DB = 4.0  # over which a bin's weight falls to 0 at the end of the dynamic range
 TROUGH_DB = 10.0  # beyond the range; so deep a trough ends the band
-LOWEST = 0.15  # of the centroid; nearer 0 Hz the window sees mostly its neighbours
+LOWEST = 0.15  # of the centroid; nearer 0 Hz a bin holds mostly leakage from higher frequencies
 
 
 @kernel
@@ -18,10 +18,11 @@ def trusted_weights(
     limits: tuple[float, float, float],
     out: np.ndarray,
 ) -> None:
-    """Weight the cells by the `chosen` plane, within the band of the `trend`.
+    """Weight each bin by its power in `chosen`, within the band that `trend` shows.
 
-    `bins` are the frequencies, their widths, and 0 where a high cut is. `limits` are the range in dB below
-    the peak, and the ratios to the noise at which a cell starts to count, and at which the band ends.
+    `bins` holds the frequencies, their widths, and a flag that is 0 on the slope of a high-cut filter.
+    `limits` holds the dynamic range in dB below the peak, the signal-to-noise ratio at which a bin starts to
+    count, and the ratio at which the band ends.
     """
     range_db, clear, least = limits
     full, none = 10 ** ((RAMP_DB / 2 - range_db) / 10), 10 ** ((-RAMP_DB / 2 - range_db) / 10)
@@ -56,11 +57,12 @@ def refine_source(
     level: np.ndarray,
     source: np.ndarray,
 ) -> None:
-    """Update `source` (frequency) and then `level` (time), in power = level · source · decay + noise.
+    """Update `source` (frequency), then `level` (time), in power = level · source · decay + noise.
 
-    `arrays` are the power, its trend and the noise. Each is the weighted mean ratio of the power less its
-    noise to the rest of the model, and is small but not negative in pure noise. A cell that is not `fit_weight`
-    counts by how much of it is signal; and towards the level by its size, the trend's or the model's.
+    `arrays` holds the power, its trend and the noise. Each update is the weighted mean ratio of the power,
+    less its noise, to the rest of the model; in pure noise it is small but positive. A bin without
+    `fit_weight` counts towards the source by its signal fraction, and towards the level by its power in the
+    trend (if `by_trend`) or in the model.
     """
     times, bins = decay.shape
     sums = np.zeros((4, bins))
@@ -97,10 +99,11 @@ def refine_source(
 def means_after_gains(
     arrays: np.ndarray, inverses: np.ndarray, dampings: np.ndarray, limit: float, out: np.ndarray
 ) -> None:
-    """Fill `out` (time, trial) with the mean of some values, weighted by the power after each trial's gain.
+    """Fill `out` (time, trial) with the mean of some values, weighted by the power after a trial gain.
 
-    `arrays` are the power, the values, the signal's share and the held share: see operators/restraint.py.
-    A trial has one of the `inverses` of the loss, and one of the `dampings`; either may be one for all.
+    `arrays` holds the power, the values, and the arguments `share` of `gain_for` and `held` of `holding`,
+    whose gain this reproduces. Each trial has one of the `inverses` of the loss and one of the `dampings`.
+    Either array may hold a single entry for all trials.
     """
     gains = np.empty(arrays.shape[2])
     for t in range(out.shape[0]):

@@ -1,4 +1,4 @@
-"""What Gaussian windows really see of traces that have cuts, and an uneven level."""
+"""The effective centre, width and level of Gaussian windows on traces with mutes and an uneven level."""
 
 import numpy as np
 
@@ -15,9 +15,10 @@ def under_windows(
     half_length: int,
     out: np.ndarray,
 ) -> None:
-    """Fill `out` (3, window, row) with each window's shift to its energy's centre, its width and level.
+    """Fill `out` (3, window, bin) with each window's shift to its centre of energy, width and level.
 
-    The profiles have a value every `step` seconds, and are 0 beyond their ends. `windows` index them.
+    `energy` and `coverage` have a value every `step` seconds, and are 0 beyond their ends. `windows` holds
+    indices into them.
     """
     bins = sigma.shape[1]
     sums, gauss = np.empty((7, bins)), np.empty((3, bins))

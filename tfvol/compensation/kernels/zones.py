@@ -1,4 +1,4 @@
-"""Live zones: the stretches of a trace between its mutes. A zone is a row (trace, start, stop)."""
+"""Finds live zones, the parts of a trace between its mutes. A zone is a row (trace, start, stop)."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ SHORTEST_MUTE = 8  # zeros in a row inside a trace; fewer are ordinary samples
 
 @kernel
 def live_zones(traces: np.ndarray) -> np.ndarray:
-    """The zones of finite traces, in order. A dead trace has none."""
+    """Return the zones in order. The traces must be finite, and a dead trace has no zone."""
     samples = traces.shape[1]
     zones = np.empty((traces.shape[0] * (samples // SHORTEST_MUTE + 1), 3), np.int64)
     count = 0

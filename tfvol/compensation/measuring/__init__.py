@@ -1,1 +1,1 @@
-"""From sampled traces to their sea bed, their spectra and their noise. Start at `observed`."""
+"""Measures the sea bed, the spectra and the noise of sampled traces. Start at `observed`."""

@@ -1,4 +1,4 @@
-"""What neighbouring traces share, once the dip between them is taken out."""
+"""Sums the cross-spectra of nearby traces, after removing the dip between them."""
 
 from typing import NamedTuple
 
@@ -12,11 +12,11 @@ _DIPS = np.linspace(-0.02, 0.02, 21)  # s from one trace to the next
 
 
 class PairSums(NamedTuple):
-    """Sums over pairs of traces 1, 2 and 4 apart, along each direction of the grid. They are float32."""
+    """float32 sums over pairs of traces 1, 2 and 4 apart, along each direction of the grid."""
 
-    sums: np.ndarray  # (direction, 2, lag, frequency, time): of their products, and of their mean power
-    pairs: np.ndarray  # (direction, time): the count of next neighbours
-    of_groups: np.ndarray  # (run, 2, frequency, time): the sums of next neighbours
+    sums: np.ndarray  # (direction, 2, lag, frequency, time): cross-spectra, and mean power
+    pairs: np.ndarray  # (direction, time): the number of adjacent pairs
+    of_groups: np.ndarray  # (group, 2, frequency, time): the sums over adjacent pairs
 
     @classmethod
     def joined(cls, parts: list["PairSums"], windows: int) -> "PairSums":
@@ -28,12 +28,15 @@ class PairSums(NamedTuple):
 def compare(
     tfrs: np.ndarray, gates: np.ndarray, edges: np.ndarray, directions: np.ndarray, f: np.ndarray
 ) -> PairSums:
-    """Of the runs between `edges`. `tfrs` and `gates` are those of `sum_pairs`."""
+    """Sum the cross-spectra within the groups that start at `edges`.
+
+    `tfrs` and `gates` are as for `sum_pairs`.
+    """
     groups, (bins, windows) = directions.size, tfrs.shape[2:]
     sums = np.empty((groups, len(PAIRS), 3, bins, windows), np.float32)
     sum_pairs(tfrs, gates, edges, PAIRS, sums)
     # The dip is the shift that makes the real part largest over all frequencies. Each half of the pairs is
-    # turned by the dip of the other: by its own, noise would seem to agree.
+    # corrected with the dip of the other half: with its own dip, noise would seem to correlate.
     scores = _phasors(f) @ sums[:, 1::-1, :2].reshape(2 * groups, 2 * bins, windows)
     peak_places(scores, places := np.empty((2 * groups, windows), np.float32))
     dips = (_DIPS[0] + (_DIPS[1] - _DIPS[0]) * places).reshape(groups, 2, 1, windows)

@@ -1,6 +1,7 @@
-"""Signal is what neighbouring traces share.
+"""Separates signal from noise by the correlation of nearby traces.
 
-Processed noise has been through the same band-pass as the signal, so no single trace can tell the two apart.
+Processed noise has passed through the same band-pass filter as the signal, so the spectrum of a single trace
+cannot tell the two apart.
 """
 
 from typing import NamedTuple
@@ -12,27 +13,27 @@ from tfvol.compensation.measuring.neighbours import PairSums
 from tfvol.compensation.measuring.observed import Observed, PowerSpectra, blur, leakage, time_mean
 
 _RELATED, _CERTAIN = 0.1, 5.0  # the least correlation of usable neighbours, and its standard errors
-_ZONE = 0.25  # s; neighbours are usable if they are alike in any such zone
+_ZONE = 0.25  # s; neighbours are usable if they correlate in any zone this long
 _SMEARED = (0.47, 0.21)  # how the correlation of migrated noise falls from lag 1 to 2, and from 2 to 4
-_LEFT_IN = 0.25  # of the noise, so that the fit distrusts cells whose signal is a small difference
-_BAND_END = 0.05  # a share of signal
-_CHANCE = 1.2  # what pure noise may seem to share, in one pair of traces
+_LEFT_IN = 0.25  # of the noise, to lower the weight of bins whose signal is a small difference
+_BAND_END = 0.05  # the signal fraction at which the band ends
+_CHANCE = 1.2  # the apparent signal fraction of pure noise, for one pair of traces
 
 
 class Correlations(NamedTuple):
-    """Planes (time, frequency), after the dip is taken out."""
+    """Correlations of nearby traces as (time, frequency), after the dip is removed."""
 
     lags: np.ndarray  # smooth, between traces 1, 2 and 4 apart
-    own: np.ndarray  # each cell's own, with the next trace
+    own: np.ndarray  # unsmoothed, between adjacent traces
     pairs: np.ndarray  # (time, 1)
 
 
 def correlate(observed: Observed, shared: PairSums) -> Correlations | None:
-    """None if neighbours are unrelated along both directions."""
+    """Return the correlations, or None if adjacent traces are unrelated along both directions."""
     times, widths, trend = observed.times, observed.bin_widths, observed.total.trend
     pairs = shared.pairs[:, observed.windows].astype(float)
     cross, power = (widths @ shared.sums[:, :, 0])[..., observed.windows].swapaxes(0, 1)
-    # Independent looks: pairs, times seconds, times Hz.
+    # Independent estimates: pairs × seconds × Hz.
     looks = pairs * observed.step * (trend @ widths) ** 2 / (trend**2 @ widths)
     by_time = cross / (power + 1e-300)
     zones = np.vstack([gaussian(times, _ZONE), np.ones(times.size)]).T
@@ -46,16 +47,16 @@ def correlate(observed: Observed, shared: PairSums) -> Correlations | None:
     own = sums[0, 0] / (sums[1, 0] + 1e-300)
     cross, power = blur(sums, np.ones((times.size, 1)), times)
     lags = np.clip(cross / (power + 1e-300), 0, 1)
-    for lag in (1, 2):  # runs may be too short for them
+    for lag in (1, 2):  # groups may be too short for these lags
         lags[lag] = np.where(power[lag] > 1e-6 * power[0], lags[lag], lags[lag - 1])
     return Correlations(lags, own, pairs[usable].sum(axis=0)[:, None])
 
 
 def coherent_fraction(correlations: Correlations) -> np.ndarray:
-    """The share that lasts over several traces.
+    """Return the fraction of the power that stays correlated over several traces.
 
-    Smooth layers lose their likeness as the square of the lag, and that loss is given back. Noise that
-    migration has smeared over a few traces loses it at once, and then levels off.
+    The correlation of smooth layers falls with the square of the lag, and that fall is added back. The
+    correlation of noise that migration has smeared over a few traces falls at once, and then levels off.
     """
     first, second, fourth = correlations.lags
     near, far = first - second, second - fourth
@@ -65,13 +66,16 @@ def coherent_fraction(correlations: Correlations) -> np.ndarray:
 
 
 def continuous_fraction(correlations: Correlations) -> np.ndarray:
-    """All but what changes at once from trace to trace. Rough geology is then signal, and so is smear."""
+    """Return the fraction of the power that does not change abruptly from one trace to the next.
+
+    By this more lenient measure, rough geology counts as signal, and so does smeared noise.
+    """
     first, second, _ = correlations.lags
     return np.clip(2 * first - second, 0, 1)
 
 
 def separate(observed: Observed, correlations: Correlations, share: np.ndarray) -> Observed:
-    """With the noise that this share of signal leaves."""
+    """Return `observed` split into signal and noise, given the signal fraction `share`."""
     times, traces, (power, trend, floor) = observed.times, observed.traces, observed.total
     correlation, pairs = correlations.lags[0], correlations.pairs
     mean = trend * blur(power / trend, traces, times)
@@ -85,7 +89,7 @@ def separate(observed: Observed, correlations: Correlations, share: np.ndarray) 
     leaked = leakage(log_trend, observed.frequencies, observed.widths)
     chance = np.minimum(_CHANCE / np.sqrt(time_mean(pairs, traces, times, 0.1) + 1), 0.5)
     sure = np.clip((np.minimum(share, 1 - floor / mean) - chance) / (1 - chance), 0, 1)
-    # What is alike again far above the band is leakage from the cuts.
+    # Correlation that returns far above the band is leakage from the ends of the live zones.
     above = observed.frequencies > observed.frequencies[(trend * sure).argmax(axis=1), None]
     sure *= np.minimum.accumulate(np.where(above, np.minimum(sure / _BAND_END, 1), 1), axis=1)
     return observed._replace(

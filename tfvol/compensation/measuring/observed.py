@@ -1,4 +1,4 @@
-"""The measured spectra made ready for a fit: their noise floor found, and the window's own blur undone."""
+"""Prepares measured spectra for a fit: finds their noise floor, and corrects the window's leakage."""
 
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ class PowerSpectra(NamedTuple):
 
 
 class Observed(NamedTuple):
-    """Spectra at the times (s) that were measured. Planes are (time, frequency)."""
+    """Power spectra (time, frequency) at those times, in s, at which traces were measured."""
 
     times: np.ndarray
     frequencies: np.ndarray
@@ -33,28 +33,28 @@ class Observed(NamedTuple):
     step: float  # s between windows
     total: PowerSpectra
     signal: PowerSpectra  # what is fitted: the total, less most of any noise that neighbours reveal
-    centres: np.ndarray  # the time that each cell really sees, which near a cut is further inside
+    centres: np.ndarray  # the effective time of each bin, which moves inwards near a mute or an end
     filled: np.ndarray  # (time, 1), up to 1; less in a gap between events, where only their tails are seen
     floor: np.ndarray  # the white part of the noise
-    windows: np.ndarray  # which of the meter's these times are
-    widths: np.ndarray  # σ of each cell's window
+    windows: np.ndarray  # the indices of `times` among the meter's times
+    widths: np.ndarray  # σ of each bin's window
     leakage: np.ndarray  # what the total was divided by
     signal_share: np.ndarray | None = None  # S / (S + N), at least; None without usable adjacent traces
     correlation: np.ndarray | None = None  # of adjacent traces
 
 
 class _Windows(NamedTuple):
-    """What the windows really see of the traces, as (time, frequency)."""
+    """The effective position, width and level of the analysis windows, as (time, frequency)."""
 
     shifts: np.ndarray  # s, to the centre of the energy under them
-    widths: np.ndarray  # σ, which a cut shortens
+    widths: np.ndarray  # σ, which is shorter near a mute or an end
     levels: np.ndarray  # the mean energy under them
 
 
 def observe(meter: SpectrumMeter, statistics: np.ndarray) -> Observed | None:
-    """None if nothing was measured."""
+    """Turn summed spectra into mean spectra that can be fitted. Return None if nothing was measured."""
     sums = meter.unpack(statistics)
-    # A few traces above the mute of all the others do not stand for their times.
+    # A few traces that are live above the mute of all the others are not representative.
     most = float(sums.traces.max())
     live = ((sums.traces > 0.02 * most) & (meter.row_widths @ sums.power > 0)).nonzero()[0]
     if not live.size:
@@ -93,12 +93,12 @@ def observe(meter: SpectrumMeter, statistics: np.ndarray) -> Observed | None:
 
 
 def centroids(power: np.ndarray, frequencies: np.ndarray, bin_widths: np.ndarray) -> np.ndarray:
-    """The mean frequency of power (..., frequency), as (..., 1)."""
+    """Return the mean frequency of `power` (..., frequency), as (..., 1)."""
     return (power @ (frequencies * bin_widths) / (power @ bin_widths))[..., None]
 
 
 def blur(values: np.ndarray, traces: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """A mean of values (..., time, frequency) over about ±0.1 s and ±2 rows."""
+    """Smooth `values` (..., time, frequency) over about ±0.1 s and ±2 frequency bins."""
     bins = values.shape[-1]
     return (time_mean(values, traces, times, 0.1).reshape(-1, bins) @ across_bins(bins, True)).reshape(
         values.shape
@@ -111,9 +111,9 @@ def time_mean(values: np.ndarray, traces: np.ndarray, times: np.ndarray, width: 
 
 
 def leakage(log_power: np.ndarray, frequencies: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-    """The factor by which a window of width `sigma` raises the flanks of a spectrum, to second order.
+    """Return the factor by which a window of width `sigma` raises the flanks of a spectrum.
 
-    Left in, it hides a tenth of the attenuation.
+    The factor is correct to second order. Uncorrected, this leakage hides a tenth of the attenuation.
     """
     slope = log_power @ derivative(frequencies)
     curvature = slope @ derivative(frequencies)
@@ -129,7 +129,7 @@ def _windows(meter: SpectrumMeter, sums: Spectra, windows: np.ndarray, sigma: np
 
 
 def _noise_floor(power: np.ndarray, traces: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """The white noise at each time, from the level part of the spectrum below Nyquist."""
+    """Estimate the white noise at each time from the flat part of the spectrum below Nyquist."""
     halves = power[:, -_PLATEAU_BINS:] @ _HALVES
     lower, upper = np.exp(time_mean(np.log(halves), traces, times, 0.06)).T
     # Signal or an anti-alias filter that still slopes there hides the noise, which must be well below it.

@@ -1,10 +1,10 @@
-"""Finds the sea bed: a first arrival under quiet water, with one waveform all over the survey.
+"""Finds the sea bed: a first arrival under quiet water that has one waveform across the survey.
 
-A mute's edge is also a first arrival. But it cuts through whatever events lie there, so its waveform
+The edge of a mute is also a first arrival. It differs in that it cuts through the events, so its waveform
 changes along it, it starts abruptly, and it is no stronger than what follows.
 
-The pick is on the arrival's energy, so with a minimum-phase wavelet it lies about half a period after
-the onset.
+The pick follows the arrival's energy, so with a minimum-phase wavelet it lies about half a period after the
+onset.
 """
 
 import math
@@ -39,14 +39,14 @@ _OPEN_WATER = 3.0  # periods of live samples above the arrival
 _ABRUPT = 0.02
 _WEAKER = 4.0  # than is typical, where a mute has taken the sea bed
 _RELIEF, _FEWEST_DEPTHS = 2, 4  # periods between arrivals that are compared, and such comparisons
-_LAYERS_ABOVE = 0.02  # energy that neighbours share above the arrival, over that below it
+_LAYERS_ABOVE = 0.02  # coherent energy above the arrival, over the energy below it
 _JUMP = 0.75  # periods from one trace to the next; no sea bed is steeper for long
 _PATCHY = 1 / 3  # of the traces without a pick; a weak sea bed is then in doubt
 _LARGE_PIECE = 0.25  # of the largest
 
 
 class Arrivals(NamedTuple):
-    """Of each trace. See `first_arrivals`; lengths are in samples."""
+    """The first arrival of each trace, as `first_arrivals` describes it. Lengths are in samples."""
 
     sample: np.ndarray
     period: np.ndarray
@@ -63,7 +63,7 @@ class Arrivals(NamedTuple):
         return cls._make([*np.moveaxis(picks[..., : len(FEATURES)], -1, 0).astype(float), waveform])
 
     def correlation(self, waveform: np.ndarray) -> np.ndarray:
-        """The correlation with a shorter waveform, where it fits best."""
+        """Return each arrival's correlation with a shorter waveform, at the best shift."""
         places = np.array(
             [np.pad(np.ones_like(waveform), (k, 2 * _SLACK - k)) for k in range(2 * _SLACK + 1)]
         )
@@ -77,15 +77,15 @@ class Arrivals(NamedTuple):
 
 
 class SeaBed(NamedTuple):
-    """What is typical of this survey's."""
+    """The typical period, strength and waveform of a survey's sea-bed reflection."""
 
     period: float
     strength: float
-    waveform: np.ndarray | None  # None for a weak one, which takes its look from the layers below
+    waveform: np.ndarray | None  # None for a weak sea bed, whose waveform depends on the layers below
 
 
 def pick(traces: np.ndarray) -> np.ndarray:
-    """The Arrivals of traces (trace, time), as (trace, feature). NaN on a dead trace."""
+    """Pick the first arrivals of `traces` (trace, time), as (trace, feature). A dead trace gives NaN."""
     count, samples = traces.shape
     out, scales = np.empty((count, len(FEATURES) + WAVEFORM), np.float32), np.empty(_BATCH, np.float32)
     unit = np.zeros((_BATCH, samples + LANES + 1), np.float32)
@@ -96,7 +96,7 @@ def pick(traces: np.ndarray) -> np.ndarray:
 
 
 def picked_lines(region: Region) -> tuple[np.ndarray, np.ndarray]:
-    """The inlines and crosslines at whose crossings the sea bed is picked."""
+    """Return the inlines and crosslines at whose crossings the sea bed is picked."""
     step = math.ceil(max(math.sqrt(region.traces / _MOST_NODES), max(region.shape) / _MOST_NODES))
     if min(region.shape) > _FEW_LINES:  # the surface is smoothed over more than two lines anyway
         step = max(step, 2)
@@ -105,7 +105,7 @@ def picked_lines(region: Region) -> tuple[np.ndarray, np.ndarray]:
 
 
 def pick_block(block: np.ndarray, block_region: Region, region: Region, threads: int = 1) -> np.ndarray:
-    """(inline, crossline, feature), on those picked lines of the region that pass through a block."""
+    """Pick a block where the region's picked lines cross in it, as (inline, crossline, feature)."""
     rows, columns = crossing(picked_lines(region), block_region)
     picks = np.empty((rows.size, columns.size, len(FEATURES) + WAVEFORM), np.float32)
 
@@ -118,7 +118,7 @@ def pick_block(block: np.ndarray, block_region: Region, region: Region, threads:
 
 
 def recognise(sample: Sample) -> SeaBed | None:
-    """None where in doubt."""
+    """Return the character of the sea bed, or None unless the first arrivals clearly are one."""
     sample = sample.thinned(_TRACES_TO_JUDGE)
     picks = pick(sample.traces)
     clear = Arrivals.of(picks).are_clear
@@ -145,7 +145,7 @@ def recognise(sample: Sample) -> SeaBed | None:
 
 
 def _layers_follow(arrivals: Arrivals, period: float) -> bool:
-    """Whether arrivals at different depths look alike, as those along a mute do not."""
+    """Return whether arrivals at different times have similar waveforms, unlike those along a mute."""
     depths = (arrivals.sample // period).astype(int)
     means = {depth: arrivals.waveform[depths == depth].mean(axis=0) for depth in np.unique(depths).tolist()}
     correlation = [
@@ -159,7 +159,7 @@ def _layers_follow(arrivals: Arrivals, period: float) -> bool:
 
 
 def surface(sea_bed: SeaBed, picks: np.ndarray, region: Region, recording: Recording) -> Datum:
-    """From `picks` (inline, crossline, feature) on the picked lines. Gaps are filled in."""
+    """Build a smooth datum without gaps from `picks` (inline, crossline, feature) on the picked lines."""
     arrivals = Arrivals.of(picks)
     live = np.isfinite(arrivals.sample)
     good = arrivals.are_clear & (arrivals.strength > sea_bed.strength / _WEAKER)
@@ -183,7 +183,10 @@ def surface(sea_bed: SeaBed, picks: np.ndarray, region: Region, recording: Recor
 
 
 def _in_large_pieces(surface: np.ndarray, lines: tuple[np.ndarray, np.ndarray], jump: float) -> np.ndarray:
-    """Picks on a deeper reflector, or on a burst of noise, are cut off from the rest by jumps."""
+    """Mark the picks that belong to large connected parts of the surface.
+
+    Picks on a deeper reflector, or on a burst of noise, are separated from the rest by jumps.
+    """
     nodes = np.arange(surface.size).reshape(surface.shape)
     down = np.abs(np.diff(surface, axis=0)) < jump * np.diff(lines[0])[:, None]
     across = np.abs(np.diff(surface, axis=1)) < jump * np.diff(lines[1])
@@ -198,7 +201,10 @@ def _in_large_pieces(surface: np.ndarray, lines: tuple[np.ndarray, np.ndarray], 
 
 
 def _shared_above(sample: Sample, arrivals: Arrivals) -> float:
-    """Water holds no layers. A bright reflector under weak ones is no sea bed."""
+    """Return the coherent energy above the arrival, relative to the energy below it.
+
+    Water holds no layers, so a bright reflector under weak ones is not the sea bed.
+    """
     shares = []
     firsts = np.flatnonzero(np.diff(sample.runs) == 0)[:: len(sample.runs) // _PAIRS_TO_JUDGE + 1]
     pairs = sample.traces[firsts[:, None] + (0, 1)]

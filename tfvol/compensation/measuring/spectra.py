@@ -1,4 +1,4 @@
-"""Spectra against time, as sums over traces."""
+"""Measures time-varying power spectra, summed over traces."""
 
 import math
 from collections.abc import Iterator
@@ -33,18 +33,18 @@ _WINDOW_GROUP, _MOST_WINDOWS = 32, 128  # the transform computes windows in whol
 _TAPER, _LAG = 0.1, 0.004  # s
 _BALANCE = 0.25  # s; σ of the Gaussian under which the level is evened out
 _RAMP_HALF_LENGTH = 0.08  # s; the |f| filter is then right from about 4 Hz up
-_QUIET = 1e-8  # share of the mean energy below which a window takes the trace's mean frequency
-_ONSET = 0.02  # share of the peak below which the top of a trace is water column, not signal
+_QUIET = 1e-8  # fraction of the mean energy below which a window takes the trace's mean frequency
+_ONSET = 0.02  # fraction of the peak below which the top of a trace is water column, not signal
 
 
 class Spectra(NamedTuple):
-    """Sums over the measured traces. Each is along time, and `power` is (frequency, time)."""
+    """Sums over the measured traces. `power` is (frequency, time), and the others run along time."""
 
-    traces: np.ndarray  # the weights in the next two; a trace counts as 1 away from its cuts
+    traces: np.ndarray  # the weights in `variance` and `power`; 1 for a trace away from mutes and ends
     variance: np.ndarray  # before balancing
     coverage: np.ndarray  # the squared tapers
     energy: np.ndarray  # the squared samples, tapered and balanced
-    rough: np.ndarray  # squared differences and sums of samples `lag` apart, right up to the cuts
+    rough: np.ndarray  # squared differences and sums of samples `lag` apart, without a taper
     smooth: np.ndarray
     power: np.ndarray  # the density, after balancing to unit variance
 
@@ -62,10 +62,10 @@ class Measured(NamedTuple):
 
 
 class SpectrumMeter:
-    """Measures at `times` (s) and `frequencies` (Hz).
+    """Measures power spectra at `times` (s) and `frequencies` (Hz).
 
-    Each trace is balanced first. Applied gain then cannot pass for attenuation, and no bright event or
-    wild trace outweighs the rest.
+    The amplitude of each trace is first balanced along time. Applied gain then cannot be mistaken for
+    attenuation, and no bright event or wild trace outweighs the rest.
     """
 
     def __init__(self, method: str, dt: float, start: float, samples: int, is_coarse: bool = False) -> None:
@@ -79,7 +79,7 @@ class SpectrumMeter:
         self._idle: list[Moments] = []
 
     def measure(self, traces: np.ndarray) -> np.ndarray:
-        """Statistics of traces (trace, time). Those of two sets of traces add up to those of both."""
+        """Return the flattened `Spectra` of `traces` (trace, time). Those of separate traces can be added."""
         rows = np.zeros((_PROFILES + self.frequencies.size, self.times.size))
         for first in range(0, len(traces), _BATCH):
             self._add(traces[first : first + _BATCH], Spectra.view(rows))
@@ -88,7 +88,7 @@ class SpectrumMeter:
     def measure_groups(
         self, traces: np.ndarray, edges: np.ndarray, places: np.ndarray, threads: int = 1
     ) -> Measured:
-        """The same for runs of neighbours that start at `edges`, with what the traces of a run share."""
+        """Measure groups of adjacent traces that start at `edges`, and their cross-spectra too."""
         if (edges[1:] - edges[:-1]).max(initial=0) < FEWEST_IN_GROUP:
             return Measured(self.measure(traces), None)
         directions = (places[edges[:-1], 0] == places[edges[1:] - 1, 0]).astype(int)
@@ -115,7 +115,7 @@ class SpectrumMeter:
 
     @contextmanager
     def _own_moments(self) -> Iterator[Moments]:
-        """No other thread has them meanwhile."""
+        """Lend a `Moments` object that no other thread is using."""
         try:
             moments = self._idle.pop()
         except IndexError:
@@ -126,7 +126,11 @@ class SpectrumMeter:
     def _add(
         self, traces: np.ndarray, sums: Spectra, kept: tuple[np.ndarray, np.ndarray] | None = None
     ) -> None:
-        """`kept` gets each trace's plane, and a gate that is 1 away from its cuts."""
+        """Add the spectra of `traces` to `sums`.
+
+        `kept` gets each trace's time-frequency representation, and a gate that is 1 away from its mutes and
+        ends.
+        """
         traces = np.require(traces, np.float32, ["C", "W"])
         unit, scales = np.empty_like(traces), np.empty(len(traces), np.float32)
         scale_to_unit(traces, 0, unit, scales)
@@ -170,9 +174,10 @@ class SpectrumMeter:
             total += np.bincount(nearest, values)
 
     def local_frequency(self, traces: np.ndarray) -> np.ndarray:
-        """ALFMT's adaptive local frequency, solved at the windows alone.
+        """Return the adaptive local frequency of the ALFMT, solved only at the window centres.
 
-        Summed over a window, the analytic trace's turning is the trace times itself filtered by |f|.
+        Summed over a window, the numerator of the instantaneous frequency equals the trace times a copy of
+        itself filtered by |f|.
         """
         energy = self._sums(traces, traces)
         ramped, frequency = np.empty_like(traces), np.empty_like(energy)
@@ -190,12 +195,15 @@ class SpectrumMeter:
         return sums
 
     def _smoothed(self, values: np.ndarray, seconds: float) -> np.ndarray:
-        """Sums of values (trace, window) under a Gaussian."""
+        """Convolve `values` (trace, window) with a Gaussian whose σ is `seconds`."""
         smooth(values, _bell(max(seconds / (self.hop * self.dt), 1)), out := np.empty_like(values))
         return out
 
     def _live_parts(self, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A taper over what is worth measuring, because a sharp cut leaks power into every frequency."""
+        """Return the `taper` and `room` of `taper_zones` for the zones that are worth measuring.
+
+        Without a taper, an abrupt end would leak power into every frequency.
+        """
         zones = live_zones(unit)
         onsets = (np.abs(unit) > _ONSET).argmax(axis=1)
         zones[:, 1] = np.maximum(zones[:, 1], onsets[zones[:, 0]])
@@ -212,13 +220,16 @@ def _bell(width: float) -> np.ndarray:
 
 @lru_cache
 def _ramp(dt: float) -> np.ndarray:
-    """Half of the filter |f|."""
+    """Return the taps of the filter |f|, from lag 0 on."""
     lags = np.arange(1, round(_RAMP_HALF_LENGTH / dt) + 2)
     return (np.append(0.25, -(lags % 2) / (np.pi * lags) ** 2) / dt).astype(np.float32)
 
 
 def _bin_edges(nyquist: float) -> np.ndarray:
-    """Bands from 0 to Nyquist that widen with frequency, as far as finely sampled data need them to."""
+    """Return the edges of frequency bins from 0 to Nyquist.
+
+    For finely sampled data the bins widen with frequency, so that the lowest ones stay narrow.
+    """
     widths = np.ones(_BINS)
     while nyquist / widths.sum() > _FINEST_BINS_HZ:
         widths *= 1.001 ** np.arange(_BINS)

@@ -1,1 +1,1 @@
-"""From a fit to filters that vary with time, and from those to traces. Start at `design`."""
+"""Designs time-varying filters from a fit, and applies them to traces. Start at `design`."""

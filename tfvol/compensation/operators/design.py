@@ -1,4 +1,4 @@
-"""From an attenuation and a source spectrum to a filter for each time."""
+"""Designs a filter for each time from the attenuation and the source spectrum."""
 
 import math
 from collections.abc import Sequence
@@ -25,13 +25,13 @@ from tfvol.compensation.settings import CompensationSettings
 
 _HALF_LENGTH = 0.128  # s on each side of a filter's centre; twice that when it shapes the wavelet
 _SHORTEST, _LONGEST = 32, 512  # samples
-_GENTLE = 0.75  # of the reach is enough for the defaults, whose gains are smooth
+_GENTLE = 0.75  # of the half-length is enough for the defaults, whose gains are smooth
 _HIDDEN_TOP = 0.1  # s
 _PHASE_FLOOR = 1e-3  # of a shaping filter's typical gain; its phase ignores what is weaker
 
 
 class Grid(NamedTuple):
-    """Where the filters are designed."""
+    """The times, frequencies and half-length for which the filters are designed."""
 
     times: np.ndarray
     frequencies: np.ndarray
@@ -67,9 +67,9 @@ class Grid(NamedTuple):
 def design_filters(
     settings: CompensationSettings, grid: Grid, attenuation: Attenuation, seen: tuple[Observed, Source] | None
 ) -> np.ndarray:
-    """Filters (time, lag), with lag 0 in the middle.
+    """Return filters (time, lag), with lag 0 in the middle.
 
-    Without anything `seen` only the gain limit holds the filters back.
+    `seen` holds the measured spectra and the source. Without it, only the gain limit stabilises the filters.
     """
     loss = attenuation.model.loss(attenuation.rates, grid.times[:, None], grid.frequencies)
     if seen is not None:
@@ -109,13 +109,13 @@ def _loss_to_undo(
     observed: Observed,
     source: Source,
 ) -> tuple[np.ndarray, Source]:
-    """Of log power, on the grid; and the source that is left if only that is undone."""
+    """Return the loss of log power to undo on the grid, and the source spectrum that then remains."""
     if source.in_band[1:].max() < 0.5:
         # Nothing stands above a white floor. Such traces take a wanted wavelet as reflectivity would.
         return np.zeros_like(loss), Source(*map(np.ones_like, source))
     if attenuation.verdict != "attenuated":
         return loss, source
-    # Caution leaves the top as it is. Else only what lies above the taper's cover is in doubt.
+    # The defaults leave the top unchanged. Otherwise only the loss above the taper is uncertain.
     lost = partial(attenuation.model.loss, attenuation.rates)
     top = observed.times[:1, None] - (0 if settings.is_conservative else _HIDDEN_TOP)
     top_loss = lost(top, observed.frequencies)[0]
@@ -131,7 +131,7 @@ def _loss_to_undo(
 def _shaping(
     settings: CompensationSettings, grid: Grid, observed: Observed, source: Source
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The gain and phase that turn the source into the wanted wavelet, of the same energy."""
+    """Return the gain and phase that shape the source into the wanted wavelet, at the same energy."""
     causal = settings.has_causal_wavelet
     wanted = wavelet_spectrum(
         settings.wavelet, grid.frequencies * grid.stretch, grid.dt / grid.stretch, causal
@@ -168,7 +168,7 @@ def _taper(half_length: int) -> np.ndarray:
 
 
 def _onto(grid: Grid, observed: Observed, values: np.ndarray) -> np.ndarray:
-    """Interpolate measured cells onto the grid. The nearest holds beyond them."""
+    """Interpolate measured bins onto the design grid. Outside them the nearest value applies."""
     return (
         interpolation(grid.times, observed.times)
         @ values

@@ -1,4 +1,4 @@
-"""Applying filters that vary with time."""
+"""Applies time-varying filters to traces."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,7 +15,7 @@ _BATCH = 64
 
 
 class Blend(NamedTuple):
-    """One part of each trace's operator."""
+    """One set of filters, with its weight in the operator of each trace."""
 
     filters: np.ndarray  # (time, lag), one for every `hop`-th sample
     weights: np.ndarray  # (trace)
@@ -32,11 +32,11 @@ def apply_filters(
     are_even: bool = False,
     members: np.ndarray | None = None,
 ) -> None:
-    """Filter traces (trace, time), or these `members` of them, into their rows of `out`.
+    """Filter `traces` (trace, time), or only those in `members`, into the same rows of `out`.
 
-    On each, the first filter lies at its offset, in samples. The fraction counts, or a sloping sea bed would
-    leave steps. Non-finite samples count as 0, and mutes stay zero. Tapers up to `longest_fade` stay too.
-    A trace's result does not depend on the others.
+    On each trace the first filter lies at the trace's offset, in samples. The offset is not rounded, or a
+    sloping sea bed would leave steps. Samples that are not finite count as 0. Mutes stay zero, and tapers of
+    up to `longest_fade` samples are preserved. No trace's result depends on another trace.
     """
     count, samples = len(offsets), traces.shape[1]
     nodes = max(len(blend.filters) for blend in blends)

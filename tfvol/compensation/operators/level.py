@@ -1,4 +1,4 @@
-"""What filters would do to the rms level at each time, told from the statistics alone."""
+"""Predicts from the measured spectra how filters will change the rms amplitude at each time."""
 
 import numpy as np
 
@@ -11,10 +11,11 @@ _MOST_TILT, _TILT_STEPS = 12.0, 3
 
 
 def expected_power(meter: SpectrumMeter, statistics: np.ndarray, observed: Observed) -> np.ndarray:
-    """The share of the power in each row, at each of the meter's times.
+    """Return the fraction of the power in each frequency bin, at each of the meter's times.
 
-    The spectra are means over long windows that stop short of the cuts. So each is tilted to the roughness
-    of the samples at its own time, which is the mean of sin²(πf·lag) over the true spectrum.
+    The spectra are means over long windows that stop short of mutes and ends. Each is therefore tilted to
+    match the roughness of the samples at its own time, which is the mean of sin²(πf·lag) over the true
+    spectrum.
     """
     width = round(_WIDTH + _ONE_TRACE_WIDTH / max(observed.most_traces, 1) ** 0.5, 3)
     power = time_mean(observed.total.power, observed.traces, observed.times, width)
@@ -38,7 +39,7 @@ def expected_power(meter: SpectrumMeter, statistics: np.ndarray, observed: Obser
 
 
 def level_change(filters: np.ndarray, meter: SpectrumMeter, power: np.ndarray) -> np.ndarray:
-    """The ratio of rms after to rms before, as (time, 1)."""
+    """Return the ratio of the rms after filtering to the rms before, as (time, 1)."""
     parts = (filters @ _waves(meter.frequencies * meter.dt, filters.shape[1])).reshape(len(filters), 2, -1)
     return np.maximum(np.sqrt(np.einsum("tpf,tpf,tf->t", parts, parts, power)), 1e-6)[:, None]
 

@@ -1,4 +1,4 @@
-"""How much of the loss to undo, where undoing all of it would do harm."""
+"""Gain stabilisation: limits the inverse Q gain where the full gain would boost noise or overshoot."""
 
 import numpy as np
 
@@ -7,24 +7,25 @@ from tfvol.compensation.measuring.observed import Observed, time_mean
 
 _FRACTIONS = np.linspace(0, 1, 5)  # of the loss
 _DAMPINGS = np.array([1e4, 100, 10, 2, 0.5, 0.15, 0.04, 0.01, 0])
-_NO_DAMPING = 0.003  # lets a caution of 0 be interpolated by its logarithm
-_TOLERATED = 0.025  # the fall in the correlation with the next trace
+_NO_DAMPING = 0.003  # lets a damping of 0 be interpolated by its logarithm
+_TOLERATED = 0.025  # the permitted fall in the correlation of adjacent traces
 
 
 def gain_for(inverse: np.ndarray, share: np.ndarray, damping: np.ndarray | float) -> np.ndarray:
-    """The whole inverse of the loss on clean signal, and 1 on pure noise: no attenuation means no change.
+    """Return the stabilised gain: the full `inverse` of the loss on pure signal, and 1 on pure noise.
 
-    With no caution this is Wiener's gain, which comes nearest the truth but lifts noise with weak signal.
+    `share` is the signal fraction. Without attenuation the gain is 1. With no damping this is a Wiener gain,
+    which comes nearest to the truth but boosts noise along with weak signal.
     """
     excess = inverse - 1
     return 1 + excess * share / (1 + damping * (1 - share) * excess)
 
 
 def holding(gain: np.ndarray, held: np.ndarray) -> np.ndarray:
-    """Above its peak, the gain (..., frequency) falls back only for the share that is not `held`.
+    """Keep the fraction `held` of the peak of `gain` (..., frequency) at all higher frequencies.
 
-    What the next trace predicts may be steep or curved layers. Left behind by the gain of lower frequencies,
-    they would come out weaker than they went in.
+    Energy that correlates only with the next trace may be steep or curved layers. If only the lower
+    frequencies were boosted, those layers would come out weaker than they went in.
     """
     return np.maximum(gain, 1 + (np.maximum.accumulate(gain, axis=-1) - 1) * held)
 
@@ -36,9 +37,10 @@ def inverse_of(loss: np.ndarray) -> np.ndarray:
 def fraction_without_overshoot(
     observed: Observed, share: np.ndarray, loss: np.ndarray, limit: float
 ) -> np.ndarray:
-    """The share of the loss to undo at each time, so that the centroid stays below the highest above it.
+    """Return the fraction of the loss to undo at each time so that the spectrum does not overshoot.
 
-    A high cut that closes with time reads as attenuation, and undoing all that would overdo the main band.
+    The spectral centroid may not rise above its highest value at any shallower time. A high-cut filter that
+    closes with time looks like attenuation, and undoing all of that would over-boost the main band.
     """
     power, trend, noise = observed.total
     signal = power * observed.bin_widths * np.maximum(1 - 1.5 * noise / trend, 0)
@@ -59,7 +61,7 @@ def fraction_without_overshoot(
 
 
 def damping_for(observed: Observed, held: np.ndarray, loss: np.ndarray, limit: float) -> np.ndarray:
-    """The least caution (time, 1) that leaves neighbouring traces nearly as alike as they were."""
+    """Return the least damping (time, 1) that nearly preserves the correlation of adjacent traces."""
     assert observed.correlation is not None
     power, after = observed.total.trend * observed.bin_widths, np.empty((len(loss), _DAMPINGS.size))
     arrays = np.array([power, observed.correlation, observed.signal_share, held])
@@ -70,7 +72,7 @@ def damping_for(observed: Observed, held: np.ndarray, loss: np.ndarray, limit: f
 
 
 def _where_reached(curves: np.ndarray, level: np.ndarray | float, positions: np.ndarray) -> np.ndarray:
-    """The position at which each of `curves` (curve, position) first rises to a level. The ends hold."""
+    """Return where each of `curves` (curve, position) first rises to `level`, or else the nearer end."""
     curves = np.maximum.accumulate(curves, axis=1)
     passed = ((level - curves[:, :-1]) / (curves[:, 1:] - curves[:, :-1] + 1e-12)).clip(0, 1)
     return positions[0] + passed @ (positions[1:] - positions[:-1])

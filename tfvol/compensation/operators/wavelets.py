@@ -1,4 +1,4 @@
-"""The spectra of wanted wavelets, and minimum phase."""
+"""The spectra of output wavelets, and the minimum phase of an amplitude spectrum."""
 
 import numpy as np
 from scipy import fft
@@ -10,14 +10,14 @@ _SYMMETRIC = 0.98  # correlation with its own mirror image
 
 
 def minimum_phase(log_amplitude: np.ndarray) -> np.ndarray:
-    """The phase of the causal filter with this spectrum (..., frequency), given from 0 to Nyquist."""
+    """Return the minimum phase for `log_amplitude` (..., frequency), which runs from 0 to Nyquist."""
     cepstrum = fft.irfft(log_amplitude)
     cepstrum[..., cepstrum.shape[-1] // 2 :] = 0
     return 2 * fft.rfft(cepstrum).imag
 
 
 def wavelet_spectrum(wavelet: Wavelet, frequencies: np.ndarray, dt: float, causal: bool) -> np.ndarray:
-    """Scaled to a peak of 1. It is real for a named wavelet, which has no phase of its own."""
+    """Return a wavelet's spectrum with a peak of 1. A named wavelet has no phase, so its spectrum is real."""
     if isinstance(wavelet, str):
         spectrum = _named(wavelet, frequencies)
     else:
@@ -26,7 +26,7 @@ def wavelet_spectrum(wavelet: Wavelet, frequencies: np.ndarray, dt: float, causa
 
 
 def wavelet_half_length(wavelet: Wavelet, dt: float) -> float:
-    """The seconds on each side of its centre that a wavelet needs."""
+    """Return the time in seconds that a wavelet needs on each side of its centre."""
     if not isinstance(wavelet, str):
         rows = np.array(wavelet)
         return 0.5 * (len(rows) * dt if rows.ndim == 1 else np.ptp(rows[:, 0]) / 1000)
@@ -51,7 +51,7 @@ def _sampled(wavelet: np.ndarray, frequencies: np.ndarray, dt: float, causal: bo
         amplitudes, first = wavelet[:, 1], wavelet[0, 0] / 1000
         step = (wavelet[-1, 0] / 1000 - first) / (len(wavelet) - 1)
     amplitudes = amplitudes / np.abs(amplitudes).max()
-    # Times that start at 0 may only count the samples. Taken at their word, they would shift every event.
+    # Times that start at 0 may only number the samples. Taken literally, they would shift every event.
     if first >= 0:
         first = -step * _origin(amplitudes, causal)
     times = first + step * np.arange(amplitudes.size)
@@ -59,7 +59,11 @@ def _sampled(wavelet: np.ndarray, frequencies: np.ndarray, dt: float, causal: bo
 
 
 def _origin(amplitudes: np.ndarray, causal: bool) -> float:
-    """The sample at time zero: the centre of a symmetric wavelet, else its start or its envelope's peak."""
+    """Return the sample that stands for time zero.
+
+    That is the centre of a symmetric wavelet, the first sample of a causal one, and otherwise the peak of the
+    envelope.
+    """
     mirrored = np.abs(np.convolve(amplitudes, amplitudes))
     if mirrored.max() > _SYMMETRIC * (amplitudes @ amplitudes):
         return mirrored.argmax() / 2

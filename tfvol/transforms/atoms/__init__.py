@@ -1,1 +1,1 @@
-"""Methods that explain a trace by few wavelets: their `dictionary`, and the two ways of `fitting` it."""
+"""Sparse inversion and matching pursuit, which model a trace as a sum of a few wavelets, called atoms."""

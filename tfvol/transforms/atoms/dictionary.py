@@ -1,4 +1,4 @@
-"""Analytic Ricker wavelets that span a band, laid out for the kernels."""
+"""The dictionary of atoms: analytic Ricker wavelets that span a band, laid out for the kernels."""
 
 import math
 
@@ -14,10 +14,13 @@ _SPECTRUM_POINTS = 8  # for each lag
 
 
 class Dictionary:
-    """`taps` (pair, lag, 4) holds each atom's even and then its odd part, from lag 0 on. Each part has unit
-    norm. Lag 0 is halved, because the kernels meet it from both sides.
+    """Ricker wavelets whose peak frequencies are spaced geometrically over `band`, stored in pairs.
 
-    `layout` (pair, 3) holds the stride between positions, the number of lags, and the first position's slot.
+    `taps` (pair, lag, 4) holds the even and then the odd part of each atom, from lag 0 on. Each part has unit
+    norm. Lag 0 is halved, because the kernels count it from both sides.
+
+    `layout` (pair, 3) holds the stride between an atom's positions, its number of lags, and the slot of its
+    first position in the array of coefficients.
     """
 
     def __init__(self, band: tuple[float, float], sigma: float, dt: float, samples: int) -> None:
@@ -42,14 +45,17 @@ class Dictionary:
         self.taps = np.ascontiguousarray(parts.reshape(PAIRS, 4, -1).swapaxes(1, 2), np.float32)
 
     def spectra(self, frequencies: np.ndarray) -> np.ndarray:
-        """(frequency, pair, 4): each part's spectrum, which is real once the odd one's is divided by −i."""
+        """Return the spectrum of each part as real (frequency, pair, 4). Odd parts are divided by −i."""
         angles = 2 * np.pi * self.dt * np.outer(frequencies, np.arange(self.reach + 1))
         waves = np.stack([np.cos(angles), np.sin(angles)], axis=1)
         return 2 * np.einsum("fhu,jhu->fjh", waves, self._parts).reshape(-1, PAIRS, 4)
 
     def damped_inverse(self, share: float) -> tuple[np.ndarray, float]:
-        """The short filter nearest to 1/(P + ρ), where P is the power of all atoms; and ρ, that share of
-        P's peak. What the filter leaves of a residual, 1 − P/(P + ρ), must be right, so it is fitted."""
+        """Return a short filter that approximates 1/(P + ρ), and the damping ρ.
+
+        P is the summed power spectrum of all atoms, and ρ is the fraction `share` of its peak. The filter is
+        fitted so that 1 − P/(P + ρ), the part of a residual that it leaves, is accurate.
+        """
         angles = np.linspace(0, np.pi, _SPECTRUM_POINTS * self.reach + 1)
         power = (self.spectra(angles / (2 * np.pi * self.dt)) ** 2).sum(axis=(1, 2))
         damping = share * power.max()
@@ -60,7 +66,7 @@ class Dictionary:
 
 
 def gaussian(width: float, cut: float, most_lags: int) -> np.ndarray:
-    """Lags 0, 1, ... of a Gaussian of unit sum and that width in samples, with lag 0 halved."""
+    """Return lags 0, 1, ... of a Gaussian of unit sum whose σ is `width` samples, with lag 0 halved."""
     taps = np.exp(-0.5 * (np.arange(math.ceil(cut * width) + 1) / width) ** 2)
     taps[0] /= 2
     return (taps / (2 * taps.sum()))[: most_lags + 1]

@@ -1,4 +1,4 @@
-"""Sparse inversion and matching pursuit, and the spectrum of the atoms that they find."""
+"""Fits atoms to traces by sparse inversion or matching pursuit, and gives their time-frequency spectrum."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ from tfvol.transforms.synchrosqueezing.squeezing import Piece, PostProcessing
 
 THRESHOLD = 0.05  # of the local rms of the best atom's correlation
 LOCAL_PERIODS = 0.75  # σ of that rms, in periods of the middle atom: 30 ms at 25 Hz
-QUIETEST = 1e-6  # threshold, beside the trace's peak
+QUIETEST = 1e-6  # the lowest threshold, relative to the trace's peak
 STEPS, DAMPING, RELAXATION = 12, 0.035, 1.7  # which come as near to the minimum as about 60 of FISTA
 PASSES, TIE, MEMORY = 14, 0.8, 0.5
 PEAK_REACH, OVERLAP = 0.35, 0.3  # in periods of an atom
@@ -20,7 +20,7 @@ _PIECE_VALUES = 4096  # of one trace
 
 
 class AtomFit(PostProcessing):
-    """The whole trace is always fitted, so that a span only crops."""
+    """The base of both solvers. The whole trace is always fitted, so a span only crops the result."""
 
     def _prepare(self) -> None:
         grid, sigma = self._grid, self._settings.number("sigma_ms") / 1000
@@ -60,7 +60,7 @@ class AtomFit(PostProcessing):
                 yield Piece(members, start, values, scales)
 
     def fit(self, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The coefficients of up to LANES traces over their peaks; those peaks; and the misfits."""
+        """Fit up to LANES traces scaled to a peak of 1. Return the coefficients, peaks and misfits."""
         scaled, scales = self._scratch.get("scaled", traces.shape), np.empty(len(traces), np.float32)
         scale_to_unit(traces, 0, scaled, scales)
         signal, residual, best, floors = map(self._signal, ("signal", "residual", "best", "floors"))
@@ -83,7 +83,7 @@ class AtomFit(PostProcessing):
         slots: np.ndarray,
         residual: np.ndarray,
     ) -> None:
-        """Fills `slots` and `residual`. `best` and the correlations are those of the signal."""
+        """Fill `slots` and `residual`. On entry, `best` and the correlations are those of `signal`."""
         raise NotImplementedError
 
     def _signal(self, name: str) -> np.ndarray:
@@ -94,10 +94,10 @@ class AtomFit(PostProcessing):
 
 
 class SparseInversion(AtomFit):
-    """Minimises ½‖x − Re Σ c·atom‖² + Σ λ(t)·|c|.
+    """Minimises ½‖x − Re Σ c·atom‖² + Σ λ(t)·|c| by Douglas-Rachford splitting.
 
-    The atoms repeat along the trace, so the least-squares half of a splitting step is one short filter. That
-    is what makes a step worth many gradient steps.
+    The atoms repeat along the trace, so the least-squares half of each step is one short filter. That makes
+    one step worth many gradient steps.
     """
 
     def _prepare(self) -> None:
@@ -123,9 +123,10 @@ class SparseInversion(AtomFit):
 
 
 class MatchingPursuit(AtomFit):
-    """Each pass takes the atoms at the peaks of the residual's envelope, and refits those of earlier passes.
+    """Picks many atoms in each pass, at the peaks of the residual's envelope, and refits earlier ones.
 
-    Atoms that nearly tie share the step. A hard choice between them would flip from trace to trace.
+    Atoms that fit almost equally well share the update. A hard choice between them would flip from trace to
+    trace.
     """
 
     def _prepare(self) -> None:

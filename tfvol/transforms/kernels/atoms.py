@@ -1,4 +1,4 @@
-"""Fitting atoms to LANES traces at once. Here the lanes are traces, so a shift in time is only an index.
+"""Fits atoms to LANES traces at once. The vector lanes are traces here, so a time shift is only an index.
 
     signals  (margin + time + margin, LANES)   traces, residuals and other series, with zeros in the margins
     slots    (slot, 4, LANES)                  the real and imaginary parts of two atoms' coefficients
@@ -64,7 +64,10 @@ def _flushed(x: Lanes) -> Lanes:
 
 @kernel
 def convolve(signal: np.ndarray, taps: np.ndarray, first: int, stop: int, out: np.ndarray) -> None:
-    """With the symmetric filter whose lags 0 (halved), 1, ... are `taps`, up to 3 places past `stop`."""
+    """Convolve with a symmetric filter, writing from `first` to at most 3 samples past `stop`.
+
+    `taps` holds the filter's lags 0 (halved), 1, and so on.
+    """
     for at in range(first, stop, 4):
         a = b = c = d = full(0.0)
         for lag in range(taps.size):
@@ -89,7 +92,10 @@ def correlate(
     slots: np.ndarray,
     best: np.ndarray,
 ) -> None:
-    """Each atom's correlation with `signal`, and in `best` the largest square of those nearest each time."""
+    """Fill `slots` with each atom's correlation with `signal`.
+
+    At each time, `best` gets the largest squared correlation among the nearest atoms.
+    """
     best[:] = 0
     for pair in range(len(layout)):
         stride, lags, slot = layout[pair, 0], layout[pair, 1], layout[pair, 2]
@@ -115,11 +121,14 @@ def shrink_step(
     slots: np.ndarray,
     residual: np.ndarray,
 ) -> None:
-    """One step of Douglas-Rachford splitting, of which `slots` hold the state between two.
+    """Take one step of Douglas-Rachford splitting. `slots` holds the state between steps.
 
     With α and α′ the `relaxations` of this step and the next, and g the correlation with `pull`:
-    s = state + α·stride·g; z = s shrunk by stride·threshold; state = s + α′(z − s); and 2z − s is taken
-    from `residual`. The last step leaves z in `slots`, and takes z from `residual`.
+
+        s = state + α·stride·g;   z = s shrunk by stride·threshold;   state = s + α′(z − s)
+
+    The atoms with coefficients 2z − s are subtracted from `residual`. The last step leaves z in `slots`, and
+    subtracts the atoms with coefficients z.
     """
     for pair in range(len(layout)):
         stride, lags, slot = layout[pair, 0], layout[pair, 1], layout[pair, 2]
@@ -159,8 +168,11 @@ def choose_peaks(
     shares: np.ndarray,
     chosen: np.ndarray,
 ) -> None:
-    """An atom's share is 1 where it is the best within its reach and above the floor, and falls to 0 at `tie`
-    of that. `shares` (slot, 2, LANES) keep `memory` of their old values. `chosen` is their sum at each time.
+    """Give each atom its weight in this pass of matching pursuit, in `shares` (slot, 2, LANES).
+
+    The weight is 1 if the atom correlates best within its radius and is above the floor. It falls to 0 at the
+    fraction `tie` of that correlation, but keeps at least the fraction `memory` of its last value. `chosen`
+    gets the sum of the weights at each time.
     """
     chosen[:] = 0
     for pair in range(len(layout)):
@@ -195,9 +207,9 @@ def refit(
     slots: np.ndarray,
     residual: np.ndarray,
 ) -> None:
-    """Each atom takes its share of its correlation, divided among the chosen atoms that overlap it.
+    """Update each atom by its weight times its correlation, divided among the chosen atoms that overlap it.
 
-    `overlaps` (pair, lag) weighs `chosen`, with lag 0 halved.
+    `overlaps` (pair, lag) weights `chosen`, with lag 0 halved.
     """
     for pair in range(len(layout)):
         stride, lags, slot = layout[pair, 0], layout[pair, 1], layout[pair, 2]
@@ -227,10 +239,10 @@ def spectrum_of_atoms(
     scratch: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Σ c · W(F) · window(t − position) for `out` (trace, 2, frequency, time), from sample `start` on.
+    """Fill `out` (trace, 2, frequency, time) with Σ c · W(F) · window(t − position), from sample `start`.
 
-    `spectra` is (frequency, pair, 4), and `windows` (frequency, lag, 2) has lag 0 halved. `summed`
-    (time and both windows' halves, 2, LANES) and `scratch` (2, time, LANES) are scratch.
+    `spectra` is (frequency, pair, 4), and `windows` (frequency, lag, 2) has lag 0 halved. `summed` (time plus
+    both halves of the window, 2, LANES) and `scratch` (2, time, LANES) are work space.
     """
     half_length, width = windows.shape[1] - 1, out.shape[3]
     first, stop = max(start - half_length, 0), min(start + width + half_length, samples)

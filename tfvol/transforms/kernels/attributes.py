@@ -1,4 +1,4 @@
-"""Results from `values` (trace, 2, frequency, time), which belong to traces scaled to a peak of 1.
+"""Computes attributes from `values` (trace, 2, frequency, time) of traces scaled to a peak of 1.
 
 `scales` (trace) restores the input's unit, and `gains` (frequency) balances the spectrum.
 """
@@ -15,7 +15,7 @@ _DEEPEST = 1e-4  # of the highest amplitude at that time; squeezing leaves zeros
 
 @kernel
 def interleave(values: np.ndarray, scales: np.ndarray, start: int, pairs: np.ndarray) -> None:
-    """Write from sample `start` on to complex64 (trace, frequency, time), seen as float32."""
+    """Write from sample `start` on to `pairs`, a float32 view of complex64 (trace, frequency, time)."""
     count = min(values.shape[3], pairs.shape[2] // 2 - start)
     whole = count - count % LANES
     for trace in range(values.shape[0]):
@@ -37,7 +37,7 @@ def _size(values: np.ndarray, gains: np.ndarray, trace: int, bin: int, t: int) -
 
 @kernel
 def amplitude(values: np.ndarray, gains: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
-    """Fill `out` (frequency, trace, time)."""
+    """Fill `out` (frequency, trace, time) with the balanced amplitudes."""
     for trace in range(values.shape[0]):
         for bin in range(values.shape[2]):
             for t in range(0, values.shape[3], LANES):

@@ -1,13 +1,14 @@
-"""M₀ of whole traces at a few rows: a short sum at every few samples, and interpolation between them.
+"""A multirate filter bank that gives M₀ of whole traces in a few frequency bins.
 
-    dealt    (position)          the padded trace, then a copy for each hop, split into that many series
-    pairs    (pair, 5)           two rows that share their loads; their spread, their lags, their `offsets`
+A short windowed sum is taken at every few samples, and the output is interpolated between the sums. A bin's
+*spread* is its number of output samples for each sum: 1, 4 or 8.
+
+    phases   (position)          the padded trace, then its polyphase components for each hop
+    pairs    (pair, 5)           two bins that share their loads; their spread, their lags, their `offsets`
     offsets  (hop, lag, 2)       where x(t+u) and x(t−u) lie in `phases`, for the first sum
-    weights  (pair, lag, 4 or 8) of each row's real and imaginary part; 8 under an off-centre window
-    taps     (row, TAPS, phase)  of the interpolation; outer ones may be 0
-    turns    (row, 2, position)  the carrier at each output sample, then its conjugate at each sum
-
-A row's *spread* is the number of output samples for each sum: 1, 4 or 8.
+    weights  (pair, lag, 4 or 8) of each bin's real and imaginary part; 8 under an off-centre window
+    taps     (bin, TAPS, phase)  of the interpolation; outer ones may be 0
+    phasors  (bin, 2, position)  the carrier at each output sample, then its conjugate at each sum
 """
 
 import numpy as np
@@ -84,7 +85,7 @@ def _sums(
 def _four_phases(
     sums: np.ndarray, line: int, at: int, taps: np.ndarray, bin: int, unused: int, first: int
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """In order of time. `taps` holds the even phases first if there are eight."""
+    """Interpolate four phases, and return them in time order. Of eight, `taps` has the even ones first."""
     a = b = c = d = full(0.0)
     own, phase = np.uint64(bin), np.uint64(first)
     for tap in range(np.uint64(unused), np.uint64(TAPS - unused)):
@@ -188,14 +189,15 @@ def filter_bank(
     parts: np.ndarray,
     complexes: np.ndarray,
 ) -> None:
-    """Fill `parts` (trace, 2, row, time) from output sample `start` on.
+    """Fill `parts` (trace, 2, bin, time) with real and imaginary parts, from output sample `start` on.
 
-    If it has no traces, fill `complexes` instead, times `scales`: complex64 (trace, row, time) as float32.
-    `hops` (hop, 3) holds each hop, where its copy begins in `phases`, and the length of its series.
+    If `parts` has no traces, fill `complexes` instead and multiply by `scales`. It is a float32 view of
+    complex64 (trace, bin, time). `hops` (hop, 3) holds each hop, where its components begin in `phases`, and
+    their length.
     """
     width, of_sums = parts.shape[3], phasors.shape[2] // 2
     room = width // LANES + max(SPREADS)
-    lines = vectors(6, room).reshape((6, room * LANES))  # the sums of a pair, then one row between them
+    lines = vectors(6, room).reshape((6, room * LANES))  # the sums of a pair, then one interpolated bin
     for trace in range(len(padded)):
         for at in range(0, padded.shape[1], LANES):
             store(phases, (at,), load(padded, (trace, at)))

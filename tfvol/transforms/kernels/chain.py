@@ -1,6 +1,6 @@
-"""First-order squeezing under windows that do not follow the data, with all its steps in one call.
+"""First-order synchrosqueezing under non-adaptive windows, with all its steps fused into one call.
 
-A tile of one trace stays in the nearest cache, and threads hardly meet at the GIL.
+One trace's tile then stays in the first-level cache, and threads rarely wait for the GIL.
 """
 
 import numpy as np
@@ -36,7 +36,10 @@ def squeeze_from_coarse(
     bands: tuple[np.ndarray, float, np.ndarray],
     values: np.ndarray,
 ) -> None:
-    """Fill `values` (trace, 2, band, time) in order of time. The tuples are the steps' own arguments."""
+    """Fill `values` (trace, 2, band, time) in time order, from the decimated M₀ in `coarse`.
+
+    Each tuple holds the arguments of one of the fused steps.
+    """
     (powers, hop, _), bins, count = interpolation[0].shape, coarse.shape[2], values.shape[2]
     width = hop * LANES
     moments = vectors(2 * bins * powers, hop).reshape((1, 2, bins, powers, width))
@@ -66,7 +69,7 @@ def squeeze_from_traces(
     bands: tuple[np.ndarray, float, np.ndarray],
     values: np.ndarray,
 ) -> None:
-    """The same from direct sums."""
+    """Fill `values` as `squeeze_from_coarse` does, but compute the moments directly from the traces."""
     (_, bins, width), count = sigma.shape, values.shape[2]
     group = max(_TILE_SAMPLES // width, 1)
     sums = vectors(group * 4 * bins, width // LANES).reshape((group, 2, 2 * bins, width))

@@ -1,7 +1,7 @@
-"""Gather a tile's cells into `values` (trace, 2, frequency, time): real parts, then imaginary parts.
+"""Moves a tile's coefficients to their places in `values` (trace, real and imaginary, frequency, time).
 
-`target` and `when` come from `locate.py`. The other shapes are those of `moments.py`.
-`gains` (frequency, 2) is the complex factor that makes a unit tone read 1.
+The new frequency `target` and the new time `when` come from `locate.py`. The other shapes are those of
+`moments.py`. `gains` (frequency, 2) is the complex factor that makes a unit cosine read 1.
 """
 
 import numpy as np
@@ -47,12 +47,12 @@ def squeeze_into_bands(
     gains: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """Σ M₀ · σ · width · triangle(target − centre), for ascending `centres`.
+    """Sum M₀ · σ · width · triangle(target − centre) for each of the ascending `centres`.
 
-    A band sums only the range of rows in which some lane lands near it. The others would add exact zeros.
+    A band sums only the range of bins in which some lane lands near it. The others would add exact zeros.
     """
     bins, slope, near = moments.shape[2], np.float32(1 / half_width), 1.01 * half_width
-    # Rows lie far apart in memory and evict each other from the nearest cache, so they are copied together.
+    # Bins lie far apart in memory and evict each other from the cache, so they are copied together.
     scratch, highest, lowest = vectors(bins, 3), np.empty(bins, np.float32), np.empty(bins, np.float32)
     for trace in range(moments.shape[0]):
         shared = trace % sigma.shape[0]
@@ -91,7 +91,7 @@ def squeeze_into_rows(
     gains: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """Σ M₀ · σ · width, in the row of `values` nearest each target. All rows share one gain."""
+    """Add M₀ · σ · width to the bin of `values` that is nearest each target. All bins have one gain."""
     bins, last = moments.shape[2], values.shape[2] - 1.0
     # Sums are scattered as complex numbers, in scratch that stays in the nearest cache.
     scratch, sums, nearest = vectors(bins, 2), vectors(values.shape[2], 2), vectors(bins, 1).reshape(-1)
@@ -127,7 +127,11 @@ def extract(
     gains: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """M₀ · triangle(target − f); or, with rows every `step` Hz, M₀ where the target is nearest its row."""
+    """Keep the coefficients whose instantaneous frequency matches their bin's (synchroextraction).
+
+    At chosen frequencies the result is M₀ · triangle(target − f). With a bin every `step` Hz, it is M₀ where
+    the target is nearest to the coefficient's own bin, and 0 elsewhere.
+    """
     for trace in range(moments.shape[0]):
         for bin in range(bins.size):
             for t in range(0, moments.shape[4], LANES):
@@ -142,7 +146,10 @@ def extract(
 
 @inlined
 def _between(when: Lanes, split: bool) -> tuple[Lanes, Lanes]:
-    """The sample at or before `when`, and the share of the one after it; or the nearest sample and 0."""
+    """Return the sample at or before `when`, and the fraction that goes to the next one.
+
+    Without `split`, return the nearest sample and 0.
+    """
     when = where(when > DROPPED, when, 0.0)
     if split:
         return floor(when), when - floor(when)
@@ -153,7 +160,7 @@ def _between(when: Lanes, split: bool) -> tuple[Lanes, Lanes]:
 def _scatter(
     amounts: Lanes, before: Lanes, after: Lanes, bins: Lanes, scratch: np.ndarray, tfr: np.ndarray
 ) -> None:
-    """Add `amounts` to plane[rows, before], but for the share `after`, which goes to the next sample."""
+    """Add `amounts` to tfr[bins, before], except for the fraction `after`, which goes to the next sample."""
     store(scratch, (0, 0), bins)
     store(scratch, (1, 0), before)
     store(scratch, (2, 0), amounts - amounts * after)
@@ -168,7 +175,7 @@ def _scatter(
 def squeeze_in_time(
     moments: np.ndarray, when: np.ndarray, carrier: np.ndarray, start: int, split: bool, values: np.ndarray
 ) -> None:
-    """Add M₀ · conj(carrier) to whole traces at `when`. `carrier` (2, row, time) is exp(i2πft).
+    """Add M₀ · conj(carrier) to whole traces at `when`. `carrier` (2, bin, time) is exp(i2πft).
 
     `values` is at least one sample longer than the trace.
     """
@@ -212,7 +219,8 @@ def reassign(
 ) -> None:
     """Add the energy |M₀|² · σ · width to the real part of whole traces, at `target` and `when`.
 
-    It goes to the nearest of rows every `step` Hz; or, if that is 0, to the triangles around `centres`.
+    It goes to the nearest of the bins, which are `step` Hz apart. If `step` is 0, it goes to the triangular
+    bands around `centres`.
     """
     scratch = np.empty((4, LANES), np.float32)
     for trace in range(moments.shape[0]):

@@ -1,6 +1,7 @@
-"""Where each cell belongs. Shapes are those of `moments.py`; results are shaped like `sigma`.
+"""Estimates where each coefficient belongs: its instantaneous frequency, group delay or local maximum.
 
-`sigma` may hold one trace that stands for all.
+The shapes are those of `moments.py`, and results are (trace, bin, time). `sigma` may hold one trace that
+applies to all.
 """
 
 import math
@@ -22,7 +23,7 @@ from tfvol.simd.functions import (
 from tfvol.simd.lanes import LANES, Lanes, floor, full, largest, load, store, where
 from tfvol.transforms.kernels.moments import moment
 
-DROPPED = -1e9  # the target of a cell that goes nowhere
+DROPPED = -1e9  # the target of a coefficient that is discarded
 PIVOT = 1e-3  # a pivot below this counts as vanished. A tone's are 1, 2 and 6.
 _LEVELS = 128.0  # more than the range of log₂|M₀|²
 _PER_TURN = 1 / (2 * math.pi)
@@ -37,7 +38,10 @@ def _weakest(gamma: float) -> float:
 def instantaneous_frequency(
     moments: np.ndarray, sigma: np.ndarray, bins: np.ndarray, gamma: float, limit: float, target: np.ndarray
 ) -> None:
-    """f̂ = f + Im(M₁/M₀) / 2πσ. Drops cells weaker than `gamma`, or that move over `limit` / 2πσ."""
+    """Fill `target` with f̂ = f + Im(M₁/M₀) / 2πσ.
+
+    A coefficient is dropped if it is weaker than `gamma`, or would move more than `limit` / 2πσ.
+    """
     weakest = _weakest(gamma)
     for trace in range(moments.shape[0]):
         shared = trace % sigma.shape[0]
@@ -52,7 +56,7 @@ def instantaneous_frequency(
 
 @inlined
 def _add_order(total: Lanes, u: Complex, v: Complex, pivot: Complex) -> tuple[Lanes, Complex]:
-    """total + Im(u·v / pivot), and 1 / pivot. A vanished pivot makes both NaN, and all that follows."""
+    """Return total + Im(u·v / pivot), and 1 / pivot. A vanished pivot makes both NaN from then on."""
     inverse = scaled(reciprocal(pivot), where(norm(pivot) > PIVOT * PIVOT, 1.0, math.nan))
     return total + product(product(u, v), inverse)[1], inverse
 
@@ -61,12 +65,12 @@ def _add_order(total: Lanes, u: Complex, v: Complex, pivot: Complex) -> tuple[La
 def higher_order_frequency(
     moments: np.ndarray, sigma: np.ndarray, bins: np.ndarray, gamma: float, limit: float, target: np.ndarray
 ) -> None:
-    """f̂ = f + Im(c₀) / 2πσ of order N = 2 to 4, from moments 0 to 2N − 2.
+    """Fill `target` with f̂ = f + Im(c₀) / 2πσ of order N = 2 to 4, from moments 0 to 2N − 2.
 
     c solves Σ_k c_k·M_{j+k} = M_{j+1} − j·M_{j−1}. The M_{j+1} are a column of the matrix and add only to c₁.
-    With m = M/M₀ that leaves c₀ = uᵀA⁻¹v, where A_jk = m_{j+k} − m_j·m_k, u_j = m_j and v_j = j·m_{j−1}
-    for j, k ≥ 1. Each step of the elimination gives the next order. A cell takes the highest order whose
-    pivots hold and that moves it no more than `limit` / 2πσ.
+    With m = M/M₀ that leaves c₀ = uᵀA⁻¹v, where A_jk = m_{j+k} − m_j·m_k, u_j = m_j and v_j = j·m_{j−1} for
+    j, k ≥ 1. Each step of the elimination gives the next order. A coefficient uses the highest order whose
+    pivots do not vanish and that moves it no more than `limit` / 2πσ.
     """
     weakest, powers = _weakest(gamma), moments.shape[3]
     for trace in range(moments.shape[0]):
@@ -114,7 +118,10 @@ def group_delay(
     gamma: float,
     when: np.ndarray,
 ) -> None:
-    """t̂ = t + σ·Re(M₁/M₀), in samples and held within the trace. Drops cells weaker than `gamma`."""
+    """Fill `when` with t̂ = t + σ·Re(M₁/M₀), in samples and clipped to the trace.
+
+    A coefficient is dropped if it is weaker than `gamma`.
+    """
     weakest, lane = _weakest(gamma), load(np.arange(LANES, dtype=np.float32), (0,))
     for trace in range(moments.shape[0]):
         shared = trace % sigma.shape[0]
@@ -129,16 +136,16 @@ def group_delay(
 
 @inlined
 def nearest_bin(target: Lanes, per_step: float, last: float) -> Lanes:
-    """Among rows 0 to `last`, evenly spaced from 0 Hz. A target beyond either end stays on the end row."""
+    """Return the nearest of bins 0 to `last`, evenly spaced from 0 Hz. Targets beyond go to the end bins."""
     return minimum(maximum(floor(target * per_step + 0.5), 0.0), last)
 
 
 @inlined
 def _summit(level: np.ndarray, bins: np.ndarray, bin: int) -> tuple[Lanes, Lanes]:
-    """A row's rank, and the frequency that it offers.
+    """Return a bin's rank as a maximum, and the frequency to which it would attract coefficients.
 
-    A row that tops both neighbours outranks every flank, and offers the vertex of the parabola through
-    the three. Any other row points to its higher neighbour.
+    A bin that is higher than both neighbours outranks every bin on a flank, and gives the vertex of the
+    parabola through the three. Any other bin gives the frequency of its higher neighbour.
     """
     lower, upper = max(bin - 1, 0), min(bin + 1, bins.size - 1)
     below, here, above = load(level, (lower, 0)), load(level, (bin, 0)), load(level, (upper, 0))
@@ -160,11 +167,11 @@ def local_maximum(
     scratch: np.ndarray,
     target: np.ndarray,
 ) -> None:
-    """The frequency of the largest peak of |M₀| within reach of each cell, refined between rows.
+    """Fill `target` with the frequency of the largest nearby peak of |M₀|, interpolated between bins.
 
-    Only where there is no peak does the largest cell count: the flank of a strong component would
-    otherwise take the cells of a weak one. The reach is `radius_hz` + `radius_lobes` / 2πσ.
-    `scratch` is (3, row, LANES).
+    The search radius is `radius_hz` + `radius_lobes` / 2πσ. The largest coefficient is used only if there is
+    no peak within it; otherwise the flank of a strong component would capture the coefficients of a weak one.
+    `scratch` is (3, bin, LANES).
     """
     weakest, level, ranks, places = _weakest(gamma), scratch[0], scratch[1], scratch[2]
     for trace in range(moments.shape[0]):

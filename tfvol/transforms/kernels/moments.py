@@ -1,14 +1,14 @@
-"""Windowed moments of a tile of samples.
+"""Computes the windowed moments of a tile of samples.
 
-Shapes, for a group of traces:
+The shapes, for a group of traces, are:
 
     padded   (trace, position)              x(t+u) lies at offsets[0, u] + t, and x(t−u) at offsets[1, u] + t
     folded   (2, lag, LANES)                scratch: x(t+u) + x(t−u), then x(t+u) − x(t−u)
-    moments  (trace, 2, row, power, time)   what each half of `folded` gives
-    sigma    (trace, row, time)             the window's width in seconds
+    moments  (trace, 2, bin, power, time)   what each half of `folded` gives
+    sigma    (trace, bin, time)             the window's width in seconds
 
-A moment of even power has its real part in half 0 and its imaginary part in half 1.
-One of odd power has them the other way round.
+A moment of even power has its real part in half 0 and its imaginary part in half 1. A moment of odd power has
+them the other way round.
 """
 
 import numpy as np
@@ -78,15 +78,15 @@ def fixed_moments(
     folded: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Moments under windows that are the same at all times. `sums` has row and power on one axis.
+    """Compute moments under windows that do not vary with time. `sums` has bin and power on one axis.
 
     Sums are taken in `blocks` (block, 2), each with its first line of `folded` and its number of lags.
-    `weights` is (source, half, block, lag, SUMS_AT_ONCE). Source 1 weighs the other half of `folded`;
-    only off-centre windows have it.
+    `weights` is (source, half, block, lag, SUMS_AT_ONCE). Source 1 weights the other half of `folded`; only
+    off-centre windows have it.
 
-    Under one window, the row at Nyquist − f is the conjugate of the row at f with its odd lags negated,
-    so it comes for free. `places` (sum, 3) holds where a sum goes, where that mirror goes, and which half
-    is imaginary. A negative place is nowhere.
+    Under one window, the bin at Nyquist − f is the conjugate of the bin at f with its odd lags negated, so it
+    costs nothing extra. `places` (sum, 3) holds where a sum goes, where that mirror image goes, and which
+    half is imaginary. A negative place means that the value is not stored.
     """
     for trace in range(sums.shape[0]):
         for t in range(0, sums.shape[3], LANES):
@@ -124,7 +124,7 @@ def adaptive_sigma(
     least: float,
     sigma: np.ndarray,
 ) -> None:
-    """σ = ((f₀/k₁)^p + (|f₀ − f|/k₂)^p)^(−1/p), and no less than `least`."""
+    """Fill `sigma` with ((f₀/k₁)^p + (|f₀ − f|/k₂)^p)^(−1/p), but no less than `least`."""
     per_k1, per_k2 = 1 / k1, 1 / k2
     for trace in range(dominant.shape[0]):
         for bin in range(bins.size):
@@ -141,7 +141,11 @@ def _passes(widths: Lanes, lags_per_second: float) -> int:
 
 @kernel
 def thin_sigma(whole: np.ndarray, lags_per_second: float, sigma: np.ndarray, ends: np.ndarray) -> None:
-    """Every few samples of `whole`, and the passes after which `adaptive_moments` would end each there."""
+    """Decimate the widths in `whole`.
+
+    `ends` gets the number of passes after which `adaptive_moments` would truncate each window if it computed
+    every sample.
+    """
     hop = whole.shape[2] // sigma.shape[2]
     for trace in range(whole.shape[0]):
         for bin in range(whole.shape[1]):
@@ -186,10 +190,10 @@ def _under_gaussian(
     starts: np.ndarray,
     and_next: bool,
 ) -> Four:
-    """Both halves of a power, and of the next one, which shares the Gaussian's cost.
+    """Return both halves of one moment and, with `and_next`, of the next, which reuses the Gaussian.
 
-    The Gaussian g is stepped by recurrence: it loses the share `loss` at each lag. Carrying the loss,
-    not the ratio 1 − loss, keeps float32 precision in long windows.
+    The Gaussian g is stepped by recurrence: it loses the fraction `loss` at each lag. Carrying the loss, not
+    the ratio 1 − loss, keeps float32 precision in long windows.
     """
     loss = load(starts, (bin, 1, 0))
     growth = loss * (2.0 - loss)
@@ -215,10 +219,11 @@ def adaptive_moments(
     folded: np.ndarray,
     moments: np.ndarray,
 ) -> None:
-    """Moments under a Gaussian whose width differs in every cell, cut at `cut` widths or later.
+    """Compute moments under a Gaussian whose width varies with trace, time and frequency.
 
-    `carriers` (row, power, lag, 2) holds all of each weight but the Gaussian and the powers of σ.
-    `ends` is empty, or comes from `thin_sigma`: the least difference in a cut can move a cell.
+    The Gaussian is truncated at `cut` widths or later. `carriers` (bin, power, lag, 2) holds every factor of
+    the weights except the Gaussian and the powers of σ. `ends` is empty, or comes from `thin_sigma`: the
+    slightest change in the truncation can move a coefficient to another bin.
     """
     traces, _, bins, powers, width = moments.shape
     most, lags_per_second = folded.shape[1] // LAGS_PER_PASS, cut / dt

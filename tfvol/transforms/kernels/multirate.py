@@ -1,7 +1,7 @@
-"""From a narrower window's M₀ at every few samples to moments at all of them.
+"""Interpolates the moments at every sample from a narrower window's M₀ at every few samples.
 
-Results are *dealt*: a tile's time axis holds every `hop`-th sample from the first, then every `hop`-th
-from the second, and so on. That way all lanes of a vector share their weights.
+Results are in *polyphase order*: a tile's time axis holds every `hop`-th sample from the first, then every
+`hop`-th from the second, and so on. All lanes of a vector then use the same weights.
 """
 
 import numpy as np
@@ -32,9 +32,11 @@ def interpolate_moments(
     phase_phasors: np.ndarray,
     moments: np.ndarray,
 ) -> None:
-    """M_p(hop·j + phase) = phase_turn · Σ weights[p, phase, tap] · tap_turn · coarse[first + j + tap].
+    """Fill `moments` by interpolation from `coarse` (trace, 2, bin, time).
 
-    j is the lane. `coarse` is (trace, 2, row, time). The turns are complex: (row, tap or phase, 2).
+        M_p(hop·j + phase) = phase_phasor · Σ weights[p, phase, tap] · tap_phasor · coarse[first + j + tap]
+
+    Here j is the lane. The phasors are complex, stored as (bin, tap or phase, 2).
     """
     powers, hop, taps = weights.shape
     near = vectors(taps, 2)
@@ -70,7 +72,10 @@ def interpolate_fewer(
     phase_phasors: np.ndarray,
     moments: np.ndarray,
 ) -> None:
-    """The same values at every few samples. `coarse` (trace, 2, row, series, time) is dealt into as many."""
+    """Compute the values of `interpolate_moments` at only every n-th sample.
+
+    `coarse` (trace, 2, bin, series, time) is split into n polyphase series.
+    """
     (powers, hop, taps), every = weights.shape, coarse.shape[3]
     near, places = vectors(taps, 4), np.empty((hop, taps, 2), np.int64)
     for phase in range(hop):
@@ -111,7 +116,7 @@ def _four_zipped(phases: np.ndarray, line: int, first: int, stride: int) -> tupl
 
 @kernel
 def collate(phases: np.ndarray) -> None:
-    """Put each line of `phases` (line, phase, LANES) in order of time. The hop is 4 or 8."""
+    """Put each line of `phases` (line, phase, LANES) in time order. The hop is 4 or 8."""
     for line in range(phases.shape[0]):
         if phases.shape[1] == 4:
             for index, part in enumerate(_four_zipped(phases, line, 0, 1)):

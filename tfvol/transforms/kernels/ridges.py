@@ -1,4 +1,4 @@
-"""Paths through one trace's plane. `bins` holds its frequencies in Hz, ascending."""
+"""Finds paths through one trace's time-frequency representation. `bins` holds ascending frequencies in Hz."""
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from tfvol.simd.compile import kernel
 def best_path(
     score: np.ndarray, side: np.ndarray, bins: np.ndarray, stiffness: float, jump: float, crossing: float
 ) -> np.ndarray:
-    """The row at each step of the path with the highest sum of `score` (step, row), less its costs.
+    """Return the bin at each step of the path with the highest sum of `score` (step, bin), less costs.
 
-    A move of d Hz costs stiffness · d², and goes at most `jump` Hz or one row. A move to where
-    `side` (step, row) differs costs `crossing` more.
+    A move of d Hz costs stiffness · d², and spans at most `jump` Hz or one bin. A move to where `side`
+    (step, bin) differs costs `crossing` more.
     """
     steps, count = score.shape
     total, came_from = np.zeros((2, count)), np.empty((steps, count), np.int32)
@@ -42,7 +42,7 @@ def best_path(
 
 @kernel
 def peel(energy: np.ndarray, bins: np.ndarray, path: np.ndarray, least: np.ndarray) -> None:
-    """Zero `energy` (step, row) around the path: `least` (row) Hz each way, and on down to the valley."""
+    """Zero `energy` (step, bin) around the path: `least` (bin) Hz each way, and on to the next minimum."""
     for step in range(path.size):
         line, ridge = energy[step], path[step]
         low = high = ridge
@@ -58,7 +58,7 @@ def peel(energy: np.ndarray, bins: np.ndarray, path: np.ndarray, least: np.ndarr
 
 @kernel
 def highest_rows(size: np.ndarray, low: np.ndarray, high: np.ndarray, top: np.ndarray) -> None:
-    """At each time, which of rows low to high − 1 holds the largest of `size` (row, time)."""
+    """At each time, find which of the bins `low` to `high` − 1 holds the largest `size` (bin, time)."""
     for t in range(size.shape[1]):
         best = low[t]
         for bin in range(low[t], high[t]):

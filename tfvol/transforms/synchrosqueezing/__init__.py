@@ -1,1 +1,4 @@
-"""Sharpenings, which move a plane's cells to where they belong. Start at `squeezing`."""
+"""Synchrosqueezing, synchroextraction and reassignment, which concentrate a transform's coefficients.
+
+Start reading at `squeezing`.
+"""

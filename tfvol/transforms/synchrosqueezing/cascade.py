@@ -1,4 +1,7 @@
-"""The cascade of Wang et al. (2024): split with a long window, and follow each part with a short one."""
+"""The cascaded synchrosqueezing transform of Wang et al. (2024).
+
+A long window separates the trace into components, and a short window then resolves each of them in time.
+"""
 
 import math
 from collections.abc import Iterator
@@ -16,8 +19,8 @@ from tfvol.transforms.tracking import track
 from tfvol.transforms.windows.dominant import unit_scaled
 from tfvol.transforms.windows.widths import FixedWidth
 
-_SPLIT_SPACING = 0.15  # of the rows that are split, times σ
-_APART = 3  # in rows: a ridge with nothing to follow must not draw a border through its neighbour
+_SPLIT_SPACING = 0.15  # of the bins that are split, times σ
+_APART = 3  # in bins: a ridge with nothing to follow must not draw a border through its neighbour
 _CANDIDATES_MS = [float(f"{25 * 2 ** (step / 2):.3g}") for step in range(-40, 18)]
 _LONGEST_SAMPLES = 150
 _TRIAL_TIMES = 256  # a window is judged at about this many times
@@ -25,7 +28,10 @@ _TRIAL_TRACES = 16
 
 
 class Splitter:
-    """Splits traces between the ridges of their squeezed plane. The parts add up to it, or to its band."""
+    """Splits a trace into components, midway between the ridges of its synchrosqueezed transform.
+
+    The components add up to the trace, or to its part within `band_hz`.
+    """
 
     def __init__(self, settings: MethodSettings, sigma: float, dt: float, samples: int) -> None:
         nyquist, self._count = 0.5 / dt, int(settings.number("components"))
@@ -35,13 +41,13 @@ class Splitter:
         self._inside = _shares(self._grid, settings.band_hz) if settings.band_hz else None
 
     def __call__(self, trace: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The parts (component, time) of one trace (1, time), over its peak; and that peak."""
+        """Return the components (component, time) of `trace` (1, time) divided by its peak, and that peak."""
         grid, bins = self._grid, self._grid.frequencies
         tfr, scale = summed_tfr(self._squeezing, trace, grid, restore_scale=False)
         real, imag = tfr[:, :, : grid.samples] * (np.float32(1) if self._inside is None else self._inside)
         size = np.sqrt(real * real + imag * imag)
         ridges = track(size, bins, grid.dt, self._sigma, self._count, smoothing=0.5, apart=_APART * grid.step)
-        # A border shares the row that it cuts, or the parts would jump whenever it passes one.
+        # A border divides the bin that it cuts, or the parts would jump whenever it passes one.
         borders = ((ridges[1:] + ridges[:-1]) / 2).astype(np.float32)
         places = bins[:, None].astype(np.float32)
         below = [
@@ -51,7 +57,7 @@ class Splitter:
 
 
 def _shares(grid: Grid, band: tuple[float, float]) -> np.ndarray:
-    """(frequency, 1): how much of each row lies in the band."""
+    """Return the fraction of each frequency bin that lies in the band, as (frequency, 1)."""
     below = np.clip((np.array(band)[:, None] - grid.frequencies) / grid.step + 0.5, 0, 1)
     return (below[1] - below[0])[:, None].astype(np.float32)
 
@@ -72,7 +78,10 @@ class Cascade(PostProcessing):
 def summed_tfr(
     post_processing: PostProcessing, traces: np.ndarray, grid: Grid, *, restore_scale: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The sum (2, frequency, time) of the traces' transforms, in whole vectors; and their peaks."""
+    """Return the sum (2, frequency, time) of the traces' transforms, and the traces' peaks.
+
+    The time axis is padded to whole vectors.
+    """
     length = -(-grid.samples // (grid.hop * LANES)) * LANES
     total, peaks = np.zeros((2, grid.frequencies.size, length), np.float32), np.empty(len(traces), np.float32)
     for members, start, values, scales in post_processing.pieces(traces):
@@ -84,7 +93,7 @@ def summed_tfr(
 
 
 class WindowChooser:
-    """Finds the windows that the settings leave open: those that make the plane sparsest."""
+    """Chooses the window widths that the settings leave out, so that the transform is sparsest."""
 
     def __init__(self, settings: MethodSettings, dt_ms: float, samples: int) -> None:
         self._settings, self._dt_ms, dt = settings, dt_ms, dt_ms / 1000
@@ -96,7 +105,7 @@ class WindowChooser:
         self._splitter = cache(lambda width: Splitter(settings, width / 1000, dt, samples))
 
     def __call__(self, traces: np.ndarray) -> dict[str, float]:
-        """One pair of widths for all of float32 `traces` (trace, time)."""
+        """Return one pair of widths in ms for all of the float32 `traces` (trace, time)."""
         live = np.flatnonzero((np.isfinite(traces) & (traces != 0)).any(axis=1))
         picks = live[np.linspace(0, live.size - 1, min(live.size, _TRIAL_TRACES)).astype(int)]
         trials = [traces[[index]] for index in picks]
@@ -106,7 +115,7 @@ class WindowChooser:
             if band and picks.size
             else traces[picks]
         )
-        # Under half a period a window no longer measures frequency, however sparse its plane.
+        # Under half a period a window no longer measures frequency, however sparse the result.
         period = float(f"{min(_mean_period(seen), _LONGEST_SAMPLES) * self._dt_ms:.3g}")
         long, short = self._settings.long_sigma_ms, self._settings.short_sigma_ms
         if long is None:
@@ -131,12 +140,12 @@ class WindowChooser:
 
 
 def _candidates(shortest: float, longest: float) -> list[float]:
-    """The widths in that range; or, if it holds none, its lower end."""
+    """Return the trial widths in a range, or the lower end of the range if it holds none."""
     return [width for width in _CANDIDATES_MS if shortest <= width <= longest] or [shortest]
 
 
 def _mean_period(traces: np.ndarray) -> float:
-    """In samples: one over the centroid of the power spectrum."""
+    """Return the reciprocal of the power spectrum's centroid, in samples."""
     power = (np.abs(np.fft.rfft(unit_scaled(traces).astype(float))) ** 2).sum(axis=0)
     turning = power @ np.fft.rfftfreq(traces.shape[1])
     return power.sum() / turning if turning > 0 else math.inf

@@ -1,4 +1,4 @@
-"""Synchrosqueezing, with a shorter way for its most used form: see kernels/chain.py."""
+"""Synchrosqueezing, with a fast path for its most common form. That path is in kernels/chain.py."""
 
 from collections.abc import Iterator
 
@@ -12,6 +12,8 @@ from tfvol.transforms.windows.widths import AdaptiveWidth
 
 
 class Synchrosqueezing(FrequencySqueezing):
+    """Uses the fused kernels for order 1 at chosen frequencies, unless the window is adaptive."""
+
     def pieces(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Piece]:
         if self._order > 1 or self._grid.step or isinstance(self._window, AdaptiveWidth):
             yield from super().pieces(traces, span)

@@ -1,4 +1,4 @@
-"""Sharpenings that move cells in time. Any cell may land in a span, so they work on whole traces."""
+"""Methods that move coefficients in time. Any coefficient may land in a span, so they take whole traces."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -13,7 +13,11 @@ from tfvol.transforms.windows.moments import Tile
 
 
 class _MovingInTime(PostProcessing, ABC):
-    """The full plane puts a cell on the nearest sample. Chosen frequencies share it between two."""
+    """The base of both methods.
+
+    In a full representation a coefficient goes to the nearest sample. At chosen frequencies it is divided
+    between the two nearest.
+    """
 
     def pieces(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Piece]:
         grid, gamma = self._grid, self._settings.number("gamma")
@@ -31,7 +35,7 @@ class _MovingInTime(PostProcessing, ABC):
 
     @property
     def _length(self) -> int:
-        return self._moments.length + LANES  # a cell on the last sample gives its share of 0 to the next
+        return self._moments.length + LANES  # a coefficient on the last sample adds 0 to the next
 
     @abstractmethod
     def _move(self, tile: Tile, when: np.ndarray, values: np.ndarray) -> None: ...
@@ -41,7 +45,10 @@ class _MovingInTime(PostProcessing, ABC):
 
 
 class TimeSqueezing(_MovingInTime):
-    """T(τ, f) = Σ M₀(t, f) · exp(i2πf(τ − t)) over the times t whose group delay t̂ is τ."""
+    """The time-reassigned synchrosqueezing transform (Bing et al., 2021).
+
+    T(τ, f) = Σ M₀(t, f) · exp(i2πf(τ − t)), summed over the times t whose group delay t̂ is τ.
+    """
 
     def _prepare(self) -> None:
         self._analyse_in_place(2)
@@ -57,7 +64,7 @@ class TimeSqueezing(_MovingInTime):
 
 
 class Reassignment(_MovingInTime, FrequencySqueezing):
-    """The root of the energy that moves to each (t̂, f̂)."""
+    """The reassignment method, which gives the square root of the energy that moves to each (t̂, f̂)."""
 
     _exponent, _keeps_times = 2, False
 

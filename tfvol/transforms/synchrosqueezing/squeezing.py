@@ -1,4 +1,4 @@
-"""Sharpenings: which rows a method needs, and how their cells reach the output."""
+"""Post-processing along frequency: which bins a method analyses, and how their coefficients are moved."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -18,14 +18,17 @@ from tfvol.transforms.windows.splitting import split_for
 from tfvol.transforms.windows.weights import cut_for, tone_response, widths
 from tfvol.transforms.windows.widths import AdaptiveWidth, FixedWidth, ScaledWidth, WindowWidth
 
-# The farthest that a cell moves to a chosen frequency, in lobes 1/2πσ. The full plane sets no limit.
+# How far a coefficient may move to a chosen frequency, in lobes 1/2πσ. A full representation has no limit.
 TONE_LOBES = 3.5  # this takes in 99.95 % of a tone
 CHIRP_LOBES = 9.0  # for orders 2 to 4, which also gather the wider lobes of a sweep
-SEARCH_LOBES = 2.5  # the default reach of a local maximum; it takes in 99 % of a tone
+SEARCH_LOBES = 2.5  # the default search radius for a local maximum; it takes in 99 % of a tone
 
 
 class Piece(NamedTuple):
-    """The transform of some traces from sample `start` on. It may overhang their end, and is reused."""
+    """The transform of some traces from sample `start` on.
+
+    It may extend past the end of the traces, and the next piece reuses its arrays.
+    """
 
     traces: slice
     start: int
@@ -34,9 +37,9 @@ class Piece(NamedTuple):
 
 
 class PostProcessing:
-    """No sharpening, and the base of the others."""
+    """The transform without post-processing, and the base class of the other methods."""
 
-    misfits: np.ndarray | None = None  # of the last traces, once their pieces are drawn, if it fits a model
+    misfits: np.ndarray | None = None  # of the last traces, after their pieces; only if a model is fitted
     _moments: Bank | Moments | MultirateMoments
 
     def __init__(self, settings: MethodSettings, window: WindowWidth, grid: Grid) -> None:
@@ -45,7 +48,7 @@ class PostProcessing:
         self._prepare()
 
     def pieces(self, traces: np.ndarray, span: slice = slice(None)) -> Iterator[Piece]:
-        """Pieces that cover the samples in `span` of float32 `traces` (trace, time)."""
+        """Yield pieces that cover the samples in `span` of float32 `traces` (trace, time)."""
         for tile in self._moments.tiles(traces, span):
             yield Piece(tile.traces, tile.start, self._gather(tile), tile.scales)
 
@@ -59,14 +62,14 @@ class PostProcessing:
             interleave(values, scales, start, pairs[members])
 
     def following(self, traces: np.ndarray, span: slice, dominant: np.ndarray) -> Iterator[Piece]:
-        """As `pieces`, with the dominant frequency (trace, time) that an adaptive window follows."""
+        """Yield pieces as `pieces` does, with an adaptive window that follows `dominant` (trace, time)."""
         assert isinstance(self._moments, Moments)
         for tile in self._moments.tiles(traces, span, dominant):
             yield Piece(tile.traces, tile.start, self._gather(tile), tile.scales)
 
     @property
     def reach(self) -> int:
-        """The samples on either side that a cell depends on, if the method is local in time."""
+        """The half-length in samples that a coefficient depends on, if the method is local in time."""
         return self._moments.reach
 
     def _prepare(self) -> None:
@@ -97,7 +100,7 @@ class PostProcessing:
         )
 
     def _analyse_in_place(self, powers: int) -> None:
-        """For methods that leave every cell on its row."""
+        """Analyse at the output frequencies, for methods that leave each coefficient in its bin."""
         bins, chosen = self._grid.frequencies, not self._grid.step
         self._analyse(bins, powers, one_sided=chosen)
         self._gains = _pairs(1 / tone_response(self._window, bins, bins, self._grid.dt, chosen))
@@ -122,7 +125,7 @@ class PostProcessing:
         return TONE_LOBES if self._order == 1 else CHIRP_LOBES
 
     def _locate(self, tile: Tile) -> np.ndarray:
-        """The frequency f̂ that each cell belongs to."""
+        """Return the instantaneous frequency f̂ of each coefficient."""
         target = self._per_bin("target", tile)
         estimate = locate.instantaneous_frequency if self._order == 1 else locate.higher_order_frequency
         limit = 1e6 if self._grid.step else self._lobes
@@ -131,7 +134,7 @@ class PostProcessing:
 
 
 class Extraction(PostProcessing):
-    """A cell stays where it belongs to its own row, and is dropped elsewhere."""
+    """The synchroextracting transform: a coefficient is kept only if f̂ falls in its own frequency bin."""
 
     def _prepare(self) -> None:
         self._analyse_in_place(self._powers)
@@ -145,13 +148,15 @@ class Extraction(PostProcessing):
 
 
 class FrequencySqueezing(PostProcessing):
-    """T(t, F) = Σ_k M₀(t, f_k) · σ · Δf_k · w(f̂ − F) / C, where C makes a unit tone read 1.
+    """Synchrosqueezing, which moves each coefficient to its instantaneous frequency f̂.
 
-    In the full plane w picks the nearest row. For chosen frequencies it is a triangle, because
-    one narrow bin is speckle on field data.
+        T(t, F) = Σ_k M₀(t, f_k) · σ · Δf_k · w(f̂ − F) / C
+
+    C makes a unit cosine read 1. In a full representation, w selects the nearest bin. At chosen frequencies
+    it is a triangle, because a single narrow bin is speckled on field data.
     """
 
-    _exponent = 1  # of the cells that are summed
+    _exponent = 1  # of the coefficients that are summed
     _keeps_times = True  # so the order of a tile's samples does not matter
 
     def _prepare(self) -> None:
@@ -199,11 +204,14 @@ class FrequencySqueezing(PostProcessing):
 
     @property
     def _tolerant(self) -> bool:
-        """Of a shorter cut. Adaptive rows are not one-sided, so near Nyquist their f̂ has nothing to spare."""
+        """Whether the window may be truncated sooner.
+
+        Adaptive windows have no one-sided filter, so near Nyquist their f̂ has no accuracy to spare.
+        """
         return not isinstance(self._window, AdaptiveWidth)
 
     def _travel(self, sigma: np.ndarray) -> np.ndarray:
-        """The farthest, in Hz, that a cell moves on its way to a chosen frequency."""
+        """Return the farthest, in Hz, that a coefficient may move to a chosen frequency."""
         return self._lobes / (2 * np.pi * sigma)
 
     def _bins_needed(self, bins: np.ndarray, travel: np.ndarray, sources: slice) -> slice:
@@ -221,21 +229,21 @@ class FrequencySqueezing(PostProcessing):
 
 
 class LocalMaximumSqueezing(FrequencySqueezing):
-    """Each cell moves to the largest spectral peak within reach."""
+    """Local maximum synchrosqueezing, which moves each coefficient to the largest nearby spectral peak."""
 
     _powers = 1
     _tolerant = True
 
     @property
     def _radius(self) -> tuple[float, float]:
-        """In Hz, and in lobes. One of them is 0."""
+        """The search radius in Hz and in lobes. One of the two is 0."""
         return (0.0, SEARCH_LOBES) if self._settings.reach_hz is None else (self._settings.reach_hz, 0.0)
 
     def _travel(self, sigma: np.ndarray) -> np.ndarray:
         return self._radius[0] + self._radius[1] / (2 * np.pi * sigma)
 
     def _bins_needed(self, bins: np.ndarray, travel: np.ndarray, sources: slice) -> slice:
-        # Rows that cannot reach a band may still draw cells away from it.
+        # Bins too far away to feed a band may still attract coefficients away from it.
         low, high = np.searchsorted(bins, [(bins - travel)[sources].min(), (bins + travel)[sources].max()])
         return slice(max(low - 2, 0), high + 2)
 
@@ -249,13 +257,16 @@ class LocalMaximumSqueezing(FrequencySqueezing):
 def tone_sums(
     window: WindowWidth, bins: np.ndarray, tones: np.ndarray, dt: float, exponent: int, one_sided: bool
 ) -> np.ndarray:
-    """Σ M₀^exponent · σ · Δf over `bins`, for a unit tone at each of `tones`."""
+    """Return Σ M₀^exponent · σ · Δf over `bins`, for a unit cosine at each of `tones` Hz."""
     terms = tone_response(window, bins, tones[:, None], dt, one_sided) ** exponent
     return (terms * widths(window, bins, tones[:, None], dt) * bin_widths(bins, 0.5 / dt)).sum(axis=1)
 
 
 def full_tone_sum(window: WindowWidth, dt: float, exponent: int = 1) -> complex:
-    """The same sum for a tone far from both ends: 1/√2π for a constant σ, and a little more otherwise."""
+    """Return `tone_sums` for a cosine far from 0 Hz and Nyquist.
+
+    It is 1/√2π for a constant σ, and a little more otherwise.
+    """
     nyquist = 0.5 / dt
     if window.sigma(np.array([nyquist]), nyquist / 4) == window.sigma(np.array([nyquist / 4]), nyquist / 4):
         return 1 / np.sqrt(2 * np.pi * exponent)
@@ -265,7 +276,7 @@ def full_tone_sum(window: WindowWidth, dt: float, exponent: int = 1) -> complex:
 
 
 def _spans(mask: np.ndarray) -> np.ndarray:
-    """The first True of each line, and the place after its last."""
+    """Return the index of the first True in each row of `mask`, and the index after the last."""
     return np.stack([mask.argmax(axis=1), mask.shape[1] - mask[:, ::-1].argmax(axis=1)], axis=1)
 
 

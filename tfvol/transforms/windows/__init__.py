@@ -1,1 +1,1 @@
-"""Gaussian windows: the laws of their widths, and the moments of traces under them. Start at `moments`."""
+"""Gaussian windows: their widths, and the moments of traces under them. Start at `moments`."""

@@ -1,7 +1,7 @@
-"""The linear transforms at chosen frequencies, each row summed no more often than its window needs.
+"""A filter bank for linear transforms at chosen frequencies, with each bin decimated to suit its window.
 
-As in multirate.py, the Gaussian is split in two, but here each row has a split of its own. A tone leaks
-about as much as through the cut of a direct sum. Unlike an FFT, this leaves a mute exactly 0.
+As in multirate.py, the Gaussian is split in two, but here each bin has its own split. A tone leaks about as
+much as it does through the truncation of a direct sum. Unlike an FFT, this leaves a mute exactly 0.
 """
 
 import math
@@ -20,7 +20,7 @@ from tfvol.transforms.windows.moments import Tile, round_up
 from tfvol.transforms.windows.weights import cut_for, widths
 from tfvol.transforms.windows.widths import WindowWidth
 
-# The least σ for so many taps, and the share of σ that they take on, both in spacings of the sums.
+# The least σ for so many taps, and the part of σ that they supply, both in spacings of the sums.
 _SPLITS = ((1.85, 6, 0.74), (1.55, 8, 0.96))
 _GROUP_BYTES = 300_000  # of results at once
 _CUT = cut_for(1)
@@ -34,7 +34,7 @@ class _BinFilter(NamedTuple):
 
 
 class Bank:
-    """As `Moments` of one power under a window that does not follow the data. A tile spans whole traces."""
+    """Computes M₀ as `Moments` does, for a window that is not adaptive. A tile spans whole traces."""
 
     def __init__(self, window: WindowWidth, bins: np.ndarray, dt: float, samples: int, hop: int = 1) -> None:
         self._bins, self._scratch = bins.size, Scratch()
@@ -79,7 +79,7 @@ class Bank:
             yield Tile(members, start, out, _NOTHING, scales[members])
 
     def fill(self, traces: np.ndarray, out: np.ndarray) -> None:
-        """Write complex64 (trace, row, time) in the traces' unit, which saves a pass over the tiles."""
+        """Write complex64 (trace, bin, time) in the traces' unit, which saves a pass over the tiles."""
         no_parts = np.empty((0, 2, self._bins, self.length), np.float32)
         filter_bank(*self._scaled(traces), *self._fixed, 0, no_parts, out.view(np.float32))
 
@@ -92,7 +92,7 @@ class Bank:
 
 
 def _design(cycles: float, sigma: float, delay: float, hop: int, samples: int) -> _BinFilter:
-    """`cycles` and `sigma` count input samples."""
+    """Design one bin's filter. `cycles` is its frequency per input sample, and `sigma` is in samples."""
     spread, first, taps = _split(sigma / hop)
     first, centre = first * hop, delay * sigma
     longest = min(int(_CUT * first + abs(centre)), samples + TAPS * hop * spread)
@@ -105,7 +105,7 @@ def _design(cycles: float, sigma: float, delay: float, hop: int, samples: int) -
 
 @lru_cache(maxsize=1024)
 def _split(sigma: float) -> tuple[int, float, np.ndarray]:
-    """The spread, the σ of the sums, and the taps that make the wanted window of them by least squares."""
+    """Return the spread, the σ of the sums, and the least-squares taps that complete the wanted window."""
     taps = np.zeros((TAPS, max(SPREADS)))
     for spread in SPREADS:
         for least, count, second in _SPLITS:
@@ -124,7 +124,7 @@ def _split(sigma: float) -> tuple[int, float, np.ndarray]:
 def _in_pairs(
     bins: list[_BinFilter], spreads: list[int], lags: int, is_centred: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of one spread and like length. One that is left over pairs with itself."""
+    """Pair up bins of equal spread and similar length. A bin that is left over pairs with itself."""
     order = sorted(range(len(bins)), key=lambda bin: (bins[bin].spread, -bins[bin].window.size))
     pairs = []
     for spread, group in groupby(order, key=lambda bin: bins[bin].spread):

@@ -1,8 +1,8 @@
-"""The dominant frequency f₀(t) that adaptive windows follow.
+"""Estimates the dominant frequency f₀(t), which adaptive windows follow.
 
-With the analytic trace z, energy d = |z|² and turning n = Im(z̄·z′)/2π, the instantaneous frequency
-is n/d. Both estimates here are stable forms of that ratio. Traces are float32 (trace, time), of
-about unit size; `smoothing` and `dt` are in seconds.
+For the analytic trace z, the instantaneous frequency is n/d, with the `energy` d = |z|² and the `turning` n =
+Im(z̄·z′)/2π. Both estimates here are stabilised forms of that ratio. Traces are float32 (trace, time) with a
+peak of about 1, and `smoothing` and `dt` are in seconds.
 """
 
 import numpy as np
@@ -10,30 +10,30 @@ from scipy import fft
 
 from tfvol.simd.traces import energy_and_turning, scale_to_unit, smooth, solve_shaping
 
-_QUIET = 1e-8  # share of the mean energy below which a zone takes the trace's mean frequency
+_QUIET = 1e-8  # fraction of the mean energy below which a zone takes the trace's mean frequency
 _FFT_LANES = 16
 _TREND_SMOOTHINGS = 4
 LOCAL_SMOOTH_MS = 10.0
 
 
 def unit_scaled(traces: np.ndarray) -> np.ndarray:
-    """Each trace over its peak, with 0 for samples that are not finite."""
+    """Divide each trace by its peak, and replace samples that are not finite with 0."""
     scaled = np.empty_like(traces)
     scale_to_unit(traces, 0, scaled, np.empty(len(traces), np.float32))
     return scaled
 
 
 def smoothed_frequency(traces: np.ndarray, dt: float, smoothing: float) -> np.ndarray:
-    """smooth(n) / smooth(d), under a Gaussian of width `smoothing`."""
+    """Return smooth(n) / smooth(d), under a Gaussian whose σ is `smoothing`."""
     energy, turning = _energy_and_turning(traces, dt)
     return _smoothed(turning, smoothing / dt) / _smoothed(energy, smoothing / dt)
 
 
 def adaptive_frequency(traces: np.ndarray, dt: float, smoothing: float) -> np.ndarray:
-    """The adaptive local frequency of Huang et al. (2025): (diag(d) + ξ²PᵀP) f = n.
+    """Return the adaptive local frequency of Huang et al. (2025), which solves (diag(d) + ξ²PᵀP) f = n.
 
-    P takes first differences, weighted by the local mean of d to the power −½. The paper's
-    time-varying λ is left out: it makes the system unsymmetric, and it diverges in quiet zones.
+    P takes first differences, weighted by the local mean of d to the power −½. The paper's time-varying λ is
+    left out: it makes the system unsymmetric, and the solution diverges in quiet zones.
     """
     energy, turning = _energy_and_turning(traces, dt)
     length = smoothing / dt
@@ -44,12 +44,12 @@ def adaptive_frequency(traces: np.ndarray, dt: float, smoothing: float) -> np.nd
 
 
 def local_frequency(traces: np.ndarray, dt: float, smoothing: float) -> np.ndarray:
-    """Of traces of any size, in Hz."""
+    """Return the adaptive local frequency in Hz, for traces of any amplitude."""
     return np.clip(adaptive_frequency(unit_scaled(traces), dt, smoothing), 0, 0.5 / dt)
 
 
 def frequency_trend(frequency: np.ndarray, dt: float, smoothing: float) -> np.ndarray:
-    """In Hz/s. A rate is rougher than what it is the rate of, so it is smoothed over longer."""
+    """Return the rate of change of `frequency` in Hz/s. A derivative is rougher, so it is smoothed more."""
     if frequency.shape[1] < 2:
         return np.zeros_like(frequency)
     width, rate = _TREND_SMOOTHINGS * smoothing / dt, np.gradient(frequency, np.float32(dt), axis=1)
@@ -57,7 +57,7 @@ def frequency_trend(frequency: np.ndarray, dt: float, smoothing: float) -> np.nd
 
 
 def _energy_and_turning(traces: np.ndarray, dt: float) -> tuple[np.ndarray, np.ndarray]:
-    """d and n, over the mean of d."""
+    """Return d and n, both divided by the mean of d."""
     count, samples = traces.shape
     size = fft.next_fast_len(samples + max(samples // 2, 64), real=True)
     # The FFT takes traces in vector groups. Whole groups send every trace down the same path.

@@ -1,9 +1,10 @@
-"""Windowed moments of traces, a cache-sized tile at a time.
+"""Computes the windowed moments of traces, one cache-sized tile at a time.
 
     M_p(t, f) = 2/(σ√2π) · Σ_u x(t+u) · v^p · exp(−v²/2) · exp(−i2πfu) · dt,   v = u/σ − delay
 
-with x zero beyond its ends. M₀ is the unsharpened transform: a unit cosine reads 1 at its frequency.
-Every trace is cut into the same tiles, so its values do not depend on the batch it came in.
+The trace x is zero beyond its ends. M₀ is the transform before any post-processing, in which a unit cosine
+reads 1 at its own frequency. Every trace is cut into the same tiles, so its values do not depend on the batch
+that it came in.
 """
 
 from collections.abc import Iterator
@@ -32,7 +33,10 @@ TILE_BYTES = 700_000  # within the second-level cache
 
 
 class Tile(NamedTuple):
-    """Some traces over some samples. It may overhang their end. The arrays are reused by the next tile."""
+    """The moments of some traces over some samples.
+
+    It may extend past the end of the traces, and the next tile reuses its arrays.
+    """
 
     traces: slice
     start: int  # in output samples
@@ -42,12 +46,12 @@ class Tile(NamedTuple):
 
 
 class Moments:
-    """Moments 0 to `powers` − 1 at `bins` Hz, at every `hop`-th sample of traces `samples` long.
+    """Computes moments 0 to `powers` − 1 at `bins` Hz, at every `hop`-th sample of traces `samples` long.
 
-    Windows end at `cut` widths. Rows get the one-sided filter (weights.py) of windows `one_sided` times
-    as wide; with 0, or under an adaptive law, they get none. `strided` sums long fixed windows over
-    fewer lags (strides.py). `narrow` tiles are one vector wide. With `as_whole`, adaptive windows end
-    just where they would at a `hop` of 1.
+    Windows are truncated at `cut` widths. The bins get the one-sided filter (weights.py) of a window
+    `one_sided` times as wide; they get none if that is 0 or the window is adaptive. `strided` sums long,
+    non-adaptive windows over fewer lags (strides.py). `narrow` makes tiles one vector wide. With `as_whole`,
+    adaptive windows are truncated exactly where they would be at a `hop` of 1.
     """
 
     def __init__(
@@ -83,9 +87,9 @@ class Moments:
             self._weights, self._blocks, self._places, self._strides, copies, lags = comb
             self.sigma = aligned_empty((1, bins.size, self._width))
             self.sigma[:] = weights.widths(window, bins, bins, dt)[:, None]
-        # The padded trace is stored as `hop` interleaved series, so that every lag is a contiguous run.
+        # The padded trace is stored as `hop` polyphase series, so that every lag is contiguous.
         self._margin = round_up(int(lags.max()) + 1, hop)
-        self.reach = self._margin + filter_half_length(self._strides)  # of a window, in samples
+        self.reach = self._margin + filter_half_length(self._strides)  # a window's half-length, in samples
         self._series = self.length + 2 * self._margin // hop
         places = self._margin + np.array([[1], [-1]]) * lags
         self.offsets = (copies * hop + places % hop) * self._series + places // hop
@@ -94,9 +98,10 @@ class Moments:
     def tiles(
         self, traces: np.ndarray, span: slice = slice(None), dominant: np.ndarray | None = None
     ) -> Iterator[Tile]:
-        """The tiles of float32 `traces` (trace, time) that overlap the output samples in `span`.
+        """Yield the tiles of float32 `traces` (trace, time) that overlap the output samples in `span`.
 
-        An adaptive law follows `dominant` (trace, time) if that is given, and else each trace's own.
+        An adaptive window follows `dominant` (trace, time) if that is given, and otherwise each trace's own
+        dominant frequency.
         """
         count, bins, window = len(traces), self._bins.size, self._window
         padded, scales = self.scaled(traces)
@@ -126,14 +131,14 @@ class Moments:
         return range(low - low % self._width, high, self._width)
 
     def scaled(self, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The traces between their margins, and their scales."""
+        """Return the traces scaled to a peak of 1 and padded with zeros, and their scales."""
         count = len(traces)
         padded, scales = np.zeros((count, self._series * self._hop), np.float32), np.empty(count, np.float32)
         scale_to_unit(traces, self._margin, padded, scales)
         return padded, scales
 
     def laid_out(self, padded: np.ndarray) -> np.ndarray:
-        """As `offsets` expects it."""
+        """Arrange padded traces in the layout that `offsets` refers to."""
         if self._strides != [1]:
             padded = filtered_copies(padded, slice(self._margin, self._margin + self._samples), self._strides)
         if self._hop > 1:
@@ -143,7 +148,7 @@ class Moments:
 
     @property
     def comb(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """What else `fixed_moments` needs."""
+        """The remaining arguments of the kernel `fixed_moments`."""
         return self._weights, self._blocks, self._places, self._folded
 
     def _adaptive_widths(
@@ -165,7 +170,7 @@ class Moments:
 
 
 def _tile_width(times: int, affordable: int) -> int:
-    """Whole vectors: as wide as the cache allows, but with little overhang."""
+    """Return a width in whole vectors that fills the cache but overhangs the trace little."""
     widest = max(min(_TILE_SAMPLES, affordable, round_up(times, LANES)) // LANES, 1)
     choices = range(widest * LANES, widest // 2 * LANES, -LANES)
     return min(choices, key=lambda width: round_up(times, width))

@@ -1,7 +1,7 @@
-"""Moments under a fixed window, in two steps whose cost for each sample hardly grows with the window.
+"""Computes moments under a fixed window in two steps, at a cost that hardly grows with the window.
 
-A Gaussian is the convolution of two narrower ones. The first gives M₀, which is so smooth that every
-`hop`-th sample holds all of it. The second, and its derivatives, interpolate all the moments from that.
+A Gaussian is the convolution of two narrower ones. The first gives an M₀ so smooth that it can be decimated
+by `hop` without loss. The second and its derivatives interpolate all the moments from that.
 """
 
 from collections.abc import Iterator
@@ -18,12 +18,12 @@ from tfvol.transforms.windows.widths import FixedWidth
 
 
 class MultirateMoments:
-    """As one-sided `Moments`, but the samples of each tile are dealt: see kernels/multirate.py."""
+    """Works like one-sided `Moments`, but gives each tile in polyphase order (kernels/multirate.py)."""
 
     def __init__(
         self, window: FixedWidth, split: Split, bins: np.ndarray, dt: float, samples: int, every: int = 1
     ) -> None:
-        """Only one sample in `every` is given."""
+        """Only one sample in `every` is computed."""
         powers, hop, taps = split.weights.shape
         self.hop, self._width, self._samples, self._scratch = hop, hop * LANES, samples, Scratch()
         self._every, self._times = every, -(-samples // every)
@@ -55,7 +55,7 @@ class MultirateMoments:
     def first_steps(
         self, traces: np.ndarray, span: slice
     ) -> Iterator[tuple[slice, range, np.ndarray, np.ndarray]]:
-        """For each group of traces: where its tiles start, what to interpolate them from, and its scales."""
+        """Yield each group of traces, the starts of its tiles, its decimated M₀, and its scales."""
         padded, scales = np.zeros((len(traces), self._padded), np.float32), np.empty(len(traces), np.float32)
         padded[:, self._margin : self._margin + self._samples] = traces
         low, high, _ = span.indices(self._times)
@@ -75,7 +75,7 @@ class MultirateMoments:
             yield members, starts, coarse, scales[members]
 
     def put_in_order(self, values: np.ndarray) -> None:
-        """Sort by time the samples of `values` (..., time), which were made from one tile's cells."""
+        """Sort `values` (..., time), which were computed from one tile, into time order."""
         collate(values.reshape(-1, self.hop, LANES))
 
 

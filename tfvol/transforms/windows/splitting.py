@@ -1,4 +1,4 @@
-"""The split of a Gaussian window into two, for multirate.py. Lengths are in samples."""
+"""Splits a Gaussian window into two narrower ones for multirate.py. Lengths are in samples."""
 
 import math
 from functools import lru_cache
@@ -24,7 +24,7 @@ class Split(NamedTuple):
 
 @lru_cache(maxsize=64)
 def split_for(sigma: float, powers: int) -> Split | None:
-    """The split with the fewest taps that is accurate enough, if there is one that saves time."""
+    """Return the accurate split with the fewest taps, or None if no split saves time."""
     for count in (count for count in _TAPS if count < 2.5 * sigma):
         for hop in HOPS:
             widths = count * hop / 2 / np.linspace(3.5, 7.5, 17)
@@ -36,7 +36,11 @@ def split_for(sigma: float, powers: int) -> Split | None:
 
 
 def _split(sigma: float, second: float, hop: int, count: int, powers: int) -> Split:
-    """A Hermite polynomial times a Gaussian is its derivative, which passes through the convolution."""
+    """Build the split whose second window has the width `second`.
+
+    A Hermite polynomial times a Gaussian is a derivative of the Gaussian, and differentiation commutes with
+    the convolution.
+    """
     taps = hop * (np.arange(count) - count // 2 + 1)
     v = (taps - np.arange(hop)[:, None]) / second
     derivatives = hermite_e.hermevander(v, powers - 1) * (sigma / second) ** np.arange(powers)
@@ -45,7 +49,7 @@ def _split(sigma: float, second: float, hop: int, count: int, powers: int) -> Sp
 
 
 def _error(split: Split, sigma: float) -> float:
-    """How far the two steps together are from v^p · exp(−v²/2), for the worst power."""
+    """Return the relative error of both steps against v^p · exp(−v²/2), for the worst power p."""
     powers, hop, _ = split.weights.shape
     lags = np.linspace(-7, 7, 141) * sigma
     near = (lags - split.taps[:, None]) / split.first
@@ -58,7 +62,7 @@ def _error(split: Split, sigma: float) -> float:
 
 @lru_cache
 def _powers_in_hermite(powers: int) -> np.ndarray:
-    """Column p holds v^p as a sum of Hermite polynomials."""
+    """Return the matrix whose column p holds v^p as a sum of Hermite polynomials."""
     return np.array(
         [np.pad(hermite_e.poly2herme([0] * p + [1]), (0, powers - 1 - p)) for p in range(powers)]
     ).T

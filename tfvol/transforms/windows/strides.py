@@ -1,7 +1,8 @@
-"""Long windows, summed over every few lags.
+"""Speeds up long windows by summing over only every few lags.
 
-Such a window passes only low frequencies. If a filter first takes the high ones from the trace, a comb of
-its lags gives the same sum as all of them: the comb's aliases fall where nothing is left.
+A long window at a low frequency passes only low frequencies. If the trace is low-pass filtered first, a comb
+of the window's lags gives the same sum as all of them, because the comb's aliases fall where the trace has no
+energy left.
 """
 
 from functools import cache
@@ -19,7 +20,7 @@ _FILTER_HALF_LENGTH, _KAISER_BETA = 9, 11.0  # in strides; the ripple is under 1
 
 
 class Comb(NamedTuple):
-    """What the kernel `fixed_moments` needs."""
+    """The weights and layout that the kernel `fixed_moments` needs."""
 
     weights: np.ndarray
     blocks: np.ndarray
@@ -30,7 +31,10 @@ class Comb(NamedTuple):
 
 
 def strides_for(window: WindowWidth, bins: np.ndarray, dt: float, cut: float) -> np.ndarray:
-    """The longest stride of each row. A window's spectrum ends at as many lobes as it has widths."""
+    """Return the longest safe stride of each bin.
+
+    A Gaussian that is negligible beyond `cut` widths has a spectrum that is negligible beyond as many lobes.
+    """
     highest = bins + (cut + 0.5) / (2 * np.pi * widths(window, bins, bins, dt))
     return np.where(highest[:, None] * dt * _STRIDES <= _PASSED, _STRIDES, 1).max(axis=1)
 
@@ -76,7 +80,10 @@ def filter_half_length(strides: list[int]) -> int:
 
 
 def filtered_copies(padded: np.ndarray, live: slice, strides: list[int]) -> np.ndarray:
-    """(trace, position): the trace as each stride needs it, end to end. It is 0 outside `live`."""
+    """Return a low-pass filtered copy of each trace for each stride, end to end, as (trace, position).
+
+    `padded` must be 0 outside `live`.
+    """
     copies = np.zeros((len(padded), len(strides), padded.shape[1]), np.float32)
     for index, stride in enumerate(strides):
         if stride == 1:

@@ -1,8 +1,8 @@
-"""The weights that turn samples into moments, and what they make of a tone.
+"""The weights that turn samples into moments, and their response to a tone.
 
-A real tone at F has a mirror image at −F, and another beyond Nyquist. Rows near either end see the
-image as a second tone, and misplace their cells. *One-sided* rows first pass the trace through a filter
-that keeps only the frequencies from 0 to Nyquist, with edges half a lobe 1/2πσ wide.
+A real tone at F has a mirror image at −F, and another beyond Nyquist. Bins near 0 Hz or Nyquist see the image
+as a second tone, which biases their instantaneous frequency. *One-sided* bins therefore first pass the trace
+through a filter that keeps only the frequencies from 0 to Nyquist, with edges half a lobe 1/2πσ wide.
 """
 
 import math
@@ -21,22 +21,22 @@ _FILTER_TAIL = 2.5  # in σ: how much longer the filter makes a window
 
 
 def cut_for(powers: int, summed: bool = False) -> float:
-    """Where windows end, in σ. Higher powers weigh the tails more.
+    """Return where windows are truncated, in σ. Higher powers weight the tails more, and need longer.
 
-    A cut leaks under 1e-5 of a tone. Cells that are `summed` into bands can do with 1e-4.
+    The truncation leaks under 1e-5 of a tone. Coefficients that are `summed` into bands can tolerate 1e-4.
     """
     return (4.0 if summed else 4.5) + 0.3 * (powers - 1)
 
 
 def widths(window: WindowWidth, bins: np.ndarray, dominant: np.ndarray | float, dt: float) -> np.ndarray:
-    """σ as the kernels use it: no less than half a sample."""
+    """Return σ as the kernels use it, which is no less than half a sample."""
     return np.maximum(window.sigma(bins, dominant), dt / 2)
 
 
 def tone_response(
     window: WindowWidth, bins: np.ndarray, tones: np.ndarray, dt: float, one_sided: bool
 ) -> np.ndarray:
-    """M₀ at `bins` of unit tones at `tones` Hz, images aside. The two arrays broadcast."""
+    """Return M₀ at `bins` for unit tones at `tones` Hz, without mirror images. The two arrays broadcast."""
     sigma = widths(window, bins, tones, dt)
     lobes = 2 * np.pi * sigma * (tones - bins)
     response = np.exp(-0.5 * lobes**2 + 1j * window.delay * lobes)
@@ -50,7 +50,7 @@ def tone_response(
 def fixed_weights(
     window: WindowWidth, bins: np.ndarray, powers: int, dt: float, samples: int, one_sided: float, cut: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The `weights`, the lags of each block, and the `places` of the kernel `fixed_moments`."""
+    """Return the `weights`, the lags of each block, and the `places` for the kernel `fixed_moments`."""
     mirrors = np.full(bins.size, -1)
     if isinstance(window, FixedWidth):
         opposite = 0.5 / dt - bins
@@ -79,7 +79,7 @@ def _blocks(
     lags = np.zeros(blocks * SUMS_AT_ONCE, np.int64)
     lags[: bins.size * powers] = np.repeat(np.minimum(half_length, samples), powers)
     weights = np.zeros((2 if window.delay else 1, 2, lags.size, lags.max()), np.float32)
-    # Rows of like length are worked out together, so that few long ones do not lengthen the rest.
+    # Bins of similar length are computed together, so that a few long ones do not lengthen the rest.
     classes = np.arange(bins.size) // _BINS_AT_ONCE * 128 + 2 * np.log2(half_length).astype(int) + filtered
     for members in (np.flatnonzero(classes == value) for value in np.unique(classes)):
         is_filtered = filtered[members[0]]
@@ -101,7 +101,7 @@ def _blocks(
 
 
 def carriers(bins: np.ndarray, powers: int, lags: int, dt: float) -> np.ndarray:
-    """The `carriers` of the kernel `adaptive_moments`: lag^p · exp(−i2πf·lag·dt) · 2/√2π."""
+    """Return the `carriers` for the kernel `adaptive_moments`: lag^p · exp(−i2πf·lag·dt) · 2/√2π."""
     lag = np.arange(lags, dtype=float)
     power = np.arange(powers)[:, None]
     carrier = np.sqrt(2 / np.pi) * lag**power * np.exp(-2j * np.pi * dt * bins[:, None, None] * lag)
@@ -114,7 +114,7 @@ def _near_an_end(bins: np.ndarray, sigma: np.ndarray, dt: float) -> np.ndarray:
 
 
 def _window(v: np.ndarray, powers: int) -> np.ndarray:
-    """v^p · exp(−v²/2) · 2/√2π, as (row, power, lag)."""
+    """Return v^p · exp(−v²/2) · 2/√2π, as (bin, power, lag)."""
     factors = [math.sqrt(2 / math.pi) * np.exp(-0.5 * v * v), *[v] * (powers - 1)]
     return np.cumprod(np.stack(factors, axis=1), axis=1)
 
@@ -130,7 +130,7 @@ def _one_sided(window: np.ndarray, step: np.ndarray) -> np.ndarray:
 
 
 def _folded(window: np.ndarray) -> np.ndarray:
-    """(source, half, row, power, lag ≥ 0) from complex (row, power, lag), whose lag 0 is in the middle."""
+    """Fold a complex window (bin, power, lag) about its middle, into (source, half, bin, power, lag ≥ 0)."""
     middle = window.shape[-1] // 2
     later, earlier = window[..., middle:], window[..., middle::-1]
     on_sum, on_difference = (later + earlier) / 2, (later - earlier) / 2
@@ -140,6 +140,6 @@ def _folded(window: np.ndarray) -> np.ndarray:
 
 
 def _by_half(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The parts of complex (row, power, lag) that go to half 0 and half 1 of the moments."""
+    """Return the parts of complex (bin, power, lag) that go to half 0 and half 1 of the moments."""
     even = np.arange(weights.shape[1])[:, None] % 2 == 0
     return np.where(even, weights.real, weights.imag), np.where(even, weights.imag, weights.real)

@@ -1,4 +1,4 @@
-"""Window laws: the width σ of the Gaussian, in seconds, at each time and frequency."""
+"""Window widths: the σ of each method's Gaussian, in seconds, as a function of time and frequency."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ Estimate = Callable[[np.ndarray, float, float], np.ndarray]
 
 @dataclass(frozen=True)
 class FixedWidth:
-    """A width that is the same for every trace, time and frequency."""
+    """The width of the short-time Fourier transform, which is the same at every time and frequency."""
 
     width: float
     delay = 0.0
@@ -28,7 +28,7 @@ class FixedWidth:
 
 @dataclass(frozen=True)
 class ScaledWidth:
-    """A width of so many periods, σ = periods / f. The window is centred `delay` widths later."""
+    """The width of the wavelet and S-transforms, σ = periods / f. The centre is `delay` widths later."""
 
     periods: float
     delay: float = 0.0
@@ -39,7 +39,10 @@ class ScaledWidth:
 
 @dataclass(frozen=True)
 class AdaptiveWidth:
-    """σ = ((f₀/k₁)^p + (|f₀ − f|/k₂)^p)^(−1/p), where f₀(t) is the trace's dominant frequency."""
+    """The width of the W transforms and the ALFMT, which follows the trace's dominant frequency f₀(t).
+
+    σ = ((f₀/k₁)^p + (|f₀ − f|/k₂)^p)^(−1/p)
+    """
 
     k1: float
     k2: float
@@ -76,7 +79,7 @@ _WIDTHS: dict[str, Callable[[Callable[[str], float]], WindowWidth]] = {
     "wt": lambda get: _adaptive(get("k"), get("k"), 1.0, get("smooth_ms"), smoothed_frequency),
     "tpwt": lambda get: _adaptive(get("k1"), get("k2"), get("p"), get("smooth_ms"), smoothed_frequency),
     "alfmt": lambda get: _adaptive(get("k"), get("k"), 1.0, get("smooth_ms"), adaptive_frequency),
-    # The result is seen through the short one.
+    # The cascade's output has the resolution of its short window.
     "two_windows": lambda get: FixedWidth(get("short_sigma_ms") / 1000),
 }
 
