@@ -35,37 +35,37 @@ def _pool(value: Any) -> str | int:
 
 
 class CompensationSettings(Settings):
-    """Plain values only. `formats.compensation_files` extends it to the files that users give."""
+    """The settings as plain values. `tfvol.formats` extends them to accept the files that users give."""
 
-    method: Annotated[Literal["alfmt", "gabor"], _one_of("alfmt", "gabor")] = Field(
-        "alfmt", description="The transform that measures the spectra: alfmt or gabor"
-    )
-    model: Annotated[Literal["q", "hyperbolic"], _one_of("q", "hyperbolic")] = Field(
-        "q", description="q fits interval Q; hyperbolic averages along curves of constant time × frequency"
-    )
-    q: Annotated[float | Pairs | None, BeforeValidator(known_q)] = Field(
-        None, description="A known Q, or a file of time in ms and Q; fitted if not given"
-    )
-    pool: Annotated[Literal["survey"] | int, BeforeValidator(_pool)] = Field(
-        "survey", description="survey for one operator; N for one per N × N traces, blended"
-    )
-    phase: Annotated[Literal["zero", "minimum"], _one_of("zero", "minimum")] = Field(
-        "zero", description="zero moves no event; minimum also undoes dispersion"
-    )
-    level: Annotated[Literal["keep", "restore"], _one_of("keep", "restore")] = Field(
-        "keep", description="keep the amplitude trend with time, or restore what attenuation took"
-    )
-    wavelet: Annotated[Wavelet, BeforeValidator(wanted_wavelet)] = Field(
-        "keep", description="keep, spike, ricker:30, ormsby:5,10,60,80, or a file"
-    )
-    wavelet_phase: Annotated[Literal["zero", "minimum"], _one_of("zero", "minimum")] | None = Field(
-        None, description="The source's and a named wavelet's phase: zero or minimum; by default as phase"
-    )
-    datum: Annotated[Literal["auto"] | float, BeforeValidator(datum_time)] = Field(
-        "auto",
-        description="Where attenuation starts: auto finds the sea bed; a time in ms; or a horizon file",
-    )
-    max_gain_db: float = Field(40.0, gt=0, le=100, description="The gain limit; noise lowers it further")
+    method: Annotated[Literal["alfmt", "gabor"], _one_of("alfmt", "gabor")] = "alfmt"
+    """The transform that measures the spectra. Choose alfmt, the adaptive local frequency modulation
+    transform, whose window follows the data, or gabor, whose window is fixed."""
+    model: Annotated[Literal["q", "hyperbolic"], _one_of("q", "hyperbolic")] = "q"
+    """The attenuation model that is fitted. Choose q for interval Q, or hyperbolic for one curve in the
+    product of time and frequency."""
+    q: Annotated[float | Pairs | None, BeforeValidator(known_q)] = None
+    """A known Q. Give one number, or a table of two-way time in ms and the interval Q from that time down, as
+    rows or as a text file. By default Q is fitted to the data."""
+    pool: Annotated[Literal["survey"] | int, BeforeValidator(_pool)] = "survey"
+    """The traces that share an operator. Give survey for one operator everywhere, or a number N for one
+    operator in each design window of N × N traces, blended smoothly between windows."""
+    phase: Annotated[Literal["zero", "minimum"], _one_of("zero", "minimum")] = "zero"
+    """The phase of the compensation. With zero, only amplitudes change and no event moves. With minimum,
+    dispersion is undone too, which moves events earlier."""
+    level: Annotated[Literal["keep", "restore"], _one_of("keep", "restore")] = "keep"
+    """What happens to the amplitude trend with time. Choose keep to preserve the input's rms level, which
+    suits gained data, or restore to give back the amplitude that attenuation took."""
+    wavelet: Annotated[Wavelet, BeforeValidator(wanted_wavelet)] = "keep"
+    """The wavelet of the output. With keep the source wavelet stays, and with spike it is removed. To replace
+    it, give ricker:30 or ormsby:5,10,60,80 with your own frequencies in Hz, a text file, or an array."""
+    wavelet_phase: Annotated[Literal["zero", "minimum"], _one_of("zero", "minimum")] | None = None
+    """The phase assumed for the source wavelet and given to a named output wavelet, which is zero or minimum.
+    By default it is the same as phase."""
+    datum: Annotated[Literal["auto"] | float, BeforeValidator(datum_time)] = "auto"
+    """The time at which attenuation starts. With auto it is the sea bed, or time 0 if none is found. You can
+    also give a two-way time in ms, or a horizon."""
+    max_gain_db: float = Field(40.0, gt=0, le=100)
+    """The largest gain at any frequency, in dB. The gain is lower wherever the data are noisy."""
 
     @property
     def has_causal_wavelet(self) -> bool:
@@ -77,7 +77,7 @@ class CompensationSettings(Settings):
 
     @property
     def is_conservative(self) -> bool:
-        """The defaults: nothing moves, the level stays, and the top of the rock keeps its spectrum."""
+        """Whether phase and level are the defaults, which also leave the shallowest spectrum unchanged."""
         return (self.phase, self.level) == ("zero", "keep")
 
     def check_sampling(self, dt_ms: float) -> None:

@@ -97,35 +97,67 @@ class MethodSettings(Settings):
     """A method and its settings. The settings that it takes get their defaults, and the others stay None."""
 
     method: str = Field(DEFAULT_METHOD, description=f"The transform: {', '.join(METHODS)}")
-    frequencies: Frequencies | None = Field(None, description="In Hz: 15,25,35 or first:last:step")
-    sigma_ms: float | None = Field(None, gt=0, le=10_000, description="Width σ of the Gaussian window")
-    omega0: float | None = Field(None, ge=3, le=100, description="Morlet wavelet's width, in radians")
-    alpha: float | None = Field(None, ge=0.001, le=100, description="How fast the window decays")
-    beta: float | None = Field(
-        None, ge=-10, le=10, description="Delay of the window, in units of carrier periods"
-    )
-    carrier: float | None = Field(None, ge=0.1, le=20, description="Periods in the window's unit of time")
-    k: float | None = Field(None, ge=0.1, le=20, description="Window width, in dominant periods")
-    k1: float | None = Field(None, ge=0.1, le=20, description="Window width at the dominant frequency")
-    k2: float | None = Field(None, ge=0.1, le=20, description="Window width far from the dominant frequency")
-    p: float | None = Field(None, ge=0.5, le=20, description="How abruptly k1 gives way to k2")
-    smooth_ms: float | None = Field(None, gt=0, le=10_000, description="Smoothing of the dominant frequency")
-    long_sigma_ms: float | None = Field(
-        None, gt=0, le=10_000, description="Window that separates the components; else chosen from the data"
-    )
-    short_sigma_ms: float | None = Field(
-        None, gt=0, le=10_000, description="Window that follows each component; else chosen from the data"
-    )
-    band_hz: Band | None = Field(
-        None, description="10,60: the band that cascaded works on, or that the wavelets of sparse and mp span"
-    )
-    components: int | None = Field(None, ge=1, le=16, description="How many components to separate")
-    order: int | None = Field(None, ge=1, le=4, description="Order of the frequency estimate, 1 to 4")
-    reach_hz: PositiveFloat | None = Field(None, description="How far a cell looks for a maximum")
-    gamma: float | None = Field(
-        None, ge=0, lt=1, description="Drop cells below this share of the trace's peak"
-    )
-    bandwidth_hz: PositiveFloat | None = Field(None, description="Half-width of the band at each frequency")
+    frequencies: Frequencies | None = None
+    """The frequencies to compute, in Hz. Give a list, or text such as 15,25,35 or first:last:step. Without
+    them, the result has a frequency every step_hz from 0 to Nyquist."""
+    sigma_ms: float | None = Field(None, gt=0, le=10_000)
+    """The standard deviation of the Gaussian window, in ms; a longer window resolves frequency better and
+    time worse. The default is 30 for stft, fsst, lmsst, set, tsst and rm. For sparse and mp it is the width
+    over which each fitted wavelet is spread in time, 10 by default."""
+    omega0: float | None = Field(None, ge=3, le=100)
+    """The Morlet wavelet's centre frequency, in radians per standard deviation of its window, for cwt and
+    sscwt. A larger value resolves frequency better and time worse. The default is 6."""
+    alpha: float | None = Field(None, ge=0.001, le=100)
+    """The decay rate of the window of gst and ssgst, whose standard deviation is carrier / sqrt(2 alpha)
+    periods. The default is 0.5."""
+    beta: float | None = Field(None, ge=-10, le=10)
+    """The delay of the window of gst and ssgst, which is centred beta times carrier periods after its sample.
+    The default is 0."""
+    carrier: float | None = Field(None, ge=0.1, le=20)
+    """The number of periods in the unit of time of the window of gst and ssgst. It scales the window's width
+    and delay, and frequencies stay in true Hz. The default is 1."""
+    k: float | None = Field(None, ge=0.1, le=20)
+    """The standard deviation of the window of wt and alfmt at the trace's dominant frequency, in periods of
+    that frequency. The default is 1."""
+    k1: float | None = Field(None, ge=0.1, le=20)
+    """The standard deviation of the window of tpwt, sswt, lmsswt and sewt at the trace's dominant frequency,
+    in periods of that frequency. The default is 1."""
+    k2: float | None = Field(None, ge=0.1, le=20)
+    """The width of the window of tpwt, sswt, lmsswt and sewt far from the dominant frequency, where its
+    standard deviation in seconds approaches k2 divided by the distance in Hz. The default is 1."""
+    p: float | None = Field(None, ge=0.5, le=20)
+    """The exponent that sets how abruptly the width from k1 gives way to the width from k2, for tpwt, sswt,
+    lmsswt and sewt. The default is 2."""
+    smooth_ms: float | None = Field(None, gt=0, le=10_000)
+    """The time over which the dominant frequency is smoothed, in ms, for wt, alfmt, tpwt, sswt, lmsswt and
+    sewt; the default is 30. It also smooths a volume's outputs local_frequency and frequency_trend, for which
+    the default with any other method is 10."""
+    long_sigma_ms: float | None = Field(None, gt=0, le=10_000)
+    """The standard deviation, in ms, of the long window with which cascaded separates the components. By
+    default it is chosen from the data, to make the transform sparsest."""
+    short_sigma_ms: float | None = Field(None, gt=0, le=10_000)
+    """The standard deviation, in ms, of the short window with which cascaded analyses each component. By
+    default it is chosen from the data, to make the transform sparsest."""
+    band_hz: Band | None = None
+    """A low and a high frequency in Hz, such as 10,60. For cascaded it is the band to analyse, by default all
+    frequencies. For sparse and mp it is the range of the wavelets' peak frequencies, by default measured from
+    the data."""
+    components: int | None = Field(None, ge=1, le=16)
+    """The number of components into which cascaded separates each trace. The default is 2."""
+    order: int | None = Field(None, ge=1, le=4)
+    """The order of the instantaneous frequency estimate, from 1 to 4; higher orders follow fast sweeps
+    better, but are slower and rougher on noisy data. The default is 1 for fsst, sscwt, ssst, ssgst, sswt, set
+    and sewt, and 4 for cascaded."""
+    reach_hz: PositiveFloat | None = None
+    """The distance in Hz within which lmsst and lmsswt search for a local maximum of the spectrum. The
+    default is 2.5 standard deviations of the window's spectrum, which is 13 Hz for a window of 30 ms."""
+    gamma: float | None = Field(None, ge=0, lt=1)
+    """The fraction of the trace's peak amplitude below which coefficients are discarded, for every method
+    that synchrosqueezes, extracts or reassigns them. The default is 1e-6."""
+    bandwidth_hz: PositiveFloat | None = None
+    """The half-width, in Hz, of the triangular band that each chosen frequency gathers; a narrower band looks
+    speckled on field data. It applies to rm and to the synchrosqueezing and synchroextracting methods other
+    than tsst. The default is 5."""
 
     @model_validator(mode="before")
     @classmethod
@@ -218,7 +250,9 @@ class MethodSettings(Settings):
 class TransformSettings(MethodSettings):
     """The settings for arrays, which may also ask for all frequencies from 0 to Nyquist."""
 
-    step_hz: PositiveFloat | None = Field(None, description="Row spacing of the full plane")
+    step_hz: PositiveFloat | None = None
+    """The spacing in Hz of the frequencies from 0 to Nyquist that are computed when frequencies is not given.
+    The default is 0.5, or for tsst, sparse and mp a fraction of that if the inverse needs it."""
 
     @model_validator(mode="after")
     def _full_or_chosen(self) -> "TransformSettings":
@@ -230,11 +264,14 @@ class TransformSettings(MethodSettings):
 class DecompositionSettings(MethodSettings):
     """The settings of a frequency volume: a method, its frequencies and the outputs to write."""
 
-    frequencies: Frequencies = Field(description="In Hz: 15,25,35 or first:last:step")
+    frequencies: Frequencies
+    """The frequencies to compute, in Hz. Give a list, or text such as 15,25,35 or first:last:step. All must
+    be below the Nyquist frequency."""
     outputs: Outputs = Field(("amplitude",), description=f"What to write: {', '.join(OUTPUTS)}")
-    balance: Annotated[bool | Literal["time"], BeforeValidator(_balance)] = Field(
-        False, description="Flatten the survey's average spectrum; with the value time, at every time"
-    )
+    balance: Annotated[bool | Literal["time"], BeforeValidator(_balance)] = False
+    """Whether to flatten the survey's average spectrum, so that the outputs show the geology more than the
+    wavelet. True applies one gain to each frequency, of up to 20 dB. The value time lets the gains vary with
+    time, up to 30 dB."""
 
     @model_validator(mode="after")
     def _outputs_suit_the_rest(self) -> "DecompositionSettings":
