@@ -13,9 +13,9 @@ import time
 from pathlib import Path
 
 from benchmarks.common import table
-from tests.support.hosts import HUB, Host, enter_private_network
 from tests.support.isolation import isolate
 from tests.support.processes import TFVOL, tool, wait_until
+from tests.support.processes.hosts import HUB, Host, enter_private_network
 from tests.support.proxy import Proxy
 
 _MOST_SECONDS = 1800

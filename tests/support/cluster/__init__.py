@@ -64,7 +64,7 @@ class Cluster:
     def replace_lost_nodes(self):
         self.nodes = [node for node in self.nodes if node.poll() is None]
         while len(self.nodes) < self._size:
-            self.nodes.append(self._start(sys.executable, "-m", "tests.support.ray_node"))
+            self.nodes.append(self._start(sys.executable, "-m", "tests.support.cluster.ray_node"))
 
     def actors(self, node):
         found = []
