@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.signals import ricker
+from tests.support.surveys.files import read_traces
+from tests.support.synthetic.signals import ricker
 
 if "TFVOL_CACHE_DIR" not in os.environ:  # no figure may depend on the user's cache, or fill it
     os.environ["TFVOL_CACHE_DIR"] = tempfile.mkdtemp(prefix="tfvol-bench-cache-")
@@ -21,13 +22,6 @@ def survey_path(name: str) -> Path | None:
     """A field survey of the test data, if TFVOL_TEST_DATA names its folder."""
     folder = os.environ.get("TFVOL_TEST_DATA")
     return Path(folder) / "data" / "surveys" / name if folder else None
-
-
-def read_traces(path: Path) -> np.ndarray:
-    import segyio
-
-    with segyio.open(path, ignore_geometry=True) as file:
-        return file.trace.raw[:]
 
 
 def field_traces(count: int, samples: int = 1000) -> tuple[np.ndarray, str]:

@@ -18,11 +18,13 @@ from pathlib import Path
 import numpy as np
 
 import tfvol
-from benchmarks import compensation_trials as trials
-from benchmarks import earth_trials
-from benchmarks.common import read_traces, survey_path, table
+from benchmarks.common import survey_path, table
 from benchmarks.compensation_figures import draw_section, draw_traces
-from benchmarks.earths import Earth
+from tests.support.experiments import compensation_trials as trials
+from tests.support.experiments import earth_trials
+from tests.support.surveys.files import read_traces
+from tests.support.synthetic.attenuation import earth_filter, marmousi_reflectivity, white_reflectivity
+from tests.support.synthetic.earths import Earth
 
 DOCS = Path(__file__).parents[1] / "docs"
 METHODS = ("alfmt", "gabor")
@@ -52,12 +54,12 @@ def _printed(pair):
 
 
 def white_reflectivity_table():
-    reflectivity = trials.white_reflectivity(0, 500)
-    truth = reflectivity @ trials.earth_filter(None)
+    reflectivity = white_reflectivity(0, 500)
+    truth = reflectivity @ earth_filter(None)
     rows = [
         [
             q,
-            f"{trials.correlation(reflectivity @ trials.earth_filter(q), truth):.3f}",
+            f"{trials.correlation(reflectivity @ earth_filter(q), truth):.3f}",
             _printed(printed),
             _both(partial(trials.recipe_correlation, q)),
             _both(partial(trials.pooled_correlation, q)),
@@ -70,12 +72,12 @@ def white_reflectivity_table():
 
 
 def marmousi_table(data_folder):
-    reflectivity = trials.marmousi_reflectivity(data_folder)
-    truth = reflectivity @ trials.earth_filter(None)
+    reflectivity = marmousi_reflectivity(data_folder)
+    truth = reflectivity @ earth_filter(None)
     rows = [
         [
             q if np.isscalar(q) else "20, 40, 60 in layers",
-            f"{trials.similarity(reflectivity @ trials.earth_filter(q), truth):.3f}",
+            f"{trials.similarity(reflectivity @ earth_filter(q), truth):.3f}",
             _printed(printed),
             _both(partial(trials.marmousi_similarity, reflectivity, q, **trials.PAPER_RECIPE)),
             _both(partial(trials.marmousi_similarity, reflectivity, q)),

@@ -7,33 +7,15 @@ interval. `--worst` draws the worst sections. The method was developed on seeds 
 """
 
 import argparse
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import tfvol
 from benchmarks.common import table
-from benchmarks.earth_trials import nearness
-from benchmarks.earths import Earth, random_earth
+from tests.support.experiments.earth_trials import SAME, trial
 
-SAME = 0.002  # a smaller change of correlation counts as none
 _DRAWN = 4
-
-
-class Outcome(NamedTuple):
-    earth: Earth
-    before: float
-    change: float
-    finding: str
-
-
-def trial(seed):
-    earth = random_earth(seed)
-    traces, truth, _ = earth.line()
-    result = tfvol.deconvolve(traces, dt_ms=earth.dt_ms)
-    before, after = (nearness(x, truth, earth) for x in (traces, result.amplitude.values))
-    return Outcome(earth, before, after - before, result.verdict)
 
 
 def summary(outcomes):

@@ -4,19 +4,20 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import tfvol
-from benchmarks import compensation_trials as trials
+from tests.support.experiments import compensation_trials as trials
+from tests.support.synthetic.attenuation import DT_MS, earth_filter, white_reflectivity
 
 
 def draw_traces(path, q=40):
     """One trace through the paper's recipe, over the unattenuated one."""
-    reflectivity = trials.white_reflectivity(0, 1)[0]
-    truth, attenuated = (reflectivity @ trials.earth_filter(value) for value in (None, q))
+    reflectivity = white_reflectivity(0, 1)[0]
+    truth, attenuated = (reflectivity @ earth_filter(value) for value in (None, q))
     traces = {f"Attenuated, Q = {q}": attenuated}
     for name in ("ALFMT", "Gabor"):
-        result = tfvol.deconvolve(attenuated, dt_ms=trials.DT_MS, method=name, **trials.PAPER_RECIPE)
+        result = tfvol.deconvolve(attenuated, dt_ms=DT_MS, method=name, **trials.PAPER_RECIPE)
         traces[name] = result.amplitude.values
     figure = Figure(figsize=(9, 4.6), layout="constrained")
-    panels, times = figure.subplots(3, sharex=True, sharey=True), trials.DT_MS * np.arange(truth.size)
+    panels, times = figure.subplots(3, sharex=True, sharey=True), DT_MS * np.arange(truth.size)
     for panel, (name, trace) in zip(panels, traces.items(), strict=True):
         panel.plot(times, truth, color="0.7", linewidth=2.5, label="unattenuated")
         panel.plot(times, trace, color="tab:blue", linewidth=1)

@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 
 import tfvol
-from benchmarks import beds
-from benchmarks.common import field_traces, read_traces, survey_path, table
+from benchmarks.common import field_traces, survey_path, table
 from benchmarks.transforms import CASCADE, ours, rates
+from tests.support.experiments import beds
+from tests.support.surveys.files import read_traces
 from tfvol.transforms.methods import METHODS
 
 CASES = {f"`{name}`": (name, CASCADE if name == "cascaded" else {}) for name in METHODS}

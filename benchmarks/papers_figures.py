@@ -1,6 +1,5 @@
 """Sheets of time-frequency planes."""
 
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.ndimage import maximum_filter
 
+from tests.support.experiments.papers import Sheet
+
 _PIXELS = 200  # of a panel, roughly
-Sweep = tuple[Sequence[float], Mapping[str, Sequence[float]]]  # noise levels, and each case's entropies
 
 
 def sheet(panels: int, columns: int) -> tuple[Figure, list[Axes]]:
@@ -32,16 +32,9 @@ def show_plane(axes: Axes, title: str, plane: xr.DataArray) -> None:
     axes.tick_params(labelsize=8)
 
 
-def draw(
-    path: Path,
-    planes: Mapping[str, xr.DataArray],
-    highest_hz: float | Sequence[float],
-    *,
-    columns: int,
-    lowest_hz: float = 0,
-    sweep: Sweep | None = None,
-) -> None:
+def draw(folder: Path, shown: Sheet) -> None:
     """Each plane on a colour scale of its own; then the noise sweep, if there is one."""
+    file_name, planes, highest_hz, columns, lowest_hz, sweep = shown
     figure, panels = sheet(len(planes) + bool(sweep), columns)
     tops = np.broadcast_to(highest_hz, len(planes))
     for axes, (title, plane), top in zip(panels, planes.items(), tops, strict=False):
@@ -55,4 +48,4 @@ def draw(
             panels[-1].plot(levels, values, marker=".", label=label.replace("`", ""))
         panels[-1].set(xlabel="Signal-to-noise ratio, dB", ylabel="Entropy, bits")
         panels[-1].legend(fontsize=9, loc="center left", bbox_to_anchor=(1.05, 0.5)).set_in_layout(False)
-    figure.savefig(path)
+    figure.savefig(folder / file_name)

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 import tfvol
-from benchmarks.common import read_traces, survey_path
+from benchmarks.common import survey_path
 from benchmarks.papers_figures import sheet, show_plane
-from benchmarks.signals import ricker
+from tests.support.surveys.files import read_traces
+from tests.support.synthetic.signals import ricker
 from tfvol.transforms.decomposer import choose_windows
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import MethodSettings

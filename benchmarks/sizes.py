@@ -10,6 +10,7 @@ import numpy as np
 
 import tfvol
 from benchmarks.common import best_seconds, field_traces, survey_path, table
+from tests.support.surveys.files import stored_bytes
 from tfvol.simd.rounding import round_mantissas
 from tfvol.stores import shards
 from tfvol.synthetic import channel_survey
@@ -25,10 +26,6 @@ SURVEYS = (
     "muted_land_line",
     "f3_11x11x463",
 )
-
-
-def stored_bytes(store: Path) -> int:
-    return sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
 
 
 def savings(sources: list[Path], store: Path) -> str:

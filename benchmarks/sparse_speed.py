@@ -10,7 +10,7 @@ from scipy import fft
 import tfvol
 from benchmarks.common import field_traces, table
 from benchmarks.transforms import DT_MS, ours, rates
-from tests.transforms.atom_twins import Atoms
+from tests.support.kernels.atom_twins import Atoms
 from tfvol.transforms.atoms import fitting
 
 _PEER_TRACES, _USUAL_STEPS = 8, 120

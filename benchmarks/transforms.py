@@ -4,7 +4,6 @@ All go through `tfvol.transform`, on traces of 1,000 samples at 4 ms, for 8 freq
 """
 
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -17,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import tfvol
 from benchmarks.common import best_seconds, field_traces, table
+from tests.support.kernels.assembly import arithmetic_in
 from tfvol.simd.lanes import LANES
 from tfvol.simd.scratch import aligned_empty
 from tfvol.transforms.grids import analysis_rows
@@ -205,18 +205,6 @@ for kernel in [
     print("KERNEL", kernel.__name__)
     print(*kernel.inspect_asm().values())
 """
-_ARITHMETIC = re.compile(
-    r"^\s+(v?(?:add|sub|mul|div|fn?m(?:add|sub)\d+)[sp]s|f(?:add|sub|mul|div|mla|mls|madd|msub))\b(.*)", re.M
-)
-_REGISTER_BITS = {"zmm": 512, "ymm": 256, "xmm": 128, ".4s": 128}
-
-
-def arithmetic_in(listing: str) -> tuple[int, int, int]:
-    """Counts of vector and scalar float32 arithmetic in x86 or ARM assembly, and the widest register."""
-    found = _ARITHMETIC.findall(listing)
-    vector = [operands for name, operands in found if name.endswith("ps") or ".4s" in operands]
-    bits = max((bits for mark, bits in _REGISTER_BITS.items() if mark in "".join(vector)), default=0)
-    return len(vector), len(found) - len(vector), bits
 
 
 def vector_instructions() -> str:

@@ -5,8 +5,16 @@ import pytest
 from scipy.ndimage import uniform_filter1d
 
 import tfvol
-from benchmarks import compensation_trials as trials
-from benchmarks.compensation_trials import DT_MS, average_q, earth_filter, white_reflectivity
+from tests.support.experiments import compensation_trials as trials
+from tests.support.experiments.compensation_trials import average_q
+from tests.support.synthetic.attenuation import (
+    DT_MS,
+    SAMPLES,
+    earth_filter,
+    marmousi_reflectivity,
+    white_reflectivity,
+    with_noise,
+)
 
 METHODS = ["alfmt", "gabor"]
 
@@ -33,7 +41,7 @@ def test_the_papers_recipe_works_with_gabor_too(q, least):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("q", "least"), [(60, 0.93), (45, 0.91), (30, 0.87), (trials.LAYERED_Q, 0.89)])
 def test_marmousi_is_restored(shared_data, method, q, least):
-    assert trials.marmousi_similarity(trials.marmousi_reflectivity(shared_data), q, method=method) >= least
+    assert trials.marmousi_similarity(marmousi_reflectivity(shared_data), q, method=method) >= least
 
 
 @pytest.mark.parametrize("processing", trials.PROCESSING)
@@ -64,7 +72,7 @@ def test_interval_q_follows_the_layers():
 def test_isolated_events_give_their_q():
     fits = []
     for seed in range(20):
-        random, reflectivity = np.random.default_rng(seed), np.zeros(trials.SAMPLES)
+        random, reflectivity = np.random.default_rng(seed), np.zeros(SAMPLES)
         reflectivity[np.arange(60, 460, 76) + random.integers(-8, 8, 6)] = random.uniform(0.5, 1, 6)
         fits.append(average_q(tfvol.deconvolve(reflectivity @ earth_filter(50), dt_ms=DT_MS).q))
     assert np.mean(fits) == pytest.approx(50, rel=0.15)
@@ -73,7 +81,7 @@ def test_isolated_events_give_their_q():
 @pytest.mark.parametrize("count", [1, 25])
 def test_traces_without_attenuation_pass_unchanged(count):
     for seed in range(20):
-        traces = trials.with_noise(white_reflectivity(seed, count) @ earth_filter(None), 0.05, seed)
+        traces = with_noise(white_reflectivity(seed, count) @ earth_filter(None), 0.05, seed)
         result = tfvol.deconvolve(traces, dt_ms=DT_MS)
         assert trials.correlation(result.amplitude, traces) > 0.99
         assert count == 1 or "no attenuation to find" in result.verdict

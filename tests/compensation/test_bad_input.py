@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import tfvol
-from benchmarks.compensation_trials import DT_MS, POOLED, earth_filter, white_reflectivity
+from tests.support.experiments.compensation_trials import POOLED
+from tests.support.synthetic.attenuation import DT_MS, earth_filter, white_reflectivity
 
 TRACES = (white_reflectivity(0) @ earth_filter(40)).astype(np.float32)
 

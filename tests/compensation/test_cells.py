@@ -5,14 +5,8 @@ import pytest
 import xarray as xr
 
 import tfvol
-from benchmarks.compensation_trials import (
-    DT_MS,
-    POOLED,
-    average_q,
-    correlation,
-    earth_filter,
-    white_reflectivity,
-)
+from tests.support.experiments.compensation_trials import POOLED, average_q, correlation
+from tests.support.synthetic.attenuation import DT_MS, earth_filter, white_reflectivity
 
 
 def two_halves(reflectivity):

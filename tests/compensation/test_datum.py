@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 
 import tfvol
-from benchmarks.compensation_trials import POOLED, correlation
-from benchmarks.earth_trials import sloping_sea_bed, under_water
-from benchmarks.earths import Earth
+from tests.support.experiments.compensation_trials import POOLED, correlation
+from tests.support.experiments.earth_trials import sloping_sea_bed, under_water
+from tests.support.synthetic.earths import Earth
 
 SEEDS = range(100, 110)
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import tfvol
-from benchmarks.compensation_trials import POOLED, correlation, earth_filter
-from benchmarks.earths import Earth
+from tests.support.experiments.compensation_trials import POOLED, correlation
+from tests.support.synthetic.attenuation import earth_filter
+from tests.support.synthetic.earths import Earth
 
 
 @pytest.mark.parametrize("seed", range(100, 103))

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import tfvol
-from benchmarks.common import read_traces
-from benchmarks.compensation_trials import centroid, level_change_db, neighbour_correlation
-from benchmarks.earth_trials import likeness_lost, shifts_by_cutting
+from tests.support.experiments.compensation_trials import centroid, level_change_db, neighbour_correlation
+from tests.support.experiments.earth_trials import likeness_lost, shifts_by_cutting
+from tests.support.surveys.files import read_traces
 
 
 @pytest.fixture(scope="module")

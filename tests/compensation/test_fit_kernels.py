@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.earths import Earth
 from tests.compensation.test_kernels import noise
+from tests.support.synthetic.earths import Earth
 from tfvol.compensation.fitting.models import Intervals
 from tfvol.compensation.fitting.whittle import Scoring
 from tfvol.compensation.kernels import arrivals, pairs, scoring, weighting

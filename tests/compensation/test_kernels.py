@@ -5,7 +5,7 @@ import pytest
 from scipy.special import erf
 
 import tfvol
-from benchmarks.compensation_trials import earth_filter, white_reflectivity
+from tests.support.synthetic.attenuation import earth_filter, white_reflectivity
 from tfvol.compensation.kernels import fir, power, prediction
 from tfvol.compensation.kernels.zones import SHORTEST_MUTE, live_zones
 from tfvol.compensation.measuring.spectra import SpectrumMeter

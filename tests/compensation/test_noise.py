@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import tfvol
-from benchmarks import compensation_earths
-from benchmarks.compensation_trials import average_q, earth_filter, level_change_db, white_reflectivity
-from benchmarks.earth_trials import likeness_lost, shifts_by_cutting, under_noise
-from benchmarks.earths import Earth
+from tests.support.experiments.compensation_trials import average_q, level_change_db
+from tests.support.experiments.earth_trials import SAME, likeness_lost, shifts_by_cutting, trial, under_noise
+from tests.support.synthetic.attenuation import earth_filter, white_reflectivity
+from tests.support.synthetic.earths import Earth
 
 SEEDS = range(100, 110)
 
@@ -70,11 +70,11 @@ def test_the_result_does_not_depend_on_the_unit_of_time(faster):
 
 
 def test_random_earths_come_nearer_their_truth():
-    changes = np.array([compensation_earths.trial(seed).change for seed in range(200, 220)])
-    assert changes.min() > -compensation_earths.SAME
-    assert np.mean(changes > compensation_earths.SAME) >= 0.7
+    changes = np.array([trial(seed).change for seed in range(200, 220)])
+    assert changes.min() > -SAME
+    assert np.mean(changes > SAME) >= 0.7
 
 
 @pytest.mark.parametrize("seed", [406, 1050])
 def test_steep_folds_under_heavy_noise_do_not_come_out_duller(seed):
-    assert compensation_earths.trial(seed).change > 0
+    assert trial(seed).change > 0

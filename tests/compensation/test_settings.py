@@ -5,14 +5,15 @@ import pytest
 import xarray as xr
 
 import tfvol
-from benchmarks import compensation_trials as trials
-from benchmarks.compensation_trials import DT_MS, POOLED, correlation, earth_filter, white_reflectivity
-from benchmarks.signals import ricker
+from tests.support.experiments import compensation_trials as trials
+from tests.support.experiments.compensation_trials import POOLED, correlation
+from tests.support.synthetic.attenuation import DT_MS, SAMPLES, earth_filter, white_reflectivity, with_noise
+from tests.support.synthetic.signals import ricker
 
 REFLECTIVITY = white_reflectivity(0, 64)
 ATTENUATED, UNATTENUATED = REFLECTIVITY @ earth_filter(50), REFLECTIVITY @ earth_filter(None)
 ZERO_PHASE = REFLECTIVITY @ earth_filter(None, causal=False)
-FREQUENCIES = np.fft.rfftfreq(trials.SAMPLES, DT_MS / 1000)
+FREQUENCIES = np.fft.rfftfreq(SAMPLES, DT_MS / 1000)
 
 
 def deconvolved(traces=ATTENUATED, **settings):
@@ -62,7 +63,7 @@ def test_no_frequency_gains_more_than_the_limit(limit_db):
 
 
 def test_noise_lowers_the_gain():
-    noisy = trials.with_noise(ATTENUATED, 0.3, 0)
+    noisy = with_noise(ATTENUATED, 0.3, 0)
     gain = amplitude_spectrum(deconvolved(noisy, q=50, level="restore")) / amplitude_spectrum(noisy)
     assert gain[FREQUENCIES > 120].max() < 1.2
     assert gain[(FREQUENCIES > 25) & (FREQUENCIES < 35)].min() > 2
@@ -80,7 +81,7 @@ def test_the_wavelet_is_replaced(wavelet, spectrum):
     def in_band(traces):
         return np.fft.irfft(np.fft.rfft(traces) * np.interp(FREQUENCIES, [6, 10, 60, 70], [0, 1, 1, 0]))
 
-    wanted = np.fft.irfft(np.fft.rfft(REFLECTIVITY) * spectrum, trials.SAMPLES)
+    wanted = np.fft.irfft(np.fft.rfft(REFLECTIVITY) * spectrum, SAMPLES)
     assert correlation(in_band(deconvolved(ZERO_PHASE, wavelet=wavelet)), in_band(wanted)) > 0.97
 
 
@@ -116,8 +117,8 @@ def test_a_wavelets_own_phase_is_applied():
 def test_the_defaults_leave_the_top_and_never_make_the_bottom_higher_in_frequency():
     """A high cut that closes with time makes the fitted Q too low for the main band."""
     broadband = REFLECTIVITY @ earth_filter(100, peak_hz=40.0)
-    high_cut = np.fft.irfft(np.fft.rfft(broadband) / (1 + (FREQUENCIES / 70) ** 6), trials.SAMPLES)
-    share = np.linspace(0, 1, trials.SAMPLES)
+    high_cut = np.fft.irfft(np.fft.rfft(broadband) / (1 + (FREQUENCIES / 70) ** 6), SAMPLES)
+    share = np.linspace(0, 1, SAMPLES)
     before = (broadband * (1 - share) + high_cut * share)[:, 100:]
     after = deconvolved(before, start_ms=200)
     top_before, top, bottom = (

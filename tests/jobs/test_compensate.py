@@ -9,10 +9,10 @@ import pytest
 import xarray as xr
 
 import tfvol
-from benchmarks import compensation_trials as trials
-from benchmarks.common import read_traces
 from tests.engine.test_resume import count_changes, cut_off, samples
+from tests.support.experiments import compensation_trials as trials
 from tests.support.surveys import noise_cube, write_zarr
+from tests.support.surveys.files import read_traces
 from tfvol.formats.zarr.reader import ZarrSource
 
 

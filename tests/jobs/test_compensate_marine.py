@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import tfvol
-from benchmarks.earths import Earth
 from tests.engine.test_resume import count_changes, cut_off, samples
 from tests.jobs.test_compensate import compensated
 from tests.support.horizons import on_grid
 from tests.support.surveys import noise_cube, snapshot, write_zarr
+from tests.support.synthetic.earths import Earth
 from tfvol.formats.zarr.reader import ZarrSource
 from tfvol.stores.manifest import LEDGER
 

@@ -9,8 +9,8 @@ import segyio
 import xarray as xr
 
 import tfvol
-from benchmarks.sizes import stored_bytes
 from tests.support.surveys import noise_cube, write_zarr
+from tests.support.surveys.files import stored_bytes
 from tfvol.cli.main import main
 from tfvol.cluster import submitting
 from tfvol.engine import dry_run

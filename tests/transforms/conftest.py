@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.common import read_traces
+from tests.support.surveys.files import read_traces
 
 SURVEYS = {"petrel_76x181x268": 3, "penobscot_xl1155": 4, "f3_11x11x463": 4, "volve_twt_arbitrary": 4}
 

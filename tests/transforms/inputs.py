@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.signals import ricker
+from tests.support.synthetic.signals import ricker
 from tfvol.transforms.methods import METHODS
 
 

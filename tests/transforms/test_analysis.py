@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import tfvol
-from benchmarks import signals
+from tests.support.synthetic import signals
 from tests.transforms.inputs import cosine, fixed, middle, relative_error, seismic, sharpened_by
 from tfvol.transforms.methods import METHODS
 

@@ -5,10 +5,10 @@ import pytest
 from scipy.signal import hilbert
 
 import tfvol
-from benchmarks import beds
-from benchmarks.common import read_traces
-from benchmarks.signals import ricker
-from tests.transforms.atom_twins import Atoms
+from tests.support.experiments import beds
+from tests.support.kernels.atom_twins import Atoms
+from tests.support.surveys.files import read_traces
+from tests.support.synthetic.signals import ricker
 from tests.transforms.inputs import cosine, error_of_peak, middle, relative_error, seismic
 
 both = pytest.mark.parametrize("method", ["sparse", "mp"])

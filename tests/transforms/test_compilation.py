@@ -12,7 +12,7 @@ import pytest
 from llvmlite.binding import get_host_cpu_features
 
 import tfvol
-from benchmarks.transforms import arithmetic_in
+from tests.support.kernels.assembly import arithmetic_in
 from tests.transforms.inputs import relative_error, seismic
 
 RUN = """

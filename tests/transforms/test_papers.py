@@ -1,13 +1,16 @@
 """The figures that the papers' signals must reach."""
 
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import tfvol
-from benchmarks import papers, signals
+from tests.support.experiments import papers
+from tests.support.synthetic import signals
 
 
 @pytest.mark.parametrize(("order", "share"), [(2, 0.60), (3, 0.95), (4, 0.98)])
@@ -62,13 +65,14 @@ def test_the_local_frequency_follows_a_sweep():
     assert papers.rms_error(tfvol.local_frequency(signal.trace, dt_ms=signal.dt_ms), signal, 0.1) < 1.5
 
 
-def test_one_command_regenerates_the_tables_and_figures_of_the_docs(tmp_path, capsys):
-    papers.main(tmp_path)
+def test_one_command_regenerates_the_tables_and_figures_of_the_docs(tmp_path):
+    command = [sys.executable, "-m", "benchmarks.papers", tmp_path]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     page = (Path(__file__).parents[2] / "docs" / "papers.md").read_text()
     assert {path.name for path in tmp_path.iterdir()} == set(re.findall(r"images/(.*?)\)", page))
     printed, documented = (
         [line.split(" | ") for line in text.replace(" |\n", "\n").splitlines() if line.startswith("| ")]
-        for text in (capsys.readouterr().out, page[page.index("## ") :])
+        for text in (output, page[page.index("## ") :])
     )
     for ours, theirs in zip(printed, documented, strict=True):
         for cell, expected in zip(ours, theirs, strict=True):

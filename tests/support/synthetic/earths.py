@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
-from benchmarks.compensation_trials import causal_spectrum
+from tests.support.synthetic.attenuation import causal_spectrum
 
 _FINER = 3  # reflectors lie on a grid this much finer than the samples
 

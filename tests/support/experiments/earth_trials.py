@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 import tfvol
-from benchmarks.compensation_trials import POOLED, average_q, centroid, correlation
-from benchmarks.earths import Earth
+from tests.support.experiments.compensation_trials import POOLED, average_q, centroid, correlation
+from tests.support.synthetic.earths import Earth, random_earth
 
+SAME = 0.002  # a smaller change of correlation counts as none
 _PERIODS = 12  # in a window of `nearness`
 
 
@@ -93,3 +94,18 @@ def under_water(seed, **changes):
         centroid(plain.amplitude[part], 4, 0, deep) - centroid(truth[part], 4, 0, deep) for part in thirds
     ]
     return UnderWater(*worst, float(average_q(plain.q)), float(np.ptp(errors)))
+
+
+class Outcome(NamedTuple):
+    earth: Earth
+    before: float
+    change: float
+    finding: str
+
+
+def trial(seed):
+    earth = random_earth(seed)
+    traces, truth, _ = earth.line()
+    result = tfvol.deconvolve(traces, dt_ms=earth.dt_ms)
+    before, after = (nearness(x, truth, earth) for x in (traces, result.amplitude.values))
+    return Outcome(earth, before, after - before, result.verdict)

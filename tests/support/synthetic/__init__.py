@@ -1,0 +1,1 @@
+"""Signals and earths whose truth is known. The modelling shares no code with tfvol."""
