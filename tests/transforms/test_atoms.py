@@ -10,6 +10,7 @@ from tests.support.kernels.atom_twins import Atoms
 from tests.support.surveys.files import read_traces
 from tests.support.synthetic.signals import ricker
 from tests.transforms.inputs import cosine, error_of_peak, middle, relative_error, seismic
+from tfvol.transforms.atoms.fitting import SparseInversion
 
 both = pytest.mark.parametrize("method", ["sparse", "mp"])
 
@@ -40,15 +41,44 @@ def test_the_atoms_are_analytic_rickers_of_unit_norm():
         assert error_of_peak(wavelet, exact / np.linalg.norm(exact.real)) < 0.03
 
 
-def test_sparse_comes_near_the_minimum():
-    x, atoms = seismic(1, 120)[0].astype(float), Atoms((10, 60), 4, 120)
+def coefficients_behind_transform(trace, atoms, monkeypatch):
+    """Those that the compiled solver finds in a user's call, in the twin's layout. They are only read."""
+    fit, found = SparseInversion.fit, []
+
+    def watched(self, traces):
+        slots, peaks, _ = result = fit(self, traces)
+        found.append(slots[..., 0] * float(peaks[0]))
+        return result
+
+    monkeypatch.setattr(SparseInversion, "fit", watched)
+    bands = tfvol.transform(trace, dt_ms=4, method="sparse", band_hz=(10, 60), frequencies=[30])
+    (slots,), c = found, np.zeros(atoms.strides.shape, complex)
+    for pair, (stride, _, first) in enumerate(atoms.dictionary.layout):
+        places = c[2 * pair : 2 * pair + 2, ::stride]
+        parts = slots[first : first + places.shape[1]].T
+        places[:] = parts[::2] + 1j * parts[1::2]
+    assert error_of_peak(bands.values[0], atoms.spectrum(c, 30)) < 1e-5
+    return c
+
+
+@pytest.mark.parametrize(("samples", "seed", "most"), [(120, 0, 1.054), (120, 3, 1.093), (1000, 0, 1.049)])
+def test_sparse_comes_near_the_minimum(samples, seed, most, monkeypatch):
+    """Each bound is the measured ratio, rounded up. Seed 3 is the worst of six short traces.
+
+    The solver stops after 12 steps, for speed, and that is the gap: on the first trace it is 5.3 %, and would
+    be under 3 % only after 33 steps. The short filter that stands in for an exact least-squares solve adds a
+    little. With the exact solve the gap is 4.5 %, and more steps close it; with the filter 0.9 % stays.
+    """
+    trace, atoms = seismic(1, samples, seed)[0], Atoms((10, 60), 4, samples)
+    x = trace.astype(float)
     thresholds, step = atoms.thresholds(x), atoms.strides / 80
     c = ahead = np.zeros(step.shape, complex)
-    for k in range(1500):  # FISTA
+    for k in range(1500):  # FISTA, to within about 1e-5 of the minimum
         moved = ahead + step * atoms.correlations(atoms.residual(x, ahead))
         shrunk = moved * np.maximum(1 - step * thresholds / np.maximum(np.abs(moved), 1e-30), 0)
         c, ahead = shrunk, shrunk + k / (k + 3) * (shrunk - c)
-    assert 1 < atoms.objective(x, atoms.sparse(x)) / atoms.objective(x, c) < 1.08
+    found = coefficients_behind_transform(trace, atoms, monkeypatch)
+    assert 1 < atoms.objective(x, found) / atoms.objective(x, c) < most
 
 
 @pytest.mark.parametrize(
