@@ -1,4 +1,5 @@
 import os
+import signal
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,6 +13,15 @@ from tfvol.formats import zgy
 isolate()
 with suppress(tfvol.TfvolError):
     zgy.library()  # quietly, before xarray imports it as one of its engines and it warns
+
+
+def pytest_configure():
+    """Ctrl-C works as in a terminal, here and in every child. Each of xdist's workers calls this too.
+
+    A shell starts a background job with SIGINT ignored. Python keeps it so, and its children inherit it.
+    """
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_addoption(parser):

@@ -1,6 +1,9 @@
 """The suite's own rules."""
 
 import ast
+import signal
+import subprocess
+import sys
 from importlib.util import resolve_name
 
 import pytest
@@ -55,3 +58,18 @@ def test_tests_and_benchmarks_share_only_the_support_package(folder):
 )
 def test_an_import_that_breaks_that_rule_is_found(package, source):
     assert len(forbidden_imports(source, package)) == 1
+
+
+def test_ctrl_c_reaches_a_test_and_its_children():
+    with pytest.raises(KeyboardInterrupt):
+        signal.raise_signal(signal.SIGINT)
+    child = [sys.executable, "-c", "import signal; signal.raise_signal(signal.SIGINT)"]
+    assert "KeyboardInterrupt" in subprocess.run(child, capture_output=True, text=True).stderr
+
+
+@pytest.mark.parametrize("workers", [0, 1], ids=["alone", "xdist"])
+def test_it_does_so_in_a_suite_that_was_started_in_the_background(workers):
+    test = f"{__file__}::{test_ctrl_c_reaches_a_test_and_its_children.__name__}"
+    command = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", "-n", str(workers), test]
+    ended = subprocess.run(["sh", "-c", '"$@" & wait $!', "sh", *command], capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stdout

@@ -21,21 +21,13 @@ def samples(store):
     return snapshot(store / "amplitude")
 
 
-def as_in_a_terminal():
-    """A group of its own, and Ctrl-C at work even if the tests run in the background."""
-    os.setsid()
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-
 def test_a_run_that_is_stopped_or_killed_resumes_to_the_same_bytes(tmp_path):
     source = write_zarr(tmp_path / "survey.zarr", noise_cube((30, 30, 100)), chunks=(1, 30, 100))
     store, undisturbed = tmp_path / "out.zarr", tmp_path / "undisturbed.zarr"
     command = [*TFVOL, "decompose", source, store, "--frequencies=20", "--block=1,1", "--workers=2", "--json"]
     recorded = {}
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
-        with subprocess.Popen(
-            command, stderr=subprocess.PIPE, text=True, preexec_fn=as_in_a_terminal
-        ) as process:
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
             try:
                 goal = len(recorded) + 5
                 wait_until(lambda g=goal: process.poll() is not None or len(records(store)) > g, "blocks")
