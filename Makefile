@@ -5,10 +5,13 @@ IMAGE ?= tfvol:$(shell cut -d'"' -f2 tfvol/version.py)
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-system lint bench soak image clean
+.PHONY: demo docs test test-system lint bench soak image clean
 
 demo: $(VENV)/.installed
 	$(BIN)/tfvol demo
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/docs
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -n 2 --dist loadgroup -m "not system" $(PYTEST_FLAGS)
@@ -33,7 +36,7 @@ image:
 	deploy/image.sh $(IMAGE) $(BUILD_FLAGS)
 
 clean:
-	rm -rf $(VENV) tfvol-demo
+	rm -rf $(VENV) tfvol-demo build/docs build/doctrees
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -42,9 +45,13 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(INSTALL) --editable .
 	touch $@
 
+$(VENV)/.installed-docs: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable '.[docs]'
+	touch $@ $(VENV)/.installed
+
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
-	touch $@ $(VENV)/.installed
+	touch $@ $(VENV)/.installed $(VENV)/.installed-docs
 
 $(VENV)/.installed-programs: tests/support/programs.py | $(VENV)/.installed-dev
 	$(BIN)/python -m tests.support.programs
