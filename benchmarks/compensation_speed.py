@@ -16,7 +16,7 @@ import tfvol
 from benchmarks.common import best_seconds, field_traces, table
 from tfvol.compensation.compensator import Compensator
 from tfvol.compensation.frame import Frame, Recording
-from tfvol.compensation.sample import survey_runs
+from tfvol.compensation.sample import survey_groups
 from tfvol.compensation.settings import CompensationSettings
 from tfvol.survey.geometry import Region
 
@@ -63,9 +63,9 @@ def filters_alone(traces):
     """A job measures and fits once for the whole survey, and writes into memory that it reuses."""
     line = Region(range(1), range(600))
     compensator = Compensator(CompensationSettings(), Frame(Recording(4, 0, SAMPLES), 1, 0, 0), line)
-    runs, datum_ms = survey_runs(line, 0), np.zeros(len(traces))
-    sample = runs.take(lambda places: traces[places[:, 1]])
-    operator = compensator.fit(sample, datum_ms[: len(sample.runs)], datum_ms).operator
+    groups, datum_ms = survey_groups(line, 0), np.zeros(len(traces))
+    sample = groups.take(lambda places: traces[places[:, 1]])
+    operator = compensator.fit(sample, datum_ms[: len(sample.groups)], datum_ms).operator
     return partial(compensator.compensate, traces, datum_ms, [(operator, 1.0)], np.empty_like(traces))
 
 

@@ -21,9 +21,9 @@ class Peer:
 
     def __init__(self, band: tuple[float, float], samples: int) -> None:
         self.atoms, self._samples = Atoms(band, DT_MS, samples), samples
-        self._length = length = fft.next_fast_len(samples + 2 * self.atoms.reach)
+        self._length = length = fft.next_fast_len(samples + 2 * self.atoms.half_length)
         spectra = fft.fft(self.atoms.wavelets, length) * np.exp(
-            2j * np.pi * fft.fftfreq(length) * self.atoms.reach
+            2j * np.pi * fft.fftfreq(length) * self.atoms.half_length
         )
         self._scale = np.sqrt(self.atoms.strides).astype(np.float32)  # so that one step suits all atoms
         self._spectra = spectra.astype(np.complex64)

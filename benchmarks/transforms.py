@@ -19,7 +19,7 @@ from benchmarks.common import best_seconds, field_traces, table
 from tests.support.kernels.assembly import arithmetic_in
 from tfvol.simd.lanes import LANES
 from tfvol.simd.scratch import aligned_empty
-from tfvol.transforms.grids import analysis_rows
+from tfvol.transforms.grids import analysis_bins
 from tfvol.transforms.kernels.multirate import interpolate_moments
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.settings import MethodSettings
@@ -157,7 +157,7 @@ def share_of_matmul(traces: np.ndarray) -> str:
         ("`adaptive_moments`", "lmsswt", 1, 10),
     ]:
         law = window_width(MethodSettings(method=method))
-        rows = analysis_rows(law, 0.5 / dt, 2.5)
+        rows = analysis_bins(law, 0.5 / dt, 2.5)
         f0 = (
             law.dominant(traces / np.abs(traces).max(), dt)
             if hasattr(law, "dominant")

@@ -46,7 +46,7 @@ def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
 
 
 def takes(*models: type[Settings], without: Collection[str] = ()) -> Callable[[Function], Function]:
-    """Show the models' fields in place of `**settings`: in the signature, and in the docstring's Parameters."""
+    """Show the models' fields in place of `**settings`: in the signature and in the docstring."""
 
     def with_settings(function: Any) -> Any:
         signature = inspect.signature(function)
@@ -77,7 +77,8 @@ def parameter_entry(name: str, field: FieldInfo) -> str:
     default, kind = _default(field), _type(field).removesuffix(" | None")
     usage = "" if field.is_required() else ", optional" if default is None else f", default {default!r}"
     description = textwrap.fill(" ".join((field.description or "").split()), 100)
-    return f"{name} : {_IN_WORDS.get(kind, kind.replace(' | ', ' or '))}{usage}\n{textwrap.indent(description, '    ')}"
+    words = _IN_WORDS.get(kind, kind.replace(" | ", " or "))
+    return f"{name} : {words}{usage}\n{textwrap.indent(description, '    ')}"
 
 
 def _default(field: FieldInfo) -> Any:

@@ -66,7 +66,7 @@ def share(work: Callable[[Item, int], object], items: Iterable[Item], threads: i
 
 
 class Reused(Generic[Item]):
-    """Objects with working arrays, each for one thread at a time. They are made as needed, and not pickled."""
+    """Objects with working arrays, each for one thread at a time. They are made as needed, never pickled."""
 
     def __init__(self, make: Callable[[], Item]) -> None:
         self._make, self._idle = make, list[Item]()

@@ -10,7 +10,7 @@ from tfvol.compensation.fitting.whittle import Scoring
 from tfvol.compensation.kernels import arrivals, pairs, scoring, weighting
 from tfvol.compensation.kernels.windows import under_windows
 from tfvol.compensation.measuring.sea_bed import pick
-from tfvol.compensation.operators.restraint import gain_for, holding
+from tfvol.compensation.operators.stabilisation import gain_for, holding
 
 
 def positive(*shape, seed=0):
@@ -142,7 +142,7 @@ def test_the_likelihood_fit_recovers_exact_rates_whatever_the_gain_and_the_sourc
         np.array([signal + 0.01, 0 * signal + 0.01, positive(20, 30, seed=2)]), model, times + 0 * f, f
     )
     fit.linearise()
-    fit.settle(np.zeros((3, 3)), 1e-6)
+    fit.converge(np.zeros((3, 3)), 1e-6)
     np.testing.assert_allclose(fit.rates, rates, rtol=1e-3)
 
 
@@ -154,7 +154,7 @@ def test_trusted_weights():
         trend * positive(10, 40, seed=1),
         1 + f / 80,
     )
-    weighting.trusted_weights(
+    weighting.bin_weights(
         trend, floor, chosen, np.array([f, widths, f < 60]), (25.0, 0.5, 0.9), out := 0 * trend
     )
 

@@ -174,7 +174,7 @@ def test_add_power():
 def test_the_windows_follow_the_adaptive_local_frequency():
     traces = white_reflectivity(0, 10) @ earth_filter(30) * np.exp(np.linspace(0, 2, 501))
     meter, traces = SpectrumMeter("alfmt", 0.002, 0, 501), (traces * np.hanning(501) ** 0.5).astype("f4")
-    exact = meter.law.dominant(traces, 0.002)[:, :: meter.hop]
+    exact = meter.window_width.dominant(traces, 0.002)[:, :: meter.hop]
     np.testing.assert_allclose(meter.local_frequency(traces)[:, 3:-3], exact[:, 3:-3], rtol=0.05)
 
 
@@ -184,7 +184,7 @@ def test_the_measured_spectrum_is_a_density_and_adds_up(method):
     statistics = meter.measure(traces)
     np.testing.assert_allclose(meter.measure(traces[:77]) + meter.measure(traces[77:]), statistics, rtol=1e-9)
     sums = meter.unpack(statistics)
-    variance = (meter.row_widths @ sums.power * sums.variance)[2:-2] / sums.traces[2:-2] ** 2
+    variance = (meter.bin_widths @ sums.power * sums.variance)[2:-2] / sums.traces[2:-2] ** 2
     np.testing.assert_allclose(variance, 9, rtol=0.1)
 
 

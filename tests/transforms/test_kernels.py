@@ -151,7 +151,7 @@ def test_filter_bank(settings, samples, hop):
 
 @pytest.mark.parametrize("sigma", [*np.arange(5.5, 20, 0.35), 6.2, 7.4, 12.4, 14.8, 40, 200])
 def test_no_tone_leaks_through_the_filter_bank(sigma):
-    """From the response to a spike at each phase of the sums, up to the bank's reach and 0 beyond."""
+    """From the response to a spike at each phase of the sums, up to the bank's half_length and 0 beyond."""
     samples, row = int(16 * sigma) + 200, np.array([30.0])
     bank, places = Bank(FixedWidth(sigma * DT), row, DT, samples), samples // 2 + np.arange(8)
     bank.fill(
@@ -160,7 +160,7 @@ def test_no_tone_leaks_through_the_filter_bank(sigma):
     for place in places:
         exact = twins.moments(spikes[place], DT, row, sigma * DT, 1)[0, 0].conj()
         assert np.abs(np.fft.fft(found[:, 0, place] - exact, 4 * samples)).max() / 2 < 2.5e-5
-        assert not found[np.abs(np.arange(samples) - place) > bank.reach, 0, place].any()
+        assert not found[np.abs(np.arange(samples) - place) > bank.half_length, 0, place].any()
 
 
 @pytest.mark.parametrize("samples", [5, 90, 700])
@@ -241,7 +241,7 @@ def test_squeezing_into_bands(m, target):
 def test_squeezing_into_rows(m, target):
     gains, given = gains_for(1)
     out = np.full((1, 2, 40, SAMPLES), np.nan, np.float32)
-    collect.squeeze_into_rows(packed(m[:2]), single([SIGMA]), single(WIDTHS), target[None], 2.0, given, out)
+    collect.squeeze_into_bins(packed(m[:2]), single([SIGMA]), single(WIDTHS), target[None], 2.0, given, out)
     cells = m[0] * SIGMA * WIDTHS[:, None] * (target > locate.DROPPED)
     assert error_of_peak(as_complex(out), (twins.nearest(target, 2, 40) * cells).sum(axis=1) * gains) < 1e-5
 
@@ -334,5 +334,5 @@ def test_peeling():
 def test_highest_rows(m):
     size, top = np.abs(m[0]), np.empty(SAMPLES, np.int64)
     low = np.arange(SAMPLES) % 20
-    ridges.highest_rows(single(size), low, low + 5, top)
+    ridges.highest_bins(single(size), low, low + 5, top)
     assert top.tolist() == [first + size[first : first + 5, t].argmax() for t, first in enumerate(low)]

@@ -84,7 +84,7 @@ def status(store: Path, *, storage_options: dict[str, Any] | None = None) -> dic
     Returns
     -------
     dict
-        `blocks_done` of `blocks_total`, whether it is `complete` or `running`, its `summary` and its `lineage`.
+        `blocks_done` of `blocks_total`, whether it is `complete` or `running`, its `summary` and `lineage`.
         `stale` is True if an input has changed since it was read, and None if an input cannot be looked at.
         `stale_reason` then says which.
 
@@ -150,7 +150,8 @@ def verify(
     source : str, path, Dataset, list or mapping, optional
         The job's source, if it has moved or was a Dataset.
     function : callable or str, optional
-        The function that made a store of `apply`. A repair needs it, since a store's name for it is never run.
+        The function that made a store of `apply`. A repair needs it, since tfvol runs no code that a
+        store names.
 
     Returns
     -------
@@ -203,8 +204,8 @@ def _recorded_job(location: Location, manifest: Manifest, function: Any, setting
     code, section = section_model(name).code, manifest.job[name] | {"store": location.url}
     if code and function is None:
         raise InputError(
-            f"{location} was made by the function {section.get(code[0])}, and tfvol runs no code that a store "
-            "names. To repair it, give that function: --function own.py:name (function=)."
+            f"{location} was made by the function {section.get(code[0])}, and tfvol runs no code that a "
+            "store names. To repair it, give that function: --function own.py:name (function=)."
         )
     shared = {key: value for key, value in manifest.job.items() if key not in (*OPERATIONS, "steps")}
     return Job(**shared | {name: section | dict.fromkeys(code, function)} | settings)

@@ -158,7 +158,8 @@ def _docstring(model: Any) -> str:
     several = "\n    Several are given as a list, or as a mapping from names." * model.several_inputs
     entries = [
         *(parameter_entry(key, model.model_fields[key]) for key in model.code),
-        f"source : str, path, Dataset or DataArray\n    A SEG-Y, ZGY or VDS file, a Zarr store, or an array in memory.{several}",
+        "source : str, path, Dataset or DataArray",
+        f"    A SEG-Y, ZGY or VDS file, a Zarr store, or an array in memory.{several}",
         parameter_entry("store", model.model_fields["store"]),
         of_run[of_run.find("overwrite :") : of_run.find("\n\nReferences")],
     ]

@@ -53,13 +53,15 @@ def transform(
     Parameters
     ----------
     traces : array or DataArray
-        Real samples, with time as the last axis. One that is not finite counts as 0, and is NaN in the result.
+        Real samples, with time as the last axis. A sample that is not finite counts as 0, and is NaN in the
+        result.
     dt_ms : float, optional
         The sample interval in ms. A DataArray's time coordinate gives it.
     start_ms : float, optional
         The time of the first sample in ms: by default that of the time coordinate, or 0.
     domain : {"time", "depth"}, optional
-        In depth the last axis is `depth`, ms stand for its metres or feet, and Hz for cycles per 1,000 of them.
+        In depth the last axis is `depth`, ms stand for its metres or feet, and Hz for cycles per 1,000
+        of them.
 
     Returns
     -------

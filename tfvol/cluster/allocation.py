@@ -61,7 +61,7 @@ def allocate(job: Job, plan: Plan, blocks: int, core_seconds: Callable[[float], 
 
 
 def break_even_s(cores: int, ray_workers: int) -> float:
-    """The core-seconds of work from which a private Ray repays its start, beside threads that fill `cores`."""
+    """The core-seconds from which a private Ray repays its start, beside threads that fill `cores`."""
     saved = _FOR_SAFETY / cores - 1 / ray_workers
     return _RAY_START_S / saved if saved > 0 else math.inf
 
@@ -76,8 +76,8 @@ def pickled(plan: Plan) -> bytes:
         return cloudpickle.dumps(plan)
     except Exception as error:
         raise InputError(
-            f"The job cannot be sent to a worker ({type(error).__name__}: {error}). If a function uses an open "
-            "file, a lock or a connection, make that inside the function. Or run here, with workers: 0."
+            f"The job cannot be sent to a worker ({type(error).__name__}: {error}). If a function uses an "
+            "open file, a lock or a connection, make that inside the function. Or run here, with workers: 0."
         ) from None
 
 

@@ -28,8 +28,8 @@ def code_files(job: Job) -> dict[str, str]:
     ]
     for function in filter(callable, functions):
         raise InputError(
-            f"The function {name_of(function)} cannot be sent with a submitted job. Put it in a .py file, and "
-            "name it as own.py:function. Or connect with ray.init, and call tfvol.apply."
+            f"The function {name_of(function)} cannot be sent with a submitted job. Put it in a .py file, "
+            "and name it as own.py:function. Or connect with ray.init, and call tfvol.apply."
         )
     return {path: base64.b64encode(read_code(path)).decode() for path in map(file_of, functions) if path}
 

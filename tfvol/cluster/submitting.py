@@ -38,7 +38,7 @@ def submit(
     Parameters
     ----------
     job : Job, mapping, str or path
-        A job, its settings, or the path of a job file. The cluster must be able to reach its sources and stores.
+        A job, its settings, or the path of a job file. The cluster must reach its sources and stores.
     address : str, optional
         The address of the cluster's dashboard, such as "http://localhost:8265". By default it is taken from
         RAY_API_SERVER_ADDRESS or RAY_ADDRESS.

@@ -36,7 +36,7 @@ class DesignWindows:
         ends = zip(self.window(indices[0], margin), self.window(indices[-1], margin), strict=True)
         return Region(*(range(first.start, last.stop) for first, last in ends))
 
-    def runs(self, index: WindowIndex) -> TraceGroups:
+    def groups(self, index: WindowIndex) -> TraceGroups:
         return design_window_groups(self.window(index))
 
     def overlapping(self, region: Region) -> Iterator[WindowIndex]:
@@ -65,7 +65,7 @@ class DesignWindows:
         margin = self.size // 2
         datum_ms = datum.over(around := self.covering(indices, margin))
         for index in indices:
-            sample = self.runs(index).take(read)
+            sample = self.groups(index).take(read)
             own = datum_ms[*(sample.places - around.origin).T]
             yield (
                 index,

@@ -74,7 +74,7 @@ class Diagnosis:
             [*words, *_datum_in_words(datum), *([_variation_in_words(variation, lines)] if variation else [])]
         )
 
-    def evidence(self, compensator: Compensator) -> dict[str, QcArray]:
+    def qc_arrays(self, compensator: Compensator) -> dict[str, QcArray]:
         """Return the QC arrays and their axes, by name."""
         times, frequencies = compensator.spectrum_times, compensator.spectrum_frequencies
         dims = "spectrum_time", "spectrum_frequency"

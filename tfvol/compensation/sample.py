@@ -29,19 +29,19 @@ class Sample(NamedTuple):
 
     traces: np.ndarray  # float32 (trace, time)
     places: np.ndarray  # (trace, 2): indices into the survey's grid
-    runs: np.ndarray  # (trace): the number of its group, ascending
+    groups: np.ndarray  # (trace): the number of its group, ascending
 
     @property
     def edges(self) -> np.ndarray:
         """The index at which each group starts, followed by the number of traces."""
-        return np.searchsorted(self.runs, [*dict.fromkeys(self.runs.tolist()), np.inf])
+        return np.searchsorted(self.groups, [*dict.fromkeys(self.groups.tolist()), np.inf])
 
     def part(self, chosen: np.ndarray | slice) -> "Sample":
         return Sample(*(values[chosen] for values in self))
 
     def thinned(self, traces: int) -> "Sample":
         """Keep every n-th group, so that about `traces` traces are left."""
-        order = np.unique(self.runs, return_inverse=True)[1]
+        order = np.unique(self.groups, return_inverse=True)[1]
         return self.part(order % math.ceil(len(order) / traces) == 0) if len(order) > traces else self
 
 
@@ -49,19 +49,19 @@ class TraceGroups(NamedTuple):
     """The positions to sample, whether or not they hold live traces, with the group of each."""
 
     places: np.ndarray
-    runs: np.ndarray
+    groups: np.ndarray
     is_everything: bool
 
     def take(self, read: Read) -> Sample:
         """Read the traces. Dead and missing ones are dropped, and their group closes up."""
-        sample = Sample(read(self.places), self.places, self.runs)
+        sample = Sample(read(self.places), self.places, self.groups)
         return sample if (live := is_live(sample.traces)).all() else sample.part(live)
 
     def suffice(self, sample: Sample) -> bool:
         return self.is_everything or len(sample.traces) >= ENOUGH_TRACES
 
 
-def survey_runs(region: Region, level: int) -> TraceGroups:
+def survey_groups(region: Region, level: int) -> TraceGroups:
     """Return the groups to sample from a survey.
 
     Each `level` is denser than the one before. Use the first that gives enough live traces.
@@ -77,8 +77,8 @@ def design_window_groups(region: Region) -> TraceGroups:
 
 
 def _groups(region: Region, count: int) -> TraceGroups:
-    runs = _groups_from_origin(region.shape, count)
-    return runs._replace(places=runs.places + region.origin)
+    groups = _groups_from_origin(region.shape, count)
+    return groups._replace(places=groups.places + region.origin)
 
 
 @lru_cache(16)
@@ -103,7 +103,9 @@ def _groups_from_origin(shape: tuple[int, int], count: int) -> TraceGroups:
     ends = np.where(axes, cuts[1][tiles[:, 1] + 1], cuts[0][tiles[:, 0] + 1])
     row, column, axis, end = np.unique(np.column_stack([first, axes, ends]), axis=0).T
     lengths = end - np.where(axis, column, row)
-    runs = np.repeat(np.arange(lengths.size), lengths)
-    steps = np.arange(runs.size) - (np.cumsum(lengths) - lengths)[runs]
-    places = np.column_stack([row[runs] + steps * (1 - axis[runs]), column[runs] + steps * axis[runs]])
-    return TraceGroups(places, runs, is_everything)
+    groups = np.repeat(np.arange(lengths.size), lengths)
+    steps = np.arange(groups.size) - (np.cumsum(lengths) - lengths)[groups]
+    places = np.column_stack(
+        [row[groups] + steps * (1 - axis[groups]), column[groups] + steps * axis[groups]]
+    )
+    return TraceGroups(places, groups, is_everything)

@@ -157,9 +157,9 @@ class BlockWorker:
         corrected = f", or tfvol {made_by} misread it (see docs/upgrading.md)" * (made_by != __version__)
         return Failure(
             "changed",
-            f"{output.store.location} was made from other data than the source {self._plan.inputs} holds now: "
-            f"they differ at {record['lines']}. The source has changed, is another one, or is read with other "
-            f"settings{corrected}. Restore it, choose another output, or start again with --overwrite "
+            f"{output.store.location} was made from other data than the source {self._plan.inputs} holds "
+            f"now: they differ at {record['lines']}. The source has changed, is another one, or is read with "
+            f"other settings{corrected}. Restore it, choose another output, or start again with --overwrite "
             "(overwrite=True).",
         )
 

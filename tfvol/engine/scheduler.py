@@ -46,7 +46,7 @@ class Scheduler:
             while backlog.waiting and (most := executor.room(backlog.waiting)):
                 executor.start(backlog.take(most, executor.batch_s, usual), payload)
             for batch, answer in executor.collect(_POLL_S):
-                for outcome in stage.settle(batch, answer):
+                for outcome in stage.resolve(batch, answer):
                     executor.count(outcome)
             progress.show(executor.workers, executor.waiting_for())
         return stage.failed
@@ -62,7 +62,7 @@ class _Stage:
         self.slowest, self.in_a_row = 0.0, 0
         self._progress, self._totals, self._name = progress, totals, name
 
-    def settle(self, batch: Batch, answer: Answer) -> list[Outcome]:
+    def resolve(self, batch: Batch, answer: Answer) -> list[Outcome]:
         """Returns the outcomes that are known."""
         if isinstance(answer, Failure):
             if len(batch.tasks) == 1:

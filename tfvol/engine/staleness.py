@@ -1,4 +1,4 @@
-"""Tells whether a store's inputs have been remade since it read them. It runs no code that the store names."""
+"""Tells whether a store's inputs have been remade since it read them."""
 
 import hashlib
 from typing import NamedTuple
@@ -36,6 +36,11 @@ def staleness(location: Location, manifest: Manifest, seen: frozenset[str] = fro
         if unfinished := [source for source, made in makers if not made.complete]:
             return Staleness(
                 True, f"{location} is stale: {unfinished[0]} is being remade. Finish that first. {_REMEDY}"
+            )
+        known = [step["fingerprint"] for step in manifest.lineage[:-1]]
+        if other := [source for source, made in makers if manifest.lineage and made.fingerprint not in known]:
+            return Staleness(
+                True, f"{location} is stale: {other[0]} has been remade with other settings. {_REMEDY}"
             )
         with location.explaining("read"):
             found = [_own_staleness(location, manifest, job, sources)]

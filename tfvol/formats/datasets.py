@@ -43,13 +43,6 @@ def store_dataset(location: Location, manifest: Manifest | None) -> xr.Dataset:
             variable = dataset.variables[name]
             if variable.dims == LINES and variable.encoding.get("shards") == manifest.layout.block:
                 _read_from(_StoredMap(location, MapReader(location, manifest, name), variable), variable)
-    return _from(location, dataset)
-
-
-def _from(location: Location | None, dataset: xr.Dataset) -> xr.Dataset:
-    """So that no job replaces the store that its lazy input is still to be read from."""
-    for encoding in (dataset.encoding, *(each.encoding for each in dataset.variables.values())):
-        encoding |= {"source": str(location)} if location else {}
     return dataset
 
 
@@ -76,7 +69,7 @@ def source_dataset(source: Volume) -> xr.Dataset:
     )
     amplitude.encoding["preferred_chunks"] = dict(zip(lines, source.chunk, strict=True))
     amplitude.encoding["preferred_chunks"][down] = getattr(source, "chunk_samples", None) or geometry.samples
-    return _from(source.location, xr.Dataset({"amplitude": amplitude}, coords))
+    return xr.Dataset({"amplitude": amplitude}, coords)
 
 
 def _read_coordinate(source: Volume, name: str, window: Region) -> np.ndarray:

@@ -16,7 +16,7 @@ from pydantic import (
 
 from tfvol.errors import InputError, suggest
 from tfvol.formats.settings import SourceSettings
-from tfvol.jobs.sources import Input, Sources, is_dataset, named_inputs
+from tfvol.jobs.sources import Input, Sources, named_inputs, places_read
 from tfvol.jobs.steps import split_into_steps
 from tfvol.jobs.yaml_reader import read_job_file
 from tfvol.operations import OPERATIONS, section_model
@@ -205,14 +205,11 @@ def _stores_stand_apart(parts: list[Job]) -> None:
     taken: list[tuple[str, str, str]] = []
     for number, part in enumerate(parts, 1):
         of_step = f" of step {number}" * (len(parts) > 1)
-        paths = [each.source for each in inputs_of(part).values()]
-        paths = [each.encoding.get("source") if is_dataset(each) else each for each in paths]
+        paths = [url for each in inputs_of(part).values() for url in places_read(each.source)]
         remedy = "Choose an output apart from it" + ", or put the step that writes it first" * (
             number < len(parts)
         )
-        taken += [
-            (f"the source{of_step}", urls.absolute(url), remedy) for url in paths if isinstance(url, str)
-        ]
+        taken += [(f"the source{of_step}", url, remedy) for url in paths]
         for name, section in part.sections.items():
             for owner, url, remedy in taken:
                 if urls.overlap(section.store, url):

@@ -116,6 +116,6 @@ def _choose(names: list[str], wanted: str | None, owner: str) -> str:
 def _refuse_frequencies(volume: Any) -> None:
     if volume.frequencies is not None:
         raise InputError(
-            f"{volume} is a frequency volume, and this operation needs traces. Give its source, or a variable "
-            "that has no frequency axis. `tfvol apply` takes a frequency volume as it is."
+            f"{volume} is a frequency volume, and this operation needs traces. Give its source, or a "
+            "variable that has no frequency axis. `tfvol apply` takes a frequency volume as it is."
         )

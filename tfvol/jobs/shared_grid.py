@@ -62,7 +62,8 @@ def _axes(geometry: Geometry) -> list[np.ndarray]:
 
 
 def _listed(values: np.ndarray) -> str:
-    return f"{', '.join(f'{value:.10g}' for value in values[:3])}{', ...' * (values.size > 3)} ({values.size} in all)"
+    first = ", ".join(f"{value:.10g}" for value in values[:3])
+    return f"{first}{', ...' * (values.size > 3)} ({values.size} in all)"
 
 
 def _check_sampling(first: Volume, other: Volume) -> None:
@@ -75,7 +76,7 @@ def _check_sampling(first: Volume, other: Volume) -> None:
     elif abs(ours.dt_ms - theirs.dt_ms) * max(ours.samples, theirs.samples) > 1e-3 * ours.dt_ms:
         cause = f"have different sample intervals, {ours.dt_ms:.10g} and {theirs.dt_ms:.10g} {unit}"
     elif abs(offset - round(offset)) > 1e-3:
-        cause = f"start at {ours.start_ms:g} and {theirs.start_ms:g} {unit}, which is no whole number of samples apart"
+        cause = f"start at {ours.start_ms:g} and {theirs.start_ms:g} {unit}, no whole number of samples apart"
     else:
         return
     raise InputError(
@@ -131,8 +132,8 @@ def _check_places(first: Volume, other: Volume) -> None:
         if steps.size and apart > steps.min() / 2:
             raise InputError(
                 f"{first} and {other} are on different grids: at {first.geometry.name(patch)}, their traces "
-                f"lie {apart:.4g} apart in X and Y, which is over half a bin. {_RESAMPLE} (coordinate_scalar; "
-                "x_byte and y_byte of 0 leave X and Y out)."
+                f"lie {apart:.4g} apart in X and Y, which is over half a bin. {_RESAMPLE} "
+                "(coordinate_scalar; x_byte and y_byte of 0 leave X and Y out)."
             )
 
 

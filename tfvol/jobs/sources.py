@@ -1,6 +1,8 @@
 """What a job names as its source: one survey, or several in a list or by name."""
 
+import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer
@@ -63,6 +65,32 @@ def without_secrets(source: Any) -> Any:
         }
 
     return each_source(public, source)
+
+
+def places_read(source: Any) -> list[str]:
+    """A path or a URL, or all that a lazy Dataset is still to be read from, so that no job replaces those."""
+    if not is_dataset(source):
+        return [source]
+    import cloudpickle
+
+    found = []
+
+    class Finder(cloudpickle.Pickler):
+        def reducer_override(self, held: Any) -> Any:
+            if type(held).__module__.startswith(("tfvol.storage", "zarr.storage")):
+                remote = (
+                    held.fs.unstrip_protocol(held.path)
+                    if hasattr(held, "fs") and hasattr(held, "path")
+                    else None
+                )
+                found.append(remote or getattr(held, "url", None) or getattr(held, "root", None))
+            return super().reducer_override(held)
+
+    variables = getattr(source, "variables", None) or {**source.coords.variables, "": source.variable}
+    for variable in variables.values():
+        with suppress(Exception), open(os.devnull, "wb") as nowhere:
+            Finder(nowhere, protocol=5, buffer_callback=lambda _: None).dump(variable)
+    return [urls.absolute(place) for place in found if place]
 
 
 def _sources(source: Any) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 from tfvol.errors import InputError
 from tfvol.formats.settings import SourceSettings
 from tfvol.jobs.sources import Input, each_source, named_inputs
+from tfvol.operations.section import Section
 from tfvol.storage import urls
 
 _READING = SourceSettings.model_fields.keys() - {"storage_options"}
@@ -24,12 +25,17 @@ def split_into_steps(job: Any, running: Collection[str]) -> list[Any]:
     parts, source = [job.replace(steps=None, **dict.fromkeys(later))] if first else [], job.source
     for step in steps:
         made = [section.store for part in parts for section in part.sections.values()]
+        (own_store,) = (value.store for value in step.values() if isinstance(value, Section))
         try:
+            if any(urls.same(own_store, store) for store in made):
+                raise InputError(
+                    f"An earlier step writes {urls.without_login(own_store)} too. Give each its own store."
+                )
             keys = _with_inherited({"source": source} | step, job, made)
             parts.append(type(job)(**job.given([*running, "storage_options"]) | keys))
         except InputError as error:
             raise InputError(f"Step {len(parts) + 1}: {error}") from None
-        (source,) = (section.store for section in parts[-1].sections.values())
+        source = own_store
     return parts
 
 

@@ -1,4 +1,4 @@
-"""What an operation is: it says what it needs, perhaps fits a model, and is applied to one block at a time."""
+"""An operation says what it needs, perhaps fits a model, and is applied to one block at a time."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence

@@ -18,7 +18,8 @@ class Out(ABC):
         self, region: Region, span: slice, blocks: Blocks, records: Records, threads: int = 1
     ) -> None:
         self.region, self.span = region, span  # the traces, without a halo, and the samples to give
-        self.records, self.threads = records, threads
+        self.records = records  # of the fit. Read them before `fill`: meanwhile another block has the turn
+        self.threads = threads  # that `fill` shares the block among, and the operation may
         self.maps: dict[str, np.ndarray] = {}  # (..., inline, crossline), for each of the spec's maps
         self.record: Record = {}  # for `summarise`
         self.interior = region.within(next(iter(blocks.values())).region)  # the region's place in a block

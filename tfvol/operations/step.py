@@ -52,7 +52,7 @@ class Step:
         threads: int = 1,
         into: dict[str, np.ndarray] | None = None,
     ) -> "ArrayOut":
-        """Apply the operation to a region. Its variables go `into` (layer, inline, crossline, time) arrays."""
+        """Apply it to a region. The variables go `into` (layer, inline, crossline, time) arrays."""
         blocks, shape = self.inputs.read(*self.needed(region)), (*region.shape, self.geometry.samples)
         out = ArrayOut(region, self.span, blocks, records or MemoryRecords(), threads)
         out.arrays = into or {v.name: np.empty((v.layers, *shape), np.float32) for v in self.spec.variables}

@@ -46,7 +46,7 @@ class Grid:
         return 0.5 / self.dt
 
 
-def analysis_rows(
+def analysis_bins(
     window: WindowWidth, nyquist: float, wanted_step: float, *, thin: bool = True
 ) -> np.ndarray:
     """Return frequency bins from 0 to Nyquist, `wanted_step` apart or as close as the window needs.
@@ -70,7 +70,7 @@ def full_analysis_bins(window: WindowWidth, grid: Grid) -> np.ndarray:
     """
     if grid.step * _extent(window, grid.frequencies).max() <= 1.25 * _COARSE:
         return grid.frequencies
-    return analysis_rows(window, grid.nyquist, grid.step, thin=False)
+    return analysis_bins(window, grid.nyquist, grid.step, thin=False)
 
 
 def bin_widths(bins: np.ndarray, nyquist: float) -> np.ndarray:

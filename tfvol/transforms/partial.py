@@ -60,7 +60,7 @@ class PartialDecomposer:
         # An adaptive window is truncated where the longest one in its vector is.
         self._step = LANES if self._window else 1 if is_direct else max(HOPS)
         self._count = -(-(count + self._step - 1) // self._step) * self._step
-        self._halo = Transformer(settings, dt_ms, samples, focused=is_direct).reach
+        self._halo = Transformer(settings, dt_ms, samples, focused=is_direct).half_length
         grain = LANES if is_direct else LANES * max(HOPS)
         self._lead = (self._halo // grain + 1) * grain
         self._length = self._lead + self._count + self._halo

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.ndimage import uniform_filter1d
 
-from tfvol.transforms.kernels.ridges import best_path, highest_rows, peel
+from tfvol.transforms.kernels.ridges import best_path, highest_bins, peel
 
 _STEP = 1 / 3  # of the search, in σ
 _FLOOR = 1e-5  # fraction of the strongest energy at its time below which all bins score alike
@@ -84,7 +84,7 @@ def _peaks(
     """Return the frequency and size of the peak within `radius` Hz of the `coarse` path, at every time."""
     times, top = np.arange(coarse.size), np.empty(coarse.size, np.int64)
     low = np.minimum(np.searchsorted(bins, coarse - radius), bins.size - 1)
-    highest_rows(size, low, np.searchsorted(bins, coarse + radius, "right"), top)
+    highest_bins(size, low, np.searchsorted(bins, coarse + radius, "right"), top)
     around = np.clip(top + np.array([[-1], [0], [1]]), 0, bins.size - 1)
     sizes = size[around, times].astype(float)
     place = np.divide(

@@ -57,8 +57,8 @@ class Transformer:
         )
 
     @property
-    def reach(self) -> int:
-        return self._processing.reach
+    def half_length(self) -> int:
+        return self._processing.half_length
 
     def pieces(
         self, traces: np.ndarray, span: slice = slice(None), dominant: np.ndarray | None = None

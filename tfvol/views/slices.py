@@ -39,8 +39,8 @@ def horizon_slice(source: Readable, horizon: Any, **settings: Any) -> xr.Dataset
     Returns
     -------
     xarray.Dataset
-        The values on ([frequency,] [shift or proportion,] inline, crossline), with NaN where there is no pick.
-        The coordinate `time` holds the time in ms at which each was taken. For data in depth it is `depth`.
+        The values on ([frequency,] [shift or proportion,] inline, crossline), with NaN where there is no
+        pick. The coordinate `time`, or `depth`, says where each was taken.
 
     References
     ----------

@@ -21,10 +21,14 @@ tfvol run /etc/tfvol/job.yaml
 {{/* The job's keys, such as "source, decompose.store", whose path is neither a URL nor on a mounted volume. */}}
 {{- define "tfvol.unmounted" -}}
 {{- $job := include "tfvol.jobSettings" . | fromJson -}}
-{{- $paths := dict "source" $job.source -}}
-{{- range $name := list "ingest" "decompose" "compensate" -}}
-{{- if kindIs "map" (get $job $name) -}}
-{{- $_ := set $paths (print $name ".store") (get (get $job $name) "store") -}}
+{{- $paths := dict -}}
+{{- if kindIs "string" $job.source }}{{ $_ := set $paths "source" $job.source }}{{ end -}}
+{{- range $holder := prepend (kindIs "slice" $job.steps | ternary $job.steps list) (omit $job "source" "steps") -}}
+{{- range $name, $section := kindIs "map" $holder | ternary $holder dict -}}
+{{- if and (kindIs "map" $section) (hasKey $section "store") -}}
+{{- $key := print $name ".store" -}}
+{{- $_ := set $paths (hasKey $paths $key | ternary (print $key " " $section.store) $key) $section.store -}}
+{{- end -}}
 {{- end -}}
 {{- end -}}
 {{- range $key, $value := deepCopy $paths -}}

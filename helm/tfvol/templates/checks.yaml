@@ -37,8 +37,8 @@
 {{- if eq .Values.mode "job" -}}
 {{- $text := include "tfvol.jobSettings" . -}}
 {{- $job := fromJson $text -}}
-{{- if not (and .Values.job $job.source (or $job.decompose $job.compensate $job.ingest)) -}}
-{{- fail "mode: job needs a job: valid YAML with a source, and a decompose, compensate or ingest section. Give it as --set-file job=job.yaml." -}}
+{{- if not (and .Values.job (or $job.steps (and $job.source (contains "\"store\":" $text)))) -}}
+{{- fail "mode: job needs a job: valid YAML with steps, or with a source and a section that has a store. Give it as --set-file job=job.yaml." -}}
 {{- end -}}
 {{- $publicKey := "\"[\\w-]*(kms[\\w-]*|bucket_?key[\\w-]*|fixed_key_metadata|authority|_file|_path|_uri)\":" -}}
 {{- $publicToken := "\"token\":\"(anon|google_default|cache|cloud|browser|[~./\\w-][^{}\"]*\\.json|/[\\w./-]+)\"" -}}

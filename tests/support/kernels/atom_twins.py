@@ -15,9 +15,14 @@ def both_sides(taps):
 class Atoms:
     def __init__(self, band, dt_ms, samples, sigma_ms=10):
         self.dictionary = found = Dictionary(band, sigma_ms / 1000, dt_ms / 1000, samples)
-        self.reach, self.dt, self.sigma, self.samples = found.reach, dt_ms / 1000, sigma_ms / 1000, samples
-        self.lags = np.arange(-found.reach, found.reach + 1)
-        even, odd = found.taps.swapaxes(1, 2).reshape(-1, 2, found.reach + 1).swapaxes(0, 1)
+        self.half_length, self.dt, self.sigma, self.samples = (
+            found.half_length,
+            dt_ms / 1000,
+            sigma_ms / 1000,
+            samples,
+        )
+        self.lags = np.arange(-found.half_length, found.half_length + 1)
+        even, odd = found.taps.swapaxes(1, 2).reshape(-1, 2, found.half_length + 1).swapaxes(0, 1)
         self.wavelets = np.array(
             [both_sides(e) + 1j * np.sign(self.lags) * both_sides(o) for e, o in zip(even, odd, strict=True)]
         )
@@ -30,16 +35,16 @@ class Atoms:
         return sum(convolve(row, wavelet).real for row, wavelet in zip(c, self.wavelets, strict=True))
 
     def residual(self, x, c):
-        return np.pad(x, self.reach) - self.model(c)
+        return np.pad(x, self.half_length) - self.model(c)
 
     def correlations(self, long):
         return np.array([convolve(long, w[::-1].conj(), "valid") for w in self.wavelets]) * (self.strides > 0)
 
     def best(self, correlations):
         """With the margins. Each atom's place stands for the samples nearest to it."""
-        out = np.zeros(self.samples + 2 * self.reach)
+        out = np.zeros(self.samples + 2 * self.half_length)
         for row, stride in zip(np.abs(correlations) ** 2, self.each_stride, strict=True):
-            held, first = np.repeat(row[::stride], stride), self.reach - stride // 2
+            held, first = np.repeat(row[::stride], stride), self.half_length - stride // 2
             out[first : first + held.size] = np.maximum(out[first : first + held.size], held)
         return out
 
@@ -47,12 +52,14 @@ class Atoms:
         width = fitting.LOCAL_PERIODS * self.dictionary.period
         lags = np.arange(-np.ceil(3 * width), np.ceil(3 * width) + 1)
         window = np.exp(-0.5 * (lags / width) ** 2)
-        window = (window / window.sum())[np.abs(lags) <= self.reach]
-        power = convolve(self.best(self.correlations(np.pad(x, self.reach))), window, "same", "direct")
-        return np.maximum(fitting.THRESHOLD * np.sqrt(power[self.reach : -self.reach]), fitting.QUIETEST)
+        window = (window / window.sum())[np.abs(lags) <= self.half_length]
+        power = convolve(self.best(self.correlations(np.pad(x, self.half_length))), window, "same", "direct")
+        return np.maximum(
+            fitting.THRESHOLD * np.sqrt(power[self.half_length : -self.half_length]), fitting.QUIETEST
+        )
 
     def misfit(self, x, c):
-        return np.linalg.norm(self.residual(x, c)[self.reach : -self.reach]) / np.linalg.norm(x)
+        return np.linalg.norm(self.residual(x, c)[self.half_length : -self.half_length]) / np.linalg.norm(x)
 
     def objective(self, x, c):
         return 0.5 * np.sum(self.residual(x, c) ** 2) + np.sum(self.thresholds(x) * np.abs(c))
@@ -74,8 +81,10 @@ class Atoms:
         overlaps *= np.abs(self.lags) <= self.periods[:, None]
         for _ in range(fitting.PASSES):
             g = self.correlations(self.residual(x, c))
-            tops = np.array([maximum_filter1d(np.sqrt(self.best(g)), 2 * reach + 1) for reach in reaches])
-            beside_top = np.abs(g) / np.maximum(tops[:, self.reach : -self.reach], floors)
+            tops = np.array(
+                [maximum_filter1d(np.sqrt(self.best(g)), 2 * half_length + 1) for half_length in reaches]
+            )
+            beside_top = np.abs(g) / np.maximum(tops[:, self.half_length : -self.half_length], floors)
             shares = np.maximum((beside_top - fitting.TIE) / (1 - fitting.TIE), fitting.MEMORY * shares)
             crowds = [convolve(shares.sum(axis=0), overlap, "same") for overlap in overlaps]
             c += shares * g / np.maximum(crowds, 1)

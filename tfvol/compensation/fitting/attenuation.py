@@ -75,7 +75,7 @@ def fit_attenuation(
         bin_count = weight.sum()
         if observed.signal_share is not None and not quickly:
             first = _start(observed, weight, intervals, False, every_bin=True)[1]
-            first.settle(_loose_prior(first, intervals, observed.times)[0], _ROUGHLY)
+            first.converge(_loose_prior(first, intervals, observed.times)[0], _ROUGHLY)
             if (weight := weights.by_model(range_db, first.log_signal)).sum() < _FEWEST_BINS:
                 continue
         trial = _try(observed, weight, intervals, hyperbolic)
@@ -124,9 +124,9 @@ def _try(observed: Observed, weight: np.ndarray, intervals: Intervals, hyperboli
     """Fit a constant Q, then let it vary with time as far as its size and the scatter justify."""
     model, scoring = _start(observed, weight, intervals, hyperbolic)
     loose, unit = _loose_prior(scoring, model, observed.times)
-    scoring.settle(loose, _NEARLY)
+    scoring.converge(loose, _NEARLY)
     scatter = _scatter(scoring, observed.times)
-    scoring.settle(scatter / _variation(scoring, scatter, unit) ** 2 * unit, _CONVERGED)
+    scoring.converge(scatter / _variation(scoring, scatter, unit) ** 2 * unit, _CONVERGED)
     return _Trial(model, scoring, scatter, weight)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tfvol.compensation.kernels.weighting import trusted_weights
+from tfvol.compensation.kernels.weighting import bin_weights
 from tfvol.compensation.matrices import derivative
 from tfvol.compensation.measuring.observed import Observed, blur
 
@@ -42,5 +42,5 @@ class FitWeights:
 
     def _weights(self, chosen: np.ndarray, limits: tuple[float, float, float]) -> np.ndarray:
         _, trend, noise = self._observed.signal
-        trusted_weights(trend, noise, chosen, self._bins, limits, weight := np.empty_like(trend))
+        bin_weights(trend, noise, chosen, self._bins, limits, weight := np.empty_like(trend))
         return weight * self._of_times

@@ -41,7 +41,7 @@ class Scoring:
         working_values(self._arrays, np.exp(self.log_signal), self.log_signal, self._work)
         self._regress()
 
-    def settle(self, prior: np.ndarray, change: float) -> None:
+    def converge(self, prior: np.ndarray, change: float) -> None:
         """Iterate until log power changes by less than `change` rms.
 
         `prior` is a precision matrix that smooths the rates.

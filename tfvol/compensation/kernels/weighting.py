@@ -10,7 +10,7 @@ LOWEST = 0.15  # of the centroid; nearer 0 Hz a bin holds mostly leakage from hi
 
 
 @kernel
-def trusted_weights(
+def bin_weights(
     trend: np.ndarray,
     noise: np.ndarray,
     chosen: np.ndarray,

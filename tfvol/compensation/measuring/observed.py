@@ -56,14 +56,14 @@ def observe(meter: SpectrumMeter, statistics: np.ndarray) -> Observed | None:
     sums = meter.unpack(statistics)
     # A few traces that are live above the mute of all the others are not representative.
     most = float(sums.traces.max())
-    live = ((sums.traces > 0.02 * most) & (meter.row_widths @ sums.power > 0)).nonzero()[0]
+    live = ((sums.traces > 0.02 * most) & (meter.bin_widths @ sums.power > 0)).nonzero()[0]
     if not live.size:
         return None
     f, times, traces = meter.frequencies, meter.times[live], sums.traces[live, None]
     power = sums.power.T[live] / traces
     power = np.maximum(power, 1e-14 * power.max())
-    dominant = centroids(time_mean(power, traces, times, 0.1), f, meter.row_widths)
-    sigma = meter.law.sigma(f + 0 * dominant, dominant)
+    dominant = centroids(time_mean(power, traces, times, 0.1), f, meter.bin_widths)
+    sigma = meter.window_width.sigma(f + 0 * dominant, dominant)
     seen = _windows(meter, sums, live, sigma)
     # Windows of unequal length see unequal levels where the level is uneven. That is no change of spectrum.
     power *= seen.levels[np.arange(times.size), sigma.argmax(axis=1), None] / seen.levels
@@ -77,7 +77,7 @@ def observe(meter: SpectrumMeter, statistics: np.ndarray) -> Observed | None:
     return Observed(
         times=times,
         frequencies=f,
-        bin_widths=meter.row_widths,
+        bin_widths=meter.bin_widths,
         traces=traces,
         most_traces=most,
         step=meter.hop * meter.dt,

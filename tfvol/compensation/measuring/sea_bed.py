@@ -206,7 +206,7 @@ def _shared_above(sample: Sample, arrivals: Arrivals) -> float:
     Water holds no layers, so a bright reflector under weak ones is not the sea bed.
     """
     shares = []
-    firsts = np.flatnonzero(np.diff(sample.runs) == 0)[:: len(sample.runs) // _PAIRS_TO_JUDGE + 1]
+    firsts = np.flatnonzero(np.diff(sample.groups) == 0)[:: len(sample.groups) // _PAIRS_TO_JUDGE + 1]
     pairs = sample.traces[firsts[:, None] + (0, 1)]
     for index, pair in zip(firsts, np.where(np.isfinite(pairs), pairs, 0).astype(float), strict=True):
         place, period = arrivals.sample[index : index + 2].min(), arrivals.period[index]

@@ -69,13 +69,13 @@ class SpectrumMeter:
     """
 
     def __init__(self, method: str, dt: float, start: float, samples: int, is_coarse: bool = False) -> None:
-        self.law, self.dt, self.samples = WINDOW_WIDTHS[method], dt, samples
+        self.window_width, self.dt, self.samples = WINDOW_WIDTHS[method], dt, samples
         groups = math.ceil(samples * dt / (_WINDOW_STEP * (1 + is_coarse) * _WINDOW_GROUP))
         self.hop = max(math.ceil(samples / min(groups * _WINDOW_GROUP, _MOST_WINDOWS)), 4)
         self.lag = max(round(_LAG / dt), 1)
         self.times = start + dt * np.arange(0, samples, self.hop)
         edges = _bin_edges(0.5 / dt)
-        self.frequencies, self.row_widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+        self.frequencies, self.bin_widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
         self._idle: list[Moments] = []
 
     def measure(self, traces: np.ndarray) -> np.ndarray:
@@ -119,7 +119,7 @@ class SpectrumMeter:
         try:
             moments = self._idle.pop()
         except IndexError:
-            moments = Moments(self.law, self.frequencies, 1, self.dt, self.samples, self.hop)
+            moments = Moments(self.window_width, self.frequencies, 1, self.dt, self.samples, self.hop)
         yield moments
         self._idle.append(moments)
 
@@ -150,7 +150,7 @@ class SpectrumMeter:
         )
         apply_gains(unit, self.hop, 1 / np.sqrt(variance + 1e-10))
         energy, dominant = self._sums(unit, unit), None
-        if isinstance(self.law, AdaptiveWidth):
+        if isinstance(self.window_width, AdaptiveWidth):
             dominant = self.local_frequency(unit).repeat(self.hop, axis=1)
         if kept:
             tfrs = kept[0] if live.all() else kept[0][live]

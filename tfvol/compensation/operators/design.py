@@ -13,7 +13,7 @@ from tfvol.compensation.fitting.source import Source, plausible_overburden
 from tfvol.compensation.frame import Frame
 from tfvol.compensation.matrices import cached_matrix, interpolation
 from tfvol.compensation.measuring.observed import Observed
-from tfvol.compensation.operators.restraint import (
+from tfvol.compensation.operators.stabilisation import (
     damping_for,
     fraction_without_overshoot,
     gain_for,

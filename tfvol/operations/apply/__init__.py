@@ -1,1 +1,1 @@
-"""A user's own function as an operation: loading it, telling when it has changed, and calling it on blocks."""
+"""A user's own function as an operation: loading it, telling when it has changed, and calling it."""

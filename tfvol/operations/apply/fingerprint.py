@@ -59,14 +59,8 @@ class Fingerprint:
             return [getattr(value, "__name__", "a logger")]
         if isinstance(value, FunctionType) and not _is_installed(value.__code__.co_filename):
             return self._function(value)
-        if isinstance(
-            value, FunctionType
-        ):  # a library's wrapper may hold the user's function and its settings
-            return [
-                value.__module__,
-                value.__qualname__,
-                *map(_held, (value.__closure__ or ()) * self._wraps_own(value)),
-            ]
+        if isinstance(value, FunctionType):
+            return self._library_function(value)
         if isinstance(value, type):
             if not self._is_own(sys.modules.get(value.__module__)):
                 return [value.__module__, value.__qualname__]
@@ -129,11 +123,15 @@ class Fingerprint:
         members = (vars(value)[name] for name in sorted(names) if name in vars(value))
         return [part for each in members for part in self._through_modules(each, names, (*seen, value))]
 
-    def _wraps_own(self, function: FunctionType) -> bool:
-        inner = [inspect.unwrap(function), *map(_held, function.__closure__ or ())]
-        return "<locals>" in function.__qualname__ or any(
-            isinstance(each, FunctionType) and not _is_installed(each.__code__.co_filename) for each in inner
-        )
+    def _library_function(self, function: FunctionType) -> list[Any]:
+        """It may be a wrapper round the user's function, or one that was made with the user's values."""
+        held = [_held(cell) for cell in function.__closure__ or ()]
+        inner = (each for each in (inspect.unwrap(function), *held) if isinstance(each, FunctionType))
+        if "<locals>" in function.__qualname__ or not all(
+            _is_installed(each.__code__.co_filename) for each in inner
+        ):
+            return [function.__code__.co_qualname, *held]
+        return [function.__module__, function.__qualname__]
 
     def _is_own(self, module: ModuleType | None) -> bool:
         if module is None or module.__name__ == "__main__":

@@ -88,7 +88,7 @@ def load(reference: Any) -> Callable[..., Any]:
 
 
 def _run_file(path: str, code: bytes) -> Any:
-    """From its text as it is now, never from cached bytecode. As a script can, it may import its neighbours."""
+    """From its text as it is now, never from cached bytecode. Like a script, it may import its neighbours."""
     name = f"tfvol_user_{hashlib.sha256(os.fsencode(path) + code).hexdigest()[:12]}"
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec

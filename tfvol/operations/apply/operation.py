@@ -14,7 +14,7 @@ import xarray as xr
 from tfvol.errors import InputError, warn
 from tfvol.operations.apply.functions import UserFunction, own_traceback
 from tfvol.operations.fitting import Record, Records
-from tfvol.operations.inputs import Blocks, Inputs, coordinates_of
+from tfvol.operations.inputs import Block, Blocks, Inputs, coordinates_of
 from tfvol.operations.operation import Operation, Spec, Summary
 from tfvol.operations.out import Out
 from tfvol.operations.sampling import live_places
@@ -33,23 +33,13 @@ class Apply(Operation):
 
     def describe(self, inputs: Inputs) -> Spec:
         """A trial on a few live traces gives the outputs and the memory, and shows most mistakes."""
-        self._inputs, self._outputs, halo, whole = inputs, None, self.settings.halo, inputs.geometry.whole
+        self._inputs, self._outputs, halo = inputs, None, self.settings.halo
         self._check_arguments()
-        place = next(
-            (place for place, _ in live_places(inputs.first, inputs.region)),
-            Region(*(own[:1] for own in inputs.region)),
-        )
-        core = Region(
-            *(
-                range(max(min(at.start, len(own) - 2), 0), at.start + 2)
-                for at, own in zip(place, whole, strict=True)
-            )
-        ).overlap(whole)
+        core, whole = _trial_region(inputs), inputs.geometry.whole
         small = core.grown(halo).overlap(whole)
         with inputs.first.reading():
-            few, more = (
-                inputs.read(each, placed=True) for each in (small, small.grown(_TRIAL_MARGIN).overlap(whole))
-            )
+            more = inputs.read(small.grown(_TRIAL_MARGIN).overlap(whole), placed=True)
+        few = {name: _cropped(block, small) for name, block in more.items()}
         found = self._call(more)
         self._outputs = {name: _frequencies(array) for name, array in found.items()}
         (alone, low), (_, high) = self._measured(few), self._measured(more)
@@ -177,13 +167,26 @@ class Apply(Operation):
             ):
                 warn(
                     f"{self._name} gave other values of {name} for the same traces when it got more of their "
-                    f"neighbours, so the blocks will show as seams. It needs a wider halo than {self.settings.halo}, "
-                    "or it uses a statistic of the whole block, or random numbers."
+                    f"neighbours, so the blocks will show as seams. It needs a wider halo than "
+                    f"{self.settings.halo}, or it uses a statistic of the whole block, or random numbers."
                 )
 
     def _error(self, blocks: Blocks, cause: str, traceback: str = "") -> InputError:
         lines = self._inputs.geometry.name(_region(blocks))
         return InputError(f"Given {lines}, {self._name} {cause}" + (f"\n{traceback}" if traceback else "."))
+
+
+def _trial_region(inputs: Inputs) -> Region:
+    """Two by two traces, of which one is live if any can be found."""
+    corner = next((place for place, _ in live_places(inputs.first, inputs.region)), inputs.region).origin
+    whole = inputs.geometry.whole
+    return Region(*(lines[: first + 2][-2:] for lines, first in zip(whole, corner, strict=True)))
+
+
+def _cropped(block: Block, region: Region) -> Block:
+    part = region.within(block.region)
+    places = {name: values[part] for name, values in block.coordinates.items()}
+    return block._replace(samples=block.samples[(..., *part, slice(None))], coordinates=places, region=region)
 
 
 def _region(blocks: Blocks) -> Region:
@@ -212,8 +215,8 @@ def _checked(name: Any, values: Any, labels: xr.Dataset, down: str) -> xr.DataAr
     wanted = {dim: (values if dim == "frequency" and has_own_layers else labels).sizes[dim] for dim in dims}
     if dict(values.sizes) != wanted:
         raise ValueError(
-            f"{what} of the wrong shape, {values.shape}, where {tuple(wanted.values())} on ({', '.join(dims)}) was "
-            "expected. Return a value for every sample that it is given, halo included"
+            f"{what} of the wrong shape, {values.shape}, where {tuple(wanted.values())} on "
+            f"({', '.join(dims)}) was expected. Return a value for every sample, halo included"
         )
     for axis in set(axes) & set(values.coords):
         if not np.array_equal(values[axis], labels[axis]):

@@ -26,7 +26,7 @@ from tfvol.compensation.diagnosis import Diagnosis, Line, extent_of
 from tfvol.compensation.fitting.variation import Variation
 from tfvol.compensation.frame import NEEDS_TIME, Frame, Recording, stretch_for
 from tfvol.compensation.measuring import sea_bed
-from tfvol.compensation.sample import Sample, survey_runs
+from tfvol.compensation.sample import Sample, survey_groups
 from tfvol.errors import InputError
 from tfvol.operations.compensate.model import (
     Model,
@@ -167,7 +167,7 @@ class Compensate(Operation):
     def summarise(self, model: Model, written: Iterable[Record], records: Records) -> Summary:
         (fit,) = records.read_all(_FIT, [0])
         diagnosis, q = model.diagnose(written if self._size else [fit])
-        arrays = {name: SmallArray(*array) for name, array in diagnosis.evidence(model.compensator).items()}
+        arrays = {name: SmallArray(*array) for name, array in diagnosis.qc_arrays(model.compensator).items()}
         arrays["q"] = SmallArray(("q_inline", "q_crossline", "q_time")[-q.ndim :], q, "1")
         for axis, kept in enumerate(model.kept):
             centres = window_centres(self._lines[axis][1], model.survey[axis], self._size)[:: kept.step]
@@ -199,13 +199,13 @@ class Compensate(Operation):
             task.companions[_PICKS] = {"picks": sea_bed.pick_block(block.samples, block.region, survey)}
         if not level and _WINDOW_TRACES in self._companions:
             windows = DesignWindows(self._size, survey)
-            places = (windows.runs(index).places for index in windows.overlapping(block.region))
+            places = (windows.groups(index).places for index in windows.overlapping(block.region))
             task.companions[_WINDOW_TRACES] = traces_record(block, places)
-        return traces_record(block, [survey_runs(survey, level).places])
+        return traces_record(block, [survey_groups(survey, level).places])
 
     def _look(self, task: FitTask, level: int) -> Record:
         sample = _sample(task, level)
-        suffices = survey_runs(task.blocks.region, level).suffice(sample)
+        suffices = survey_groups(task.blocks.region, level).suffice(sample)
         return {
             "suffices": suffices,
             "sea_bed": sea_bed.recognise(sample) if suffices and not self._given else None,
@@ -264,14 +264,14 @@ def _datum_ms(datum: Any, inputs: Inputs) -> float | np.ndarray | None:
 
 
 def _sampled_traces(region: Region) -> int:
-    return len(survey_runs(region, 0).runs)
+    return len(survey_groups(region, 0).groups)
 
 
 def _holding(blocks: Tiling, level: int) -> list[int]:
-    rows, columns = ((survey_runs(blocks.region, level).places - blocks.region.origin) // blocks.shape).T
+    rows, columns = ((survey_groups(blocks.region, level).places - blocks.region.origin) // blocks.shape).T
     return np.unique(rows * blocks.counts[1] + columns).tolist()
 
 
 def _sample(task: FitTask, level: int) -> Sample:
     read = traces_reader(task.records.read_all(f"{_SAMPLE}{level}", _holding(task.blocks, level)))
-    return survey_runs(task.blocks.region, level).take(read)
+    return survey_groups(task.blocks.region, level).take(read)

@@ -29,7 +29,7 @@ from tfvol.version import __version__
 
 
 class _PartialDecompose(Decompose):
-    """It reads and transforms no more of each trace than the wanted samples depend on, and gives only maps."""
+    """It reads and transforms no more of each trace than the wanted samples depend on. It gives maps."""
 
     def _partial(self, spec: Spec, count: int) -> Spec:
         """For up to `count` samples in a row at each trace."""
@@ -74,7 +74,7 @@ class DecomposeInterval(_PartialDecompose):
 
 
 class DecomposeSurfaces(_PartialDecompose):
-    """For views. Its maps are ([frequency,] surface, inline, crossline), at `times` in ms on the last three."""
+    """For views. Its maps are ([frequency,] surface, inline, crossline), at the given `times` in ms."""
 
     def __init__(self, settings: Any, times: Any = None, **window: Any) -> None:
         super().__init__(settings.model_copy(update=window))

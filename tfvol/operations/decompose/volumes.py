@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from tfvol.errors import InputError, warn
-from tfvol.operations.decompose.section import DecomposeSection
 from tfvol.operations.fitting import FitTask, MapBlocks, Record, Records
 from tfvol.operations.inputs import Blocks, Inputs, only
 from tfvol.operations.operation import Operation, Spec, Summary
@@ -36,8 +35,6 @@ _SPARSE = ("local_maximum", "time")  # these leave stretches of zeros between pe
 
 class Decompose(Operation):
     """The model is the balancing gains, if any. It comes from the whole survey, so a selection only crops."""
-
-    settings: DecomposeSection
 
     def describe(self, inputs: Inputs) -> Spec:
         self.geometry, vertical = inputs.geometry, inputs.geometry.vertical
@@ -139,7 +136,7 @@ def sum_misfits(misfits: list[np.ndarray]) -> Record:
     return {"misfits": [known.size, int(known.sum())]} if known.size else {}
 
 
-def _resolved(settings: DecomposeSection, inputs: Inputs) -> DecomposeSection:
+def _resolved(settings: Any, inputs: Inputs) -> Any:
     """With the band and the windows that are chosen from the data, or were when the store began."""
     volume, geometry, recorded = inputs.first, inputs.geometry, inputs.recorded or {}
     settings.check_sampling(geometry.dt_ms, geometry.vertical)
@@ -147,7 +144,7 @@ def _resolved(settings: DecomposeSection, inputs: Inputs) -> DecomposeSection:
         if needs_choosing(settings):
             chosen = [*settings.open_windows, *["band_hz"] * settings.fits_atoms]
             kept = {key: recorded[key] for key in chosen if key in recorded}
-            settings = DecomposeSection.parse(kept | settings.model_dump(exclude_none=True))
+            settings = settings.parse(kept | settings.model_dump(exclude_none=True))
         if not needs_choosing(settings):
             return settings
     if settings.fits_atoms or settings.band_hz:
@@ -168,7 +165,7 @@ def _resolved(settings: DecomposeSection, inputs: Inputs) -> DecomposeSection:
     return settings.model_copy(update=choose_windows(settings, np.stack(some), geometry.dt_ms))
 
 
-def _warn_of_poor_choices(settings: DecomposeSection) -> None:
+def _warn_of_poor_choices(settings: Any) -> None:
     if (periods := (settings.sigma_ms or 0) * settings.frequencies[0] / 1000) > _MOST_PERIODS:
         warn(
             f"A window of sigma_ms {settings.sigma_ms:g} is {periods:.0f} periods of the lowest frequency "
@@ -182,7 +179,7 @@ def _lattice_traces(region: Region) -> int:
     return math.prod(map(len, next(lattices(*region.shape))))
 
 
-def _savings(settings: DecomposeSection, dt_ms: float) -> str:
+def _savings(settings: Any, dt_ms: float) -> str:
     advice = []
     if settings.keep_bits is None:
         advice.append("keep_bits (--keep-bits) of 7 stores under a third, with every value within 0.4 %")

@@ -33,7 +33,7 @@ class Dictionary:
         strides = np.minimum(strides, lags // 2).astype(int)
         ends = np.cumsum(-(-samples // strides))
         self.layout = np.column_stack([strides, lags, [0, *ends[:-1]]])
-        self.slots, self.reach = int(ends[-1]), int(lags[0]) - 1
+        self.slots, self.half_length = int(ends[-1]), int(lags[0]) - 1
         self.period = math.sqrt(periods[0] * periods[-1])
 
         u = np.pi * np.arange(lags[0]) / periods[:, None]
@@ -46,7 +46,7 @@ class Dictionary:
 
     def spectra(self, frequencies: np.ndarray) -> np.ndarray:
         """Return the spectrum of each part as real (frequency, pair, 4). Odd parts are divided by −i."""
-        angles = 2 * np.pi * self.dt * np.outer(frequencies, np.arange(self.reach + 1))
+        angles = 2 * np.pi * self.dt * np.outer(frequencies, np.arange(self.half_length + 1))
         waves = np.stack([np.cos(angles), np.sin(angles)], axis=1)
         return 2 * np.einsum("fhu,jhu->fjh", waves, self._parts).reshape(-1, PAIRS, 4)
 
@@ -56,10 +56,10 @@ class Dictionary:
         P is the summed power spectrum of all atoms, and ρ is the fraction `share` of its peak. The filter is
         fitted so that 1 − P/(P + ρ), the part of a residual that it leaves, is accurate.
         """
-        angles = np.linspace(0, np.pi, _SPECTRUM_POINTS * self.reach + 1)
+        angles = np.linspace(0, np.pi, _SPECTRUM_POINTS * self.half_length + 1)
         power = (self.spectra(angles / (2 * np.pi * self.dt)) ** 2).sum(axis=(1, 2))
         damping = share * power.max()
-        waves = 2 * np.cos(np.outer(angles, np.arange(self.reach + 1)))
+        waves = 2 * np.cos(np.outer(angles, np.arange(self.half_length + 1)))
         taps = np.linalg.lstsq(waves * (power[:, None] + damping) ** 2, power + damping)[0]
         taps /= max((waves @ taps * power).max(), 1)  # or the steps would grow
         return taps.astype(np.float32), float(damping)

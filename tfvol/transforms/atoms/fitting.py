@@ -13,7 +13,7 @@ from tfvol.transforms.synchrosqueezing.squeezing import Piece, PostProcessing
 THRESHOLD = 0.05  # of the local rms of the best atom's correlation
 LOCAL_PERIODS = 0.75  # σ of that rms, in periods of the middle atom: 30 ms at 25 Hz
 QUIETEST = 1e-6  # the lowest threshold, relative to the trace's peak
-STEPS, DAMPING, RELAXATION = 12, 0.035, 1.7  # which come as near to the minimum as about 60 of FISTA
+STEPS, DAMPING, RELAXATION = 12, 0.035, 1.7  # which come as near to the minimum as 40 to 60 of FISTA
 PASSES, TIE, MEMORY = 14, 0.8, 0.5
 PEAK_REACH, OVERLAP = 0.35, 0.3  # in periods of an atom
 _PIECE_VALUES = 4096  # of one trace
@@ -26,8 +26,8 @@ class AtomFit(PostProcessing):
         grid, sigma = self._grid, self._settings.number("sigma_ms") / 1000
         assert self._settings.band_hz
         self.atoms = found = Dictionary(self._settings.band_hz, sigma, grid.dt, grid.samples)
-        self._local = gaussian(LOCAL_PERIODS * found.period, 3, found.reach).astype(np.float32)
-        self._margin = 2 * found.reach + 4
+        self._local = gaussian(LOCAL_PERIODS * found.period, 3, found.half_length).astype(np.float32)
+        self._margin = 2 * found.half_length + 4
         self._where = found.taps, found.layout, self._margin, grid.samples
         self._spectra = found.spectra(grid.frequencies).astype(np.float32)
         window = 2 * gaussian(sigma / grid.dt, 4, grid.samples)
@@ -112,7 +112,7 @@ class SparseInversion(AtomFit):
         slots: np.ndarray,
         residual: np.ndarray,
     ) -> None:
-        pull, half_length = self._signal("pull"), self.atoms.reach
+        pull, half_length = self._signal("pull"), self.atoms.half_length
         floors /= np.float32(self._damping)
         for step in range(STEPS):
             ends = self._margin - half_length, self._margin + self._grid.samples + half_length
@@ -133,7 +133,7 @@ class MatchingPursuit(AtomFit):
         super()._prepare()
         periods = self.atoms.layout[:, 1] - 1
         self._radii = np.maximum(PEAK_REACH * periods, self.atoms.layout[:, 0]).astype(int)
-        overlaps = np.exp(-0.5 * (np.arange(self.atoms.reach + 1) / (OVERLAP * periods[:, None])) ** 2)
+        overlaps = np.exp(-0.5 * (np.arange(self.atoms.half_length + 1) / (OVERLAP * periods[:, None])) ** 2)
         overlaps[:, 0] /= 2
         self._overlaps = overlaps.astype(np.float32)
 

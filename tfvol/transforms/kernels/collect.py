@@ -82,7 +82,7 @@ def squeeze_into_bands(
 
 
 @kernel
-def squeeze_into_rows(
+def squeeze_into_bins(
     moments: np.ndarray,
     sigma: np.ndarray,
     widths: np.ndarray,

@@ -57,7 +57,7 @@ def peel(energy: np.ndarray, bins: np.ndarray, path: np.ndarray, least: np.ndarr
 
 
 @kernel
-def highest_rows(size: np.ndarray, low: np.ndarray, high: np.ndarray, top: np.ndarray) -> None:
+def highest_bins(size: np.ndarray, low: np.ndarray, high: np.ndarray, top: np.ndarray) -> None:
     """At each time, find which of the bins `low` to `high` − 1 holds the largest `size` (bin, time)."""
     for t in range(size.shape[1]):
         best = low[t]

@@ -7,7 +7,7 @@ import numpy as np
 
 from tfvol.simd.lanes import LANES
 from tfvol.simd.scratch import Scratch
-from tfvol.transforms.grids import Grid, analysis_rows, bin_widths, full_analysis_bins
+from tfvol.transforms.grids import Grid, analysis_bins, bin_widths, full_analysis_bins
 from tfvol.transforms.kernels import collect, locate
 from tfvol.transforms.kernels.attributes import interleave
 from tfvol.transforms.settings import MethodSettings
@@ -68,9 +68,9 @@ class PostProcessing:
             yield Piece(tile.traces, tile.start, self._gather(tile), tile.scales)
 
     @property
-    def reach(self) -> int:
+    def half_length(self) -> int:
         """The half-length in samples that a coefficient depends on, if the method is local in time."""
-        return self._moments.reach
+        return self._moments.half_length
 
     def _prepare(self) -> None:
         grid = self._grid
@@ -165,7 +165,7 @@ class FrequencySqueezing(PostProcessing):
         bins = (
             full_analysis_bins(window, grid)
             if grid.step
-            else analysis_rows(window, grid.nyquist, self._half_width / 2)
+            else analysis_bins(window, grid.nyquist, self._half_width / 2)
         )
         bands = bin_widths(bins, grid.nyquist)
         if grid.step:
@@ -220,7 +220,7 @@ class FrequencySqueezing(PostProcessing):
     def _gather(self, tile: Tile) -> np.ndarray:
         values, terms = self._values(tile), (tile.moments, tile.sigma, self._widths, self._locate(tile))
         if self._grid.step:
-            collect.squeeze_into_rows(*terms, self._grid.step, self._gains, values)
+            collect.squeeze_into_bins(*terms, self._grid.step, self._gains, values)
         else:
             collect.squeeze_into_bands(*terms, self._centres, self._half_width, self._gains, values)
         if isinstance(self._moments, MultirateMoments):

@@ -43,7 +43,7 @@ class Bank:
         made = [_design(f * dt, s, window.delay, hop, samples) for f, s in zip(bins, sigmas, strict=True)]
         spreads = sorted({bin.spread for bin in made})
         lags = max(bin.window.size for bin in made) // 2 + 1
-        self.reach = self._margin = lags + (LEAD + 1) * hop * max(spreads) * (spreads != [1])
+        self.half_length = self._margin = lags + (LEAD + 1) * hop * max(spreads) * (spreads != [1])
         pairs, weights = _in_pairs(made, spreads, lags, is_centred=not window.delay)
         taps = np.array([bin.taps for bin in made], np.float32)
         phasors = _phasors(bins * dt * hop, np.array([bin.spread for bin in made]), self.length)

@@ -89,7 +89,9 @@ class Moments:
             self.sigma[:] = weights.widths(window, bins, bins, dt)[:, None]
         # The padded trace is stored as `hop` polyphase series, so that every lag is contiguous.
         self._margin = round_up(int(lags.max()) + 1, hop)
-        self.reach = self._margin + filter_half_length(self._strides)  # a window's half-length, in samples
+        self.half_length = self._margin + filter_half_length(
+            self._strides
+        )  # a window's half-length, in samples
         self._series = self.length + 2 * self._margin // hop
         places = self._margin + np.array([[1], [-1]]) * lags
         self.offsets = (copies * hop + places % hop) * self._series + places // hop

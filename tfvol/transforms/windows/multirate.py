@@ -39,7 +39,7 @@ class MultirateMoments:
         self._first = Moments(
             FixedWidth(first), bins, 1, dt, self._padded, hop, window.width / first, cut_for(powers)
         )
-        self.reach = self._first.reach + int(np.abs(split.taps).max()) + hop
+        self.half_length = self._first.half_length + int(np.abs(split.taps).max()) + hop
         # The last tile's overhang reads beyond what the first step covers.
         length = round_up(max(self._first.length, self.length * every // hop + taps + every), every)
         self._coarse = np.zeros((self._group, 2, bins.size, length), np.float32)
