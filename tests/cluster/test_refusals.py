@@ -127,7 +127,7 @@ def test_a_setting_that_only_a_newer_client_knows(monkeypatch):
         newer.setattr(tfvol.Job, "as_json", lambda _: JOB | {"novelty": 1})
         sealed = envelope.seal(job, overwrite=False)
     with pytest.raises(InputError, match=r"client \(tfvol 99.0.*Unknown setting 'novelty'"):
-        envelope.unseal(sealed)
+        envelope.unseal(sealed, "unused")
 
 
 def test_files_that_a_job_names_travel_inside_it(tmp_path):
@@ -135,7 +135,7 @@ def test_files_that_a_job_names_travel_inside_it(tmp_path):
     job = tfvol.Job(**JOB, compensate={"store": "s3://b/c", "q": tmp_path / "q.txt"}, workers="2:5")
     sealed = envelope.seal(job, overwrite=True)
     (tmp_path / "q.txt").unlink()
-    assert envelope.unseal(sealed) == (job, True)
+    assert envelope.unseal(sealed, "unused") == (job, True)
     long_wavelet = np.random.default_rng(0).standard_normal(20_000)
     with pytest.raises(InputError, match="too large to submit"):
         envelope.seal(job.replace(compensate={"store": "s3://b/c", "wavelet": long_wavelet}), overwrite=False)

@@ -43,7 +43,7 @@ def together(monkeypatch):
     seen, meeting, write = {}, threading.Barrier(CORES, timeout=120), BlockWriter.write
 
     def meeting_write(self, *arguments):
-        if self not in seen:
+        if self._fence and self not in seen:  # the estimate writes without one
             seen[self] = {pool["num_threads"] for pool in threadpool_info()}
             meeting.wait()
         return write(self, *arguments)

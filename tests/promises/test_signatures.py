@@ -99,9 +99,10 @@ tfvol.decompose("a", "b", frequencies="10:60:5", outputs=["amplitude"], block=(8
 tfvol.compensate("a", "b", q="q.txt", pool=16, select={"inline": [1, 2]}, method=None)
 tfvol.decompose("a", "b", sigma=3)
 """
-    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", "-c", program]
+    (tmp_path / "program.py").write_text(program)
+    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", tmp_path / "program.py"]
     printed = subprocess.run(command, cwd=CHECKOUT, capture_output=True, text=True).stdout
-    assert re.findall(r"<string>:(\d+): error", printed) == ["4"]
+    assert re.findall(r"program.py:(\d+): error", printed) == ["4"]
 
 
 def test_a_mistake_comes_under_a_short_traceback():

@@ -66,10 +66,6 @@ class JobStep(_Sections):
     source: Sources = None
     """A SEG-Y, ZGY or VDS file, or a Zarr store: a path or a URL."""
 
-    @property
-    def sections(self) -> dict[str, Section]:
-        return {name: section for name in OPERATIONS if (section := getattr(self, name)) is not None}
-
 
 def _steps(steps: Any) -> Any:
     if steps is not None and not (isinstance(steps, list | tuple) and steps):
@@ -99,7 +95,7 @@ def _flat(steps: list[JobStep] | None) -> Any:
     return steps and [
         {name: step.model_dump(mode="json", include=step.given().keys() - {name}) | section.as_json()}
         for step in steps
-        for name, section in step.sections.items()
+        for name, section in step.given(OPERATIONS).items()
     ]
 
 
@@ -157,6 +153,11 @@ class Job(JobStep):
             The job, checked.
         """
         return cls(**read_job_file(path))
+
+    @property
+    def sections(self) -> dict[str, Section]:
+        """The sections that are given, by the names of their operations."""
+        return {name: section for name in OPERATIONS if (section := getattr(self, name)) is not None}
 
     @property
     def is_chained(self) -> bool:
