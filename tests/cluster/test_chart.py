@@ -295,6 +295,12 @@ def notes_of(values):
     return done.stdout.partition("NOTES:")[2]
 
 
+def test_a_job_of_steps_is_taken_and_its_stores_are_looked_at():
+    steps = [{"ingest": {"source": "s3://a/b", "store": store}} for store in ("s3://a/c", "d.zarr")]
+    assert "WARNING" not in notes_of({"mode": "job", "job": {"steps": steps[:1]}})
+    assert "no volume holds (ingest.store d.zarr)" in notes_of({"mode": "job", "job": {"steps": steps}})
+
+
 def test_the_notes_warn_of_paths_that_no_volume_holds():
     mounted = {"volumeMounts": [{"name": "nfs", "mountPath": "/Data/"}], "volumes": [{"name": "nfs"}]}
     local = job_with(source="in.sgy", ingest={"store": "/Data/a.zarr"}, compensate={"store": "/Data2/b.zarr"})

@@ -15,6 +15,8 @@ from tfvol.cli.main import main
 from tfvol.cluster import submitting
 from tfvol.engine import staleness
 from tfvol.engine.block_worker import BlockWorker
+from tfvol.storage.locating import locate
+from tfvol.stores.lease import Lease, lease_name
 
 JOB = """\
 source: a.sgy
@@ -203,3 +205,35 @@ def test_an_input_that_is_gone_gives_no_verdict():
     shutil.rmtree("bands.zarr")
     assert stale() == [False, "gone", None, None]
     assert "bands.zarr does not exist" in tfvol.status("part.zarr")["stale_reason"]
+
+
+def test_a_steps_selection_adds_to_the_jobs():
+    steps = [{"ingest": {"store": "q.zarr", "select": {"inline": 104}}}]
+    tfvol.run({"source": "a.sgy", "select": {"inline": [100, 102], "time": [100, 116]}, "steps": steps})
+    assert tfvol.open("q.zarr").amplitude.shape == (1, 13, 5)
+
+
+@pytest.mark.parametrize("held", ["q.zarr", "part.zarr"])
+def test_an_overwrite_that_is_refused_empties_no_store(held):
+    tfvol.run("job.yaml")
+    before = samples()
+    with Lease(locate(held), lease_name()), pytest.raises(tfvol.TfvolError, match="Another tfvol run"):
+        tfvol.run("job.yaml", overwrite=True)
+    assert samples() == before
+
+
+def test_a_stores_credentials_are_not_sent_to_the_server_that_it_names():
+    store = locate("https://a.example/out.zarr", {"headers": {"Authorization": "hunter2"}})
+    assert staleness._beside("https://a.example/in.sgy", store).options == store.options
+    assert staleness._beside("https://b.example/in.sgy", store).options == {}
+
+
+@pytest.mark.parametrize("where", ["job", "step", "input"])
+def test_a_credential_anywhere_is_not_submitted(where):
+    options = {
+        place: {"storage_options": {"secret": "x"} if place == where else {}}
+        for place in ("job", "step", "input")
+    }
+    step = {"source": [{"source": "s3://a/b", **options["input"]}], "store": "s3://a/c", **options["step"]}
+    with pytest.raises(tfvol.TfvolError, match="holds a credential"):
+        tfvol.submit({"steps": [{"ingest": step}], **options["job"]}, address="http://127.0.0.1:9")

@@ -6,6 +6,7 @@ import threading
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.signal import savgol_filter
 
 import tfvol
 from tests.support.surveys import cube_as_segy, noise_cube, snapshot, write_zarr
@@ -37,7 +38,13 @@ def test_the_halo_stops_at_the_surveys_edge_and_reaches_beyond_a_selection(sourc
 
 def test_a_halo_that_is_too_narrow_is_warned_of(source, store):
     with pytest.warns(UserWarning, match="seams. It needs a wider halo"):
-        tfvol.apply(smoothed, source, store, halo=1, dry_run=True)
+        summary = tfvol.apply(smoothed, source, store, halo=1, dry_run=True)
+    assert "seams" in summary["warnings"][0]
+
+
+def test_a_filter_as_wide_as_the_halo_fits_a_thin_last_block(source, store):
+    tfvol.apply(lambda cube: savgol_filter(cube, 7, 2, axis=0), source, store, halo=(3, 0), block=(3, 16))
+    np.testing.assert_allclose(tfvol.open(store).amplitude, savgol_filter(CUBE, 7, 2, axis=0), atol=1e-5)
 
 
 def test_a_null_in_the_halo_is_counted_once(tmp_path, store):
@@ -55,7 +62,10 @@ def test_the_function_gets_labels_and_may_fill_holes_and_change_its_argument(tmp
         return cube + cube.cdp_x
 
     job = {"apply": {"function": filled, "store": store}, "ingest": {"store": tmp_path / "copy.zarr"}}
-    tfvol.run(job | {"source": survey, "block": (4, 4)})
+    later = [{"apply": {"function": filled, "source": store, "store": tmp_path / "again.zarr"}}]
+    job |= {"source": survey, "block": (4, 4), "steps": later}
+    assert tfvol.run(job, dry_run=True)["core_hours"] > 0
+    tfvol.run(job)
     np.testing.assert_array_equal(tfvol.open(store).amplitude[..., 9], survey.cdp_x.astype("f4"))
     np.testing.assert_array_equal(tfvol.open(store).cdp_y, survey.cdp_y)
     np.testing.assert_array_equal(tfvol.open(tmp_path / "copy.zarr").amplitude, survey)

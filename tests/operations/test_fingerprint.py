@@ -3,8 +3,10 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+import tfvol
 from tfvol.operations.apply.functions import UserFunction
 
 CODE = '''
@@ -77,7 +79,6 @@ def loaded(tmp_path, monkeypatch):
     def load(old="", new=""):
         (tmp_path / "own.py").write_text(CODE.replace(old, new))
         (tmp_path / "neighbour.py").write_text(NEIGHBOUR.replace(old, new))
-        sys.modules.pop("neighbour", None)
         return UserFunction(f"{tmp_path}/own.py:f")
 
     return load
@@ -111,3 +112,68 @@ def test_functions_without_a_file_and_lambdas_on_one_line_are_told_apart():
     functions = [eval("lambda x: x + 1"), eval("lambda x: x + 2"), lambda x: x + 3, lambda x: x + 4]
     assert len({UserFunction(each).digest for each in functions}) == 4
     assert UserFunction(eval("lambda x: x + 1")).digest == UserFunction(functions[0]).digest
+
+
+def digest_of(code, value, **others):
+    scope = {"__name__": "__main__", "VALUE": value, **others}
+    exec(f"import functools, numba, numpy as np, scipy.stats\n{code}", scope)
+    return UserFunction(scope["f"]).digest
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import neighbour\nf = lambda x: getattr(neighbour, 'LEVEL')",
+        "import neighbour\nf = functools.partial(print, neighbour)",
+        "def f(x):\n    from neighbour import LEVEL",
+        "weights = numba.typed.List([VALUE])\nf = lambda x: weights[0]",
+        "g = numba.stencil(lambda a: VALUE * a[0])\nf = lambda x: g(x)",
+        "f = np.vectorize(lambda x: VALUE * x, otypes='f')",
+        "normal = scipy.stats.norm(VALUE)\nf = lambda x: normal.cdf(x)",
+    ],
+)
+def test_values_count_however_they_are_reached_and_nothing_else_does(loaded, code):
+    loaded()
+    first = digest_of(code, 22)
+    np.random.random()  # noqa: NPY002 (SciPy's distributions hold that generator)
+    assert digest_of(code, 22) == first
+    sys.modules["neighbour"].LEVEL = 23
+    assert digest_of(code, 23) != first
+
+
+def test_an_object_that_cannot_be_read_is_warned_of():
+    with pytest.warns(UserWarning, match="uses a ufunc, whose contents tfvol cannot read"):
+        digest_of("f = np.frompyfunc(lambda x: x, 1, 1)", 0)
+
+
+def test_a_cache_that_the_first_call_fills_is_no_change(source, store):
+    cache = {}
+
+    def scaled(cube):
+        return cube * cache.setdefault("gain", 2)
+
+    tfvol.apply(scaled, source, store)
+    assert tfvol.apply(scaled, source, store)["blocks_computed"] == 0
+    cache["gain"] = 3
+    with pytest.raises(tfvol.TfvolError, match="another job"):
+        tfvol.apply(scaled, source, store)
+
+
+def test_a_kernel_runs_with_the_values_that_were_counted():
+    scope = {"GAIN": 3}
+    exec("import numba\nf = numba.njit(lambda x: GAIN * x)\nf(1)\nGAIN = 5", scope)
+    assert UserFunction(scope["f"]).call(1) == 5
+
+
+def test_each_file_gets_its_own_neighbours_as_they_are_now(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def value(folder, level, code="from neighbour import LEVEL\nf = lambda: LEVEL"):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        (tmp_path / folder / "neighbour.py").write_text(f"LEVEL = {level}")
+        (tmp_path / folder / "own.py").write_text(code)
+        return UserFunction(f"{tmp_path}/{folder}/own.py:f").call()
+
+    assert [value("a", 1), value("b", 2), value("a", 3)] == [1, 2, 3]
+    with pytest.raises(tfvol.TfvolError, match="imports neighbour inside a function"):
+        value("a", 4, "def f():\n    import neighbour")

@@ -12,9 +12,10 @@ from tfvol.compensation.frame import NEEDS_TIME
 from tfvol.errors import InputError
 from tfvol.formats.compensation_files import CompensationWithFiles
 from tfvol.formats.horizons.datums import datum_on_traces
-from tfvol.operations.compensate.model import window_centres
+from tfvol.operations.compensate.model import Model, window_centres
 from tfvol.operations.compensate.operation import Compensate, InMemory
 from tfvol.operations.compensate.section import CompensateSection
+from tfvol.operations.fitting import Record
 from tfvol.operations.inputs import Inputs
 from tfvol.operations.step import Step
 from tfvol.public import public, takes
@@ -92,53 +93,54 @@ def deconvolve(
 
 def _compensated(data: Traces, settings: CompensateSection, datum_ms: Any, threads: int) -> xr.Dataset:
     """Axes before the last three make a stack of surveys, which no design window crosses."""
-    shape, count, samples = tuple(data.leading.values()), *data.values.shape
-    # With no traces, one dead one gives the axes and the verdict.
-    volume = (
-        data.as_volume(math.prod(shape[:-1]))
-        if count
-        else replace(data, values=np.zeros((1, samples), "f4")).as_volume()
-    )
-    stack, is_pooled = volume.geometry.whole, settings.pool == "survey"
-    survey = stack if is_pooled or not count else Region(*map(range, (1, 1, *shape)[-2:]))
-    datum_ms = (
-        (datum_ms.reshape(stack.shape) if count else None) if isinstance(datum_ms, np.ndarray) else datum_ms
-    )
-    step = Step(
-        operation := Compensate(settings, InMemory(survey, _lines(data, survey), datum_ms)), Inputs.of(volume)
-    )
+    shape, (count, samples) = tuple(data.leading.values()), data.values.shape
+    if count:
+        volume = data.as_volume(math.prod(shape[:-1]))
+    else:  # one dead trace gives the axes, and the verdict
+        volume, datum_ms = replace(data, values=np.zeros((1, samples), np.float32)).as_volume(), None
+    stack = survey = volume.geometry.whole
+    if count and settings.pool != "survey":
+        survey = Region(*map(range, (1, 1, *shape)[-2:]))
+    if isinstance(datum_ms, np.ndarray):
+        datum_ms = datum_ms.reshape(stack.shape)
+    operation = Compensate(settings, InMemory(survey, _lines(data, survey), datum_ms))
+    step = Step(operation, Inputs.of(volume))
     model, records = step.fit(threads=threads)
+
     datum, amplitude, written = operation.datum(model), np.empty_like(volume.samples), []
     for first in range(0, stack.shape[0] if count else 0, survey.shape[0]):
         part = slice(first, first + survey.shape[0])
-        step.inputs, model.datum = (
-            Inputs.of(replace(volume, samples=volume.samples[part])),
-            datum._replace(inlines=datum.inlines - first),
-        )
-        written.append(
-            step.compute(survey, model, records, threads, {"amplitude": amplitude[None, part]}).record
-        )
+        step.inputs = Inputs.of(replace(volume, samples=volume.samples[part]))
+        model.datum = datum._replace(inlines=datum.inlines - first)
+        out = step.compute(survey, model, records, threads, into={"amplitude": amplitude[None, part]})
+        written.append(out.record)
     found, summary = operation.summarise(model, written, records)
 
     arrays: dict[str, Any] = {
         "amplitude": data.label(amplitude.reshape(-1, samples)[:count], is_blanked=True),
-        "q": (*found["q"][:2], {"units": "1"}),
         "datum": (tuple(data.leading), datum.over(stack).ravel()[:count].reshape(shape), {"units": "ms"}),
+        **{name: (dims, values, {"units": units}) for name, (dims, values, units) in found.items()},
     }
-    if not is_pooled:
-        pooled = {f"q_{dim}": _numbers(data, dim) for dim in list(data.leading)[-2:]}
-        centres = {
-            dim: window_centres(lines, range(lines.size), int(settings.pool)) for dim, lines in pooled.items()
-        }
-        q = np.array([model.diagnose([record])[1] for record in written], np.float32)
-        q = q.reshape(*shape[:-2], *map(len, centres.values()), found["q_time"].values.size)
-        arrays["q"] = xr.DataArray(
-            q, centres, [*list(data.leading)[:-2], *centres, "q_time"], attrs={"units": "1"}
-        )
-    for name in sorted(found.keys() - {"q", "q_inline", "q_crossline"}):
-        arrays[name] = *found[name][:2], {"units": found[name].units}
+    if settings.pool != "survey":
+        del arrays["q_inline"], arrays["q_crossline"]
+        arrays["q"] = _q_of_windows(data, model, written)
     recorded = {key: value for key, value in settings.values().items() if key != "datum"}
     return xr.Dataset(arrays, attrs=recorded | {"verdict": summary["finding"]})
+
+
+def _q_of_windows(data: Traces, model: Model, written: list[Record]) -> xr.DataArray:
+    """For each survey of the stack. The pooled axes become q_<name>, at the design windows' centres."""
+    dims, size = list(data.leading), model.windows.size
+    centres = {
+        f"q_{dim}": window_centres(_numbers(data, dim), range(data.leading[dim]), size) for dim in dims[-2:]
+    }
+    shape = (
+        *(data.leading[dim] for dim in dims[:-2]),
+        *map(len, centres.values()),
+        model.compensator.q_times.size,
+    )
+    q = np.array([model.diagnose([record])[1] for record in written], np.float32).reshape(shape)
+    return xr.DataArray(q, centres, [*dims[:-2], *centres, "q_time"], attrs={"units": "1"})
 
 
 def _numbers(data: Traces, dim: str) -> np.ndarray:

@@ -218,7 +218,14 @@ def _repair(
     from tfvol.cluster.launching import driver_for
 
     # The store stays as it is unless its true source is at hand.
-    stamp = driver_for(job, make_plan(job, overwrite=False), overwrite=False, progress=shown).check_source()
+    try:
+        stamp = driver_for(
+            job, make_plan(job, overwrite=False), overwrite=False, progress=shown
+        ).check_source()
+    except InputError as error:
+        raise InputError(
+            f"{error}\nA repair needs the source, and any function, that made the store."
+        ) from None
     ledger = Ledger(location, manifest.fingerprint)
     with lease.Lease(location, lease.lease_name()), location.explaining("write to"):
         mark(location, manifest.model_copy(update={"complete": False}))

@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from typing import Any
 
 from tfvol.cluster.allocation import allocate, needs_ray, pickled
@@ -78,10 +79,7 @@ def run(
 
 
 def _run_steps(parts: list[Job], plans: list[Plan], overwrite: bool, progress: bool) -> list[Summary]:
-    for output in (output for plan in plans[1:] for output in plan.outputs if not output.found):
-        # So that a resume never meets the old store, nor one that it cannot write.
-        with Lease(output.store.location, lease_name()), output.store.location.explaining("write to"):
-            output.store.discard()
+    _clear_later_stores(plans)
     summaries = []
     for number, (part, plan) in enumerate(zip(parts, plans, strict=True)):
         if len(parts) > 1:
@@ -93,6 +91,19 @@ def _run_steps(parts: list[Job], plans: list[Plan], overwrite: bool, progress: b
                 plan = make_plan(part, overwrite=False, earlier=earlier, again=plan)
         summaries.append(driver_for(part, plan, overwrite=overwrite and not number, progress=progress).run())
     return summaries
+
+
+def _clear_later_stores(plans: list[Plan]) -> None:
+    """So that a resume never meets an old store. None is emptied until all are known to be free to write."""
+    later = [output.store for plan in plans[1:] for output in plan.outputs if not output.found]
+    with ExitStack() as leases:
+        for output in (
+            output for plan in plans for output in plan.outputs if later and not output.is_complete
+        ):
+            leases.enter_context(Lease(output.store.location, lease_name()))
+        for store in later:
+            with store.location.explaining("write to"):
+                store.discard()
 
 
 def _dry_run(job: Job, plan: Plan) -> Summary:

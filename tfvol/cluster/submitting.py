@@ -155,13 +155,13 @@ def _submissions(dashboard: Dashboard, name: str) -> dict[int, dict[str, Any]]:
 
 
 def _refuse_what_cannot_travel(job: Job) -> None:
-    for part in parts_of(job):
-        inputs = inputs_of(part).values()
+    for part in (job, *parts_of(job)):
+        inputs = inputs_of(part).values() if part.source is not None else ()
         if any(is_dataset(each.source) for each in inputs):
             raise InputError(
                 "A Dataset cannot be submitted. Copy it to a URL with tfvol.ingest, and name that."
             )
-        groups = [dict(each)["storage_options"] for each in (*inputs, *part.sections.values())]
+        groups = [dict(each)["storage_options"] for each in (part, *inputs, *part.sections.values())]
         groups += [{"source": [each.source for each in inputs]}]
         for name, section in part.sections.items():
             groups += [{f"{name}.{key}": value for key, value in section if isinstance(value, str)}]

@@ -26,14 +26,14 @@ from tfvol.version import __version__
 _CROWDED = 0.7  # of the memory that was planned
 
 
-def region_of(record: Record | None) -> Region | None:
+def _region_read(record: Record | None) -> Region | None:
     """The traces that a record's task read, if any."""
     return Region(*(range(*ends) for ends in record["window"])) if record and "window" in record else None
 
 
 def is_unchanged(inputs: Inputs, stage: str, record: Record) -> bool:
     """Whether the inputs still hold what the record's task read."""
-    if (region := region_of(record)) is None:
+    if (region := _region_read(record)) is None:
         return True
     blocks = inputs.read(region, slice(*record.get("span", [None])), placed=stage == BLOCKS)
     return checksum(blocks) == record["source_crc32"]
@@ -111,7 +111,7 @@ class BlockWorker:
                         return None
         except Exception as error:
             return self._failure(error)
-        return Report(region.traces if (region := region_of(record)) else 0)
+        return Report(region.traces if (region := _region_read(record)) else 0)
 
     def _write(self, outputs: list[Output], number: int, models: list[Any]) -> Report:
         region = outputs[0].blocks[number]
@@ -179,7 +179,7 @@ class BlockWorker:
         return blocks, seen | ({"nulls": nulls} if nulls else {})
 
     def _read_report(self, record: Record | None) -> Report:
-        traces = region.traces if (region := region_of(record)) else 0
+        traces = region.traces if (region := _region_read(record)) else 0
         return Report(traces, traces * self._plan.inputs.bytes_per_trace)
 
     def _sources(self) -> list[Any]:

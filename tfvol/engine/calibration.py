@@ -129,12 +129,14 @@ def _timed(work: Callable[[], Result]) -> tuple[float, Result]:
 class _Repeated(Volume):
     """A survey in which every block holds the same few traces."""
 
+    real: Volume
     traces: np.ndarray  # ([frequency,] trace, time)
 
     def read_block(self, region: Region, span: slice = slice(None), *, placed: bool = False) -> Reading:
         some = self.traces[..., span].take(np.arange(region.traces), axis=-2, mode="wrap")
         leading = () if self.frequencies is None else (self.layers,)
-        return Reading(np.resize(some, (*leading, *region.shape, some.shape[-1])), {}, Counter())
+        places = self.real.read_coordinates(region) if placed else {}
+        return Reading(np.resize(some, (*leading, *region.shape, some.shape[-1])), places, Counter())
 
 
 class _Trial:
@@ -143,11 +145,11 @@ class _Trial:
     def __init__(self, output: Output, region: Region, traces: dict[str, np.ndarray]) -> None:
         self.step = step = copy(output.step)
         volumes = {
-            name: _Repeated(geometry=each.geometry, frequencies=each.frequencies, traces=traces[name])
+            name: _Repeated(**each.description(), real=each, traces=traces[name])
             for name, each in step.inputs.volumes.items()
         }
         step.inputs, step.region = Inputs(volumes, region, step.span), region
-        self._output, self._blocks = output, step.inputs.read(*step.needed(region))
+        self._output, self._blocks = output, step.read(region)
 
     def fit(self) -> tuple[Any, Any]:
         return self.step.fit(Tiling(self.step.region, self.step.region.shape))

@@ -2,6 +2,7 @@
 
 import hashlib
 from typing import NamedTuple
+from urllib.parse import urlsplit
 
 from tfvol.engine.block_worker import is_unchanged
 from tfvol.errors import TfvolError
@@ -11,6 +12,7 @@ from tfvol.jobs.plan import axes_identity
 from tfvol.jobs.shared_grid import on_shared_grid
 from tfvol.operations import OPERATIONS
 from tfvol.operations.inputs import Inputs
+from tfvol.storage.clouds import GOOGLE, S3
 from tfvol.storage.locating import locate
 from tfvol.storage.location import Location
 from tfvol.stores.ledger import LABELS, STAMP, Ledger
@@ -105,6 +107,7 @@ def mark_of(location: Location) -> str | None:
 
 
 def _beside(url: str, store: Location) -> Location:
-    """The store's options hold credentials, which go only to the same kind of storage."""
-    is_alike = url.partition("://")[0] == store.url.partition("://")[0]
+    """The store's options may hold credentials. They go only to its own server, or to S3 or Google."""
+    ours, theirs = urlsplit(store.url), urlsplit(url)
+    is_alike = ours.scheme == theirs.scheme and (ours.netloc == theirs.netloc or store.cloud in (S3, GOOGLE))
     return locate(url, store.options if is_alike else None)

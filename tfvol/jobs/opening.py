@@ -47,6 +47,8 @@ def open_input(given: Input, location: Location | None, *, with_frequencies: boo
         raise InputError(
             "The Dataset is of an unfinished store. Repeat the command that began it, which resumes."
         )
+    if location and (unused := given.as_json().keys() - {"source", "variable", "storage_options"}):
+        raise InputError(f"{min(unused)} does not apply to {location}, a frequency store. Leave it out.")
     reading = given.given(Part.model_fields) | ({"storage_options": location.options} if location else {})
     volumes = open_volumes(given.source, Part.parse(reading))
     _choose(list(map(str, volumes.dataset)), None, str(volumes))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -103,9 +104,12 @@ def _cropped(volume: Volume, ends: list[tuple[float, float]], every: list[Volume
         f"The inputs overlap only in part, so {volume} is cut to what they share: {geometry.name(region)}, "
         f"{extent(part.times)} {geometry.vertical.unit}."
     )
-    own = {name: getattr(volume, name) for name in Volume.__dataclass_fields__}
     copies = 1 + volume.read_copies * geometry.samples / part.samples
-    own |= {"geometry": part, "read_copies": copies, "warnings": [*volume.warnings, cut]}
+    own: dict[str, Any] = volume.description() | {
+        "geometry": part,
+        "read_copies": copies,
+        "warnings": [*volume.warnings, cut],
+    }
     return Cropped(**own, whole=volume, region=region, span=span)
 
 

@@ -62,6 +62,9 @@ def _with_inherited(step: dict[str, Any], job: Any, made: list[str]) -> dict[str
     are_made = list(map(is_made, named_inputs(step["source"], {}).values()))
     if all(are_made):
         return step
+    if job.select:
+        own = step.get("select")
+        step = step | {"select": job.select.given() | (own.given() if own else {})}
     if any(are_made) and reading:
-        return job.given(["select"]) | step | {"source": each_source(with_reading, step["source"])}
-    return job.given(["select"]) | reading | step
+        return step | {"source": each_source(with_reading, step["source"])}
+    return reading | step

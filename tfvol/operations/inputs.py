@@ -84,6 +84,10 @@ def only(blocks: Blocks) -> Block:
     return block
 
 
+def region_of(blocks: Blocks) -> Region:
+    return next(iter(blocks.values())).region
+
+
 def coordinates_of(blocks: Blocks) -> dict[str, np.ndarray]:
     return {name: values for block in blocks.values() for name, values in block.coordinates.items()}
 

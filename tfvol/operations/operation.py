@@ -30,6 +30,7 @@ class Spec:
 
     halo: tuple[int, int] = (0, 0)  # neighbouring inlines and crosslines on each side of a block
     samples_needed: Callable[[Region], slice] | None = None  # for a block, if not whole traces
+    needs_coordinates: bool = False  # X and Y in its blocks
     bytes_per_trace: int = 0  # working memory, for each trace of a block and its halo
 
     fit_region: Region | None = None  # where `fit` looks, if not at the selection

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from tfvol.operations.fitting import Record, Records
-from tfvol.operations.inputs import Blocks
+from tfvol.operations.inputs import Blocks, region_of
 from tfvol.survey.geometry import Region
 
 Part = tuple[slice, slice]  # inlines and crosslines, counted from the corner of `Out.region`
@@ -22,7 +22,7 @@ class Out(ABC):
         self.threads = threads  # that `fill` shares the block among, and the operation may
         self.maps: dict[str, np.ndarray] = {}  # (..., inline, crossline), for each of the spec's maps
         self.record: Record = {}  # for `summarise`
-        self.interior = region.within(next(iter(blocks.values())).region)  # the region's place in a block
+        self.interior = region.within(region_of(blocks))  # the region's place in a block
         self._blocks = blocks
 
     @abstractmethod

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tfvol.operations.fitting import FitTask, MapBlocks, MemoryRecords, Records, Stage
-from tfvol.operations.inputs import Inputs
+from tfvol.operations.inputs import Blocks, Inputs
 from tfvol.operations.operation import Operation
 from tfvol.operations.out import Fill, Out, Part
 from tfvol.survey.geometry import Region, Tiling
@@ -26,9 +26,12 @@ class Step:
         return variables or sum(each.bytes_per_trace for each in self.spec.maps.values())
 
     def needed(self, region: Region) -> tuple[Region, slice]:
-        """The traces and the samples to read for a region. The halo stops at the survey's edge."""
+        """The traces and the samples to read for a region."""
         span = self.spec.samples_needed(region) if self.spec.samples_needed else slice(None)
-        return region.grown(self.spec.halo).overlap(self.inputs.geometry.whole), span
+        return region.with_halo(self.spec.halo, self.inputs.geometry.whole), span
+
+    def read(self, region: Region) -> Blocks:
+        return self.inputs.read(*self.needed(region), placed=self.spec.needs_coordinates)
 
     def fit(self, blocks: Tiling | None = None, threads: int = 1) -> tuple[Any, MemoryRecords]:
         """The model, and the records that a job would keep in its store. By default there is one block."""
@@ -53,7 +56,7 @@ class Step:
         into: dict[str, np.ndarray] | None = None,
     ) -> "ArrayOut":
         """Apply it to a region. The variables go `into` (layer, inline, crossline, time) arrays."""
-        blocks, shape = self.inputs.read(*self.needed(region)), (*region.shape, self.geometry.samples)
+        blocks, shape = self.read(region), (*region.shape, self.geometry.samples)
         out = ArrayOut(region, self.span, blocks, records or MemoryRecords(), threads)
         out.arrays = into or {v.name: np.empty((v.layers, *shape), np.float32) for v in self.spec.variables}
         out.keeps_holes = self.spec.keeps_holes

@@ -90,7 +90,12 @@ def require_manifest(location: Location) -> Manifest:
     with location.explaining("read"):
         if manifest := read_manifest(location):
             return manifest
-        exists = location.exists()
+        exists, names = location.exists(), location.names() if location.file_size() is None else []
+    if names == [LEDGER]:
+        raise InputError(
+            f"{location} has not been begun, perhaps because an earlier step of its job is not done. "
+            "Repeat the job's command, which resumes."
+        )
     cause = "is not a store that tfvol wrote" if exists else location.absence()
     raise InputError(f"{location} {cause}. Give the output store of a tfvol job.")
 

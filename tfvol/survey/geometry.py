@@ -41,6 +41,15 @@ class Region(NamedTuple):
             *(range(own.start - more, own.stop + more) for own, more in zip(self, halo, strict=True))
         )
 
+    def with_halo(self, halo: tuple[int, int], survey: "Region") -> "Region":
+        """The halo stops at the survey's edge. It then reaches further inwards, if a filter as wide as the
+        halo would not fit."""
+        padded = []
+        for own, more, lines in zip(self.grown(halo).overlap(survey), halo, survey, strict=True):
+            start = max(min(own.start, own.stop - 2 * more - 1), lines.start)
+            padded.append(range(start, min(max(own.stop, start + 2 * more + 1), lines.stop)))
+        return Region(*padded)
+
     def at(self, part: "Region") -> "Region":
         """A part that is counted from this region's corner, in the survey's indices."""
         return Region(*(own[lines.start : lines.stop] for own, lines in zip(self, part, strict=True)))

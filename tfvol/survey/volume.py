@@ -4,7 +4,7 @@ import uuid
 from abc import ABC, abstractmethod
 from collections import Counter
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,6 +44,10 @@ class Volume(ABC):
     def least_read(self) -> tuple[int, int]:
         """The traces that are fetched for the sake of one."""
         return self.chunk
+
+    def description(self) -> dict[str, Any]:
+        """For a volume that stands in its place."""
+        return {each.name: getattr(self, each.name) for each in fields(Volume)}
 
     @abstractmethod
     def read_block(self, region: Region, span: slice = slice(None), *, placed: bool = False) -> Reading:

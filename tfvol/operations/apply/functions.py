@@ -12,16 +12,16 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from functools import reduce
 from pkgutil import resolve_name
-from types import ModuleType
 from typing import Any
 
-from tfvol.errors import InputError, suggest
-from tfvol.operations.apply.fingerprint import Fingerprint
+from tfvol.errors import InputError, suggest, warn
+from tfvol.operations.apply.fingerprint import Fingerprint, is_own
 from tfvol.storage import urls
 
 _REFERENCE = re.compile(r"(?:(?P<file>.+\.py)|[\w.]+):(?P<name>[\w.]+)")
 _HOME = os.path.dirname(__file__)
 _registering = threading.Lock()
+_before_first_call: dict[str, str] = {}  # a function's digest, by the one that it had once it had been called
 
 
 def parse_reference(value: Any) -> Any:
@@ -30,8 +30,9 @@ def parse_reference(value: Any) -> Any:
         return value
     found = _REFERENCE.fullmatch(os.fspath(value).strip()) if isinstance(value, str | os.PathLike) else None
     if not found or not urls.is_local(urls.absolute(found[0])):
+        given = urls.without_login(repr(value))
         raise ValueError(
-            f"Give a local file and a function in it, such as own.py:semblance, not {value!r:.60}."
+            f"Give a local file and a function in it, such as own.py:semblance, not {given:.60}."
         )
     return f"{urls.absolute(found['file'])}:{found['name']}" if found["file"] else found[0]
 
@@ -94,27 +95,52 @@ def _run_file(path: str, code: bytes) -> Any:
     assert spec
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     sys.path.insert(0, folder := os.path.dirname(path))
+    for key in [key for key, each in sys.modules.copy().items() if _is_neighbour(key, each, folder)]:
+        del sys.modules[key]  # it may have been edited since, or be another folder's of the same name
     try:
+        importlib.invalidate_caches()
         exec(compile(code, path, "exec", dont_inherit=True), vars(module))
     finally:
         sys.path.remove(folder)
     return module
 
 
+def _is_neighbour(name: str, module: Any, folder: str) -> bool:
+    top = os.path.join(folder, name.partition(".")[0])
+    return name != "__main__" and (os.path.isfile(f"{top}.py") or os.path.isdir(top)) and is_own(module)
+
+
 class UserFunction:
     """It pickles with the code of the user's own modules, which a worker cannot be expected to have."""
 
     def __init__(self, reference: Any) -> None:
-        self.call = load(reference)
-        fingerprint = Fingerprint()
-        self.digest, self._modules = fingerprint.of(self.call), list[ModuleType](fingerprint.modules)
+        self.call, found = load(reference), Fingerprint()
+        digest = found.of(self.call)
+        self.digest, self._modules = _before_first_call.get(digest, digest), list(found.modules)
+        folder = os.path.dirname(file_of(reference) or "")
+        for name in sorted(found.imported_inside) if folder else ():
+            if os.path.isfile(os.path.join(folder, f"{name}.py")):
+                raise InputError(
+                    f"{reference} imports {name} inside a function. Import it at the top of the file."
+                )
+        if found.opaque:
+            warn(
+                f"The function uses a {', a '.join(sorted(found.opaque))}, whose contents tfvol cannot read. "
+                "A change in those would not be noticed on a resume, so give overwrite after one."
+            )
+        for kernel in found.compiled:
+            kernel.recompile()  # Numba froze the globals' values, which may since have changed
+
+    def accept_caches(self) -> None:
+        """What the function has changed in itself so far, such as a cache, does not make it another one."""
+        _before_first_call.setdefault(Fingerprint().of(self.call), self.digest)
 
     def __getstate__(self) -> dict[str, Any]:
         import cloudpickle
 
         with _registering, ExitStack() as stack:
             for module in self._modules:
-                if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                if module.__name__ in sys.modules.keys() - cloudpickle.list_registry_pickle_by_value():
                     cloudpickle.register_pickle_by_value(module)
                     stack.callback(cloudpickle.unregister_pickle_by_value, module)
             return {"call": cloudpickle.dumps(self.call), "digest": self.digest}
