@@ -30,29 +30,29 @@ def store_dataset(location: Location, manifest: Manifest | None) -> xr.Dataset:
         dataset = xr.open_dataset(
             store, engine=ZarrBackendEntrypoint, cache=False, consolidated=is_whole, decode_timedelta=False
         )
-    for name, array in dataset.data_vars.items() if manifest else ():
-        assert manifest
-        variable = dataset.variables[name]
-        variable.attrs.update({} if is_whole else {UNFINISHED: True})
-        if name in manifest.arrays and array.dims[-3:] == (*LINES, manifest.vertical.axis):
-            stored = _Stored(location, VolumeReader(location, manifest, str(name)), array.shape)
-            _read_from(stored, variable)
-    for name in COORDINATES if manifest else ():
-        assert manifest
-        if name in manifest.arrays and name in dataset.variables:
-            variable = dataset.variables[name]
-            if variable.dims == LINES and variable.encoding.get("shards") == manifest.layout.block:
-                _read_from(_StoredMap(location, MapReader(location, manifest, name), variable), variable)
+    if manifest is None:
+        return dataset
+    for name, variable in dataset.variables.items():
+        if name in dataset.data_vars and not is_whole:
+            variable.attrs[UNFINISHED] = True
+        if name not in manifest.arrays:
+            continue
+        is_one_shard_a_block = variable.encoding.get("shards") == manifest.layout.block
+        if variable.dims[-3:] == (*LINES, manifest.vertical.axis):
+            _read_with(VolumeReader(location, manifest, str(name)), location, variable)
+        elif name in COORDINATES and variable.dims == LINES and is_one_shard_a_block:
+            # Through zarr, X and Y take longer to read than a time slice.
+            _read_with(MapReader(location, manifest, str(name)), location, variable)
     return dataset
 
 
-def _read_from(stored: "Gathered", variable: xr.Variable) -> None:
-    lazy: Any = indexing.LazilyIndexedArray(stored)
+def _read_with(reader: VolumeReader | MapReader, location: Location, variable: xr.Variable) -> None:
+    lazy: Any = indexing.LazilyIndexedArray(_Stored(location, reader, variable))
     variable.data = indexing.CopyOnWriteArray(lazy)
 
 
 def source_dataset(source: Volume) -> xr.Dataset:
-    geometry, lines, down = source.geometry, ("inline", "crossline"), source.geometry.vertical.axis
+    geometry, down = source.geometry, source.geometry.vertical.axis
     coords: dict[str, Any] = {
         "inline": ("inline", geometry.inlines, {"units": "1"}),
         "crossline": ("crossline", geometry.crosslines, {"units": "1"}),
@@ -61,19 +61,19 @@ def source_dataset(source: Volume) -> xr.Dataset:
     for name in COORDINATES if source.coordinate_units else ():
         values = _Lazy(source, partial(_read_coordinate, source, name), geometry.whole.shape, "float64")
         coords[name] = xr.Variable(
-            lines, indexing.LazilyIndexedArray(values), {"units": source.coordinate_units}
+            LINES, indexing.LazilyIndexedArray(values), {"units": source.coordinate_units}
         )
     samples = _Lazy(source, source.read, (*geometry.whole.shape, geometry.samples), "float32")
     amplitude = xr.Variable(
-        (*lines, down), indexing.LazilyIndexedArray(samples), {"units": source.units or "1"}
+        (*LINES, down), indexing.LazilyIndexedArray(samples), {"units": source.units or "1"}
     )
-    amplitude.encoding["preferred_chunks"] = dict(zip(lines, source.chunk, strict=True))
+    amplitude.encoding["preferred_chunks"] = dict(zip(LINES, source.chunk, strict=True))
     amplitude.encoding["preferred_chunks"][down] = getattr(source, "chunk_samples", None) or geometry.samples
     return xr.Dataset({"amplitude": amplitude}, coords)
 
 
-def _read_coordinate(source: Volume, name: str, window: Region) -> np.ndarray:
-    return source.read_coordinates(window)[name]
+def _read_coordinate(source: Volume, name: str, region: Region) -> np.ndarray:
+    return source.read_coordinates(region)[name]
 
 
 class Gathered(BackendArray, ABC):
@@ -99,23 +99,9 @@ class Gathered(BackendArray, ABC):
 
 
 class _Stored(Gathered):
-    """A volume of a store that tfvol wrote."""
+    """A volume or a coordinate of a store that tfvol wrote."""
 
-    def __init__(self, location: Location, reader: VolumeReader, shape: tuple[int, ...]) -> None:
-        self._location, self._reader, self.shape, self.dtype = location, reader, shape, np.dtype("float32")
-
-    def _fill(self, out: np.ndarray, picks: list[np.ndarray]) -> None:
-        layers, box = picks[:-3], picks[-3:]
-        with self._location.explaining("read"):
-            for place in np.ndindex(out.shape[:-3]):
-                layer = tuple(int(pick[k]) for pick, k in zip(layers, place, strict=True))
-                self._reader.read_into(out[place], layer, box)
-
-
-class _StoredMap(Gathered):
-    """A coordinate of such a store. Through zarr, X and Y take longer to read than a time slice."""
-
-    def __init__(self, location: Location, reader: MapReader, like: xr.Variable) -> None:
+    def __init__(self, location: Location, reader: VolumeReader | MapReader, like: xr.Variable) -> None:
         self._location, self._reader, self.shape, self.dtype = location, reader, like.shape, like.dtype
 
     def _fill(self, out: np.ndarray, picks: list[np.ndarray]) -> None:
@@ -145,9 +131,9 @@ class _Lazy(Gathered):
                 for pick, lines in zip((rows, columns), pieces[number], strict=True)
             ]
             wanted = [rows[places[0]], columns[places[1]], *times]
-            window = Region(*(range(pick.min(), pick.max() + 1) for pick in wanted[:2]))
+            region = Region(*(range(pick.min(), pick.max() + 1) for pick in wanted[:2]))
             with self._source.reading():
-                values = self._read(window, *(slice(int(t.min()), int(t.max()) + 1) for t in times))
+                values = self._read(region, *(slice(int(t.min()), int(t.max()) + 1) for t in times))
             for axis, pick in enumerate(wanted):
                 if values.shape[axis] != pick.size or (np.diff(pick) != 1).any():
                     values = values.take(pick - pick.min(), axis)

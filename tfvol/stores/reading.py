@@ -26,8 +26,15 @@ class VolumeReader:
             -(-samples // layout.chunk[2]),
         )
 
-    def read_into(self, out: np.ndarray, layer: tuple[int, ...], picks: list[np.ndarray]) -> None:
-        """`picks` are ascending indices along each axis. `layer` is the index of a frequency, or ()."""
+    def read_into(self, out: np.ndarray, picks: list[np.ndarray]) -> None:
+        """`picks` are ascending indices along ([frequency,] inline, crossline, time)."""
+        if len(picks) == 3:
+            self._read_layer(out, (), picks)
+        else:
+            for values, frequency_bin in zip(out, picks[0].tolist(), strict=True):
+                self._read_layer(values, (frequency_bin,), picks[1:])
+
+    def _read_layer(self, out: np.ndarray, layer: tuple[int, ...], picks: list[np.ndarray]) -> None:
         rows, columns, depths = (_by_chunk(*axis) for axis in zip(picks, self._chunk, strict=True))
         tiles: dict[tuple[int, int], list[tuple[int, int]]] = {}
         for row, column in product(rows, columns):
@@ -85,12 +92,12 @@ class MapReader:
 def _by_chunk(indices: np.ndarray, size: int) -> dict[int, tuple[slice, slice | np.ndarray]]:
     """For each chunk along an axis: where its indices lie among all, and within it."""
     numbers, firsts = np.unique(indices // size, return_index=True)
-    within, are_runs = indices % size, bool((np.diff(indices) == 1).all())
+    within, are_adjacent = indices % size, bool((np.diff(indices) == 1).all())
     found: dict[int, tuple[slice, slice | np.ndarray]] = {}
     for number, first, stop in zip(
         numbers.tolist(), firsts.tolist(), [*firsts[1:].tolist(), indices.size], strict=True
     ):
         inner = within[first:stop]
-        is_run = are_runs or (np.diff(inner) == 1).all()
-        found[number] = slice(first, stop), slice(inner[0], inner[-1] + 1) if is_run else inner
+        is_adjacent = are_adjacent or (np.diff(inner) == 1).all()
+        found[number] = slice(first, stop), slice(inner[0], inner[-1] + 1) if is_adjacent else inner
     return found
