@@ -5,18 +5,16 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from tfvol.errors import InputError, suggest
 from tfvol.formats.datasets import store_dataset
 from tfvol.formats.source import SLICE
-from tfvol.formats.volumes import is_unfinished, row_of, with_depth_as_time
+from tfvol.formats.volumes import bin_of, cropped, is_unfinished, with_depth_as_time
 from tfvol.storage.locating import locate
 from tfvol.stores.manifest import ROOT, read_manifest, refuse_unfinished
-from tfvol.survey.geometry import COORDINATES, LINES
+from tfvol.survey.geometry import LINES
 from tfvol.survey.selection import Selection
-from tfvol.survey.vertical import vertical_of
 
 
 def open_slice(source: Any, storage_options: Any) -> xr.Dataset | None:
@@ -51,18 +49,8 @@ def choose(
     surfaces = surfaces if variable is None else surfaces[[variable]]
     if select and (select.time or select.depth):
         raise InputError("A slice has no times to select from. Select inline and crossline alone.")
-    for axis in LINES if select else ():
-        assert select
-        lines = select.indices(axis, surfaces[axis].values, "the slice", vertical_of(surfaces))
-        surfaces = surfaces.isel({axis: slice(lines.start, lines.stop)})
+    if select:
+        surfaces = cropped(surfaces, select, LINES, "the slice")
     if frequencies is None:
         return surfaces
-    return surfaces.isel(frequency=[row_of(surfaces, wanted, "the slice") for wanted in frequencies])
-
-
-def points_of(surfaces: xr.Dataset) -> np.ndarray:
-    """X and Y as (inline, crossline, 2), and NaN where they are not known."""
-    if not all(name in surfaces.coords for name in COORDINATES):
-        return np.full((*(surfaces.sizes[axis] for axis in LINES), 2), np.nan)
-    points = np.stack([surfaces[name].transpose(*LINES).values for name in COORDINATES], axis=-1)
-    return np.where(points.any(axis=-1, keepdims=True), points, np.nan)
+    return surfaces.isel(frequency=[bin_of(surfaces, wanted, "the slice") for wanted in frequencies])

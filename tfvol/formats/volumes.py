@@ -50,8 +50,7 @@ class Volumes:
 
     @property
     def main(self) -> xr.DataArray:
-        """The variable that is meant where only one can be."""
-        return self.dataset["amplitude" if "amplitude" in self.dataset else next(iter(self.dataset))]
+        return main_of(self.dataset)
 
     @property
     def has_coordinates(self) -> bool:
@@ -69,8 +68,8 @@ class Volumes:
         """Only these frequencies, in this order, and only this variable. None keeps them all."""
         both = [data if variable is None else data[[variable]] for data in (self.dataset, self.uncropped)]
         if frequencies is not None:
-            rows = [row_of(both[0], wanted, str(self)) for wanted in frequencies]
-            both = [data.isel(frequency=rows) for data in both]
+            bins = [bin_of(both[0], wanted, str(self)) for wanted in frequencies]
+            both = [data.isel(frequency=bins) for data in both]
         return replace(self, dataset=both[0], uncropped=both[1])
 
     def selected(self, axis: str) -> slice:
@@ -91,19 +90,9 @@ class Volumes:
     def reading(self) -> AbstractContextManager[None]:
         return self.location.explaining("read") if self.location else nullcontext()
 
-    def coordinates(self, *window: slice) -> np.ndarray:
-        """X and Y as (inline, crossline, 2). NaN where they are not known, which a header says with zeros."""
-        grid = self.dataset.isel(dict(zip(LINES, window, strict=False)))
-        points = np.full((grid.sizes["inline"], grid.sizes["crossline"], 2), np.nan)
-        step = _PLACED_AT_ONCE // points.shape[1] + 1
-        for first in range(0, len(points), step) if self.has_coordinates else ():
-            part, band = points[first : first + step], grid.isel(inline=slice(first, first + step))
-            with self.reading():
-                for axis, name in enumerate(COORDINATES):
-                    part[..., axis] = band[name].variable.set_dims({n: band.sizes[n] for n in LINES}).values
-            x, y = part[..., 0], part[..., 1]
-            part[((x == 0) & (y == 0)) | ~np.isfinite(x + y)] = np.nan
-        return points
+    def coordinates(self, *region: slice) -> np.ndarray:
+        with self.reading():
+            return points_of(self.dataset.isel(dict(zip(LINES, region, strict=False))))
 
     def as_volume(self) -> ArrayVolume:
         """The main variable, for an operation to read."""
@@ -155,7 +144,7 @@ def open_volumes(source: Readable, part: Part, frequencies: Iterable[float] | No
 
     name = str(location or "the Dataset")
     uncropped = whole[_variables(whole, variable, name)]
-    dataset = _cropped(uncropped, part.select or Selection(), name)
+    dataset = cropped(uncropped, part.select or Selection(), AXES, name)
     if whole.sizes["time"] == 1 and isinstance(source, str | os.PathLike):
         found = opening.find(source, reading)[1]
         dt_ms = (
@@ -164,6 +153,26 @@ def open_volumes(source: Readable, part: Part, frequencies: Iterable[float] | No
     else:
         dt_ms, _ = sampling("time", whole["time"].values, {"units": "ms"}, part.dt_ms, None)
     return Volumes(dataset, uncropped, whole, _geometry(dataset, dt_ms), location, job).at(frequencies)
+
+
+def main_of(dataset: xr.Dataset) -> xr.DataArray:
+    """The variable that is meant where only one can be."""
+    return dataset["amplitude" if "amplitude" in dataset else next(iter(dataset))]
+
+
+def points_of(dataset: xr.Dataset) -> np.ndarray:
+    """X and Y as (inline, crossline, 2). NaN where they are not known, which a header says with zeros."""
+    points = np.full((dataset.sizes["inline"], dataset.sizes["crossline"], 2), np.nan)
+    if not all(name in dataset.coords for name in COORDINATES):
+        return points
+    step = _PLACED_AT_ONCE // points.shape[1] + 1
+    for first in range(0, len(points), step):
+        part, band = points[first : first + step], dataset.isel(inline=slice(first, first + step))
+        for axis, name in enumerate(COORDINATES):
+            part[..., axis] = band[name].variable.set_dims({n: band.sizes[n] for n in LINES}).values
+        x, y = part[..., 0], part[..., 1]
+        part[((x == 0) & (y == 0)) | ~np.isfinite(x + y)] = np.nan
+    return points
 
 
 def _over(coordinate: xr.Variable, lines: dict[str, int]) -> xr.Variable:
@@ -246,24 +255,24 @@ def _variables(dataset: xr.Dataset, wanted: str | None, name: str) -> list[str]:
     return sorted(names) if wanted is None else [wanted]
 
 
-def _cropped(dataset: xr.Dataset, selection: Selection, name: str) -> xr.Dataset:
-    inside = {
-        axis: selection.indices(axis, dataset[axis].values, name, vertical_of(dataset)) for axis in AXES
-    }
-    return dataset.isel({axis: slice(lines.start, lines.stop) for axis, lines in inside.items()})
+def cropped(dataset: xr.Dataset, selection: Selection, axes: Iterable[str], name: str) -> xr.Dataset:
+    for axis in axes:
+        inside = selection.indices(axis, dataset[axis].values, name, vertical_of(dataset))
+        dataset = dataset.isel({axis: slice(inside.start, inside.stop)})
+    return dataset
 
 
-def row_of(dataset: xr.Dataset, wanted: float, name: str) -> int:
+def bin_of(dataset: xr.Dataset, wanted: float, name: str) -> int:
     if "frequency" not in dataset.dims:
         raise InputError(
             f"In {name}, {' and '.join(map(str, dataset))} has no frequency axis. Leave the frequencies out, "
             "or give a volume that `tfvol decompose` made."
         )
     held = dataset["frequency"].values
-    row = int(np.abs(held - wanted).argmin())
-    if abs(held[row] - wanted) > 1e-4 * wanted:
+    nearest = int(np.abs(held - wanted).argmin())
+    if abs(held[nearest] - wanted) > 1e-4 * wanted:
         raise InputError(
             f"There is no {wanted:g} {vertical_of(dataset).frequency_unit} in {name}. "
             f"Choose from: {', '.join(f'{f:g}' for f in held)}."
         )
-    return row
+    return nearest

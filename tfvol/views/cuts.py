@@ -9,7 +9,7 @@ from tfvol.errors import InputError
 from tfvol.formats import slices
 from tfvol.formats.horizons.surfaces import find_surfaces
 from tfvol.formats.source import SLICE
-from tfvol.formats.volumes import Volumes
+from tfvol.formats.volumes import Volumes, main_of, points_of
 from tfvol.survey.geometry import COORDINATES, LINES, Geometry, extent
 from tfvol.survey.placing import Grid
 from tfvol.views.settings import PlotSettings
@@ -61,12 +61,12 @@ def stored_cut(surfaces: xr.Dataset, settings: PlotSettings) -> tuple[Cut, bool]
             "the survey."
         )
     chosen = slices.choose(surfaces, settings.variable, settings.select, None)
-    cube = chosen["amplitude" if "amplitude" in chosen else next(iter(chosen))]
+    cube = main_of(chosen)
     frequencies, blended = frequencies_to_draw(cube, settings)
     cube = slices.choose(chosen, str(cube.name), None, frequencies)[cube.name].load()
     geometry = Geometry(cube["inline"].values, cube["crossline"].values, 1, 0, 1)
     values = _picked(cube.drop_vars(COORDINATES, errors="ignore"))
-    aspect = aspect_of(Grid("the slice", geometry, lambda: slices.points_of(chosen)), values)
+    aspect = aspect_of(Grid("the slice", geometry, lambda: points_of(chosen)), values)
     return Cut(surfaces.attrs[SLICE]["horizon"], values, aspect), blended
 
 

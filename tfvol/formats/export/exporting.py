@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Iterator
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from typing import Any
 
 import xarray as xr
@@ -25,7 +25,6 @@ from tfvol.public import Path, public, takes
 from tfvol.storage import files
 from tfvol.storage.locating import locate
 from tfvol.storage.location import Location
-from tfvol.storage.staging import stage
 from tfvol.survey.vertical import with_own_axis
 from tfvol.terminal import is_interactive, say
 
@@ -93,7 +92,7 @@ def export(
     begun = len(journal.files) + 1 if journal.resumes else 0
     for number, (location, _) in enumerate(targets):
         _check_free(location, writer, overwrite or number < begun)
-    _clear_abandoned(journal, [location for location, _ in targets])
+    journal.clear_abandoned(location for location, _ in targets)
     for number, (location, _) in enumerate(targets[: len(journal.files)]):
         if files.existing_size(location) != journal.files[number]["bytes"]:  # moved away or changed since
             del journal.files[number:]
@@ -140,9 +139,9 @@ def _targets(volumes: Volumes, output: Location) -> Iterator[tuple[Location, xr.
         yield output, cube.isel(frequency=0) if "frequency" in cube.dims else cube
         return
     stem, suffix = os.path.splitext(output.url)
-    for row, frequency in enumerate(cube["frequency"].values):
-        name = f"{stem}_{volumes.geometry.vertical.in_name(frequency)}{suffix}"
-        yield files.output_location(name, output.options, volumes.location), cube.isel(frequency=row)
+    for layer in cube:
+        name = f"{stem}_{volumes.geometry.vertical.in_name(layer['frequency'].item())}{suffix}"
+        yield files.output_location(name, output.options, volumes.location), layer
 
 
 def _check_free(location: Location, writer: Writer, overwrite: bool) -> None:
@@ -159,14 +158,6 @@ def _check_free(location: Location, writer: Writer, overwrite: bool) -> None:
         raise files.refuse_existing(location)
 
 
-def _clear_abandoned(journal: Journal, targets: list[Location]) -> None:
-    """What another export to the same output left behind."""
-    for location in targets if journal.abandoned else ():
-        with suppress(Exception):
-            if journal.abandoned and journal.abandoned["output"] == str(location):
-                stage(location, 0, journal.abandoned["state"]).close(keep=False)
-
-
 def _write(writer: Writer, location: Location, cube: xr.DataArray, journal: Journal, shown: bool) -> int:
     """Returns how many slabs an earlier run had written."""
     volumes, count = writer.volumes, len(writer.slabs)
@@ -179,9 +170,7 @@ def _write(writer: Writer, location: Location, cube: xr.DataArray, journal: Jour
     is_kept = file.resumed
     try:
         with location.explaining("write to", RunError):
-            for number in (
-                _reporting(first, count, os.path.basename(str(location))) if shown else range(first, count)
-            ):
+            for number in _reporting(first, count, location) if shown else range(first, count):
                 with volumes.reading():
                     values = cube.variable[writer.slabs[number]].values
                 file.add(writer.slabs[number], values, tally)
@@ -206,8 +195,9 @@ def _write(writer: Writer, location: Location, cube: xr.DataArray, journal: Jour
     return first
 
 
-def _reporting(first: int, count: int, name: str) -> Iterator[int]:
+def _reporting(first: int, count: int, location: Location) -> Iterator[int]:
     """A bar on a terminal or in a notebook, and plain lines in a log."""
+    name = os.path.basename(str(location))
     if is_interactive():
         yield from tqdm(range(first, count), desc=name, unit="block", delay=1, initial=first, total=count)
         return

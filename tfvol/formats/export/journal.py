@@ -3,12 +3,15 @@
 import hashlib
 import json
 import os
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from tfvol.formats.volumes import Volumes
 from tfvol.storage import files, urls
 from tfvol.storage.locating import locate
 from tfvol.storage.location import Location
+from tfvol.storage.staging import stage
 from tfvol.version import __version__
 
 _LARGEST = 2**24  # bytes
@@ -23,17 +26,22 @@ class Journal:
         with self._location.explaining("write to"):
             size = self._location.file_size()
             found = _parsed(self._location.get("") if size and size < _LARGEST else None)
-        self._exists, self.resumes = (
-            size is not None,
-            self._export is not None and found.get("export") == self._export,
-        )
+        self._exists = size is not None
+        self.resumes = self.can_resume and found.get("export") == self._export
         self.files: list[dict[str, Any]] = found["files"] if self.resumes else []
         self.current: dict[str, Any] | None = found["current"] if self.resumes else None
-        self.abandoned: dict[str, Any] | None = None if self.resumes else found.get("current")
+        self._abandoned: dict[str, Any] | None = None if self.resumes else found.get("current")
 
     @property
     def can_resume(self) -> bool:
         return self._export is not None
+
+    def clear_abandoned(self, targets: Iterable[Location]) -> None:
+        """Removes what another export to the same output left behind."""
+        for location in targets:
+            with suppress(Exception):
+                if self._abandoned and self._abandoned["output"] == str(location):
+                    stage(location, 0, self._abandoned["state"]).close(keep=False)
 
     def save(self, current: dict[str, Any] | None) -> None:
         with files.writing(self._location) as file:

@@ -3,7 +3,7 @@
 import io
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -11,6 +11,7 @@ import xarray as xr
 
 from tfvol.errors import InputError, warn
 from tfvol.formats import slices
+from tfvol.formats.volumes import points_of
 from tfvol.storage import files
 from tfvol.storage.location import Location
 from tfvol.survey import surfaces
@@ -19,8 +20,8 @@ from tfvol.survey.maps import Raster, blend, clipped_range
 from tfvol.survey.places import Places, fit_places
 from tfvol.survey.vertical import vertical_of
 
-_PICTURES = (".tif", ".tiff")
-SUFFIXES = (".zmap", ".irap", *_PICTURES)
+PICTURES = (".tif", ".tiff")
+SUFFIXES = (".zmap", ".irap", *PICTURES)
 _ZMAP_NULL, _IRAP_NULL = 1e30, 9_999_900.0
 _PERCENTILE = 99
 
@@ -30,7 +31,7 @@ def write_maps(
 ) -> list[str]:
     """A file for each map. Where there are several, their names say what each holds."""
     stem, suffix = os.path.splitext(output.url)
-    places = fit_places(slices.points_of(result))
+    places = fit_places(points_of(result))
     if places is None or not places.spans_an_area:
         raise InputError(
             f"A {suffix} file needs X and Y that span an area, and the survey has none. Write a .csv, which "
@@ -38,10 +39,13 @@ def write_maps(
         )
     if places.worst > 0.5 * np.linalg.norm(places.steps, axis=1).min():
         warn(f"The survey is not a regular grid, so the map moves some traces by {places.worst:.3g}.")
-    if is_picture := suffix.lower() in _PICTURES:
+    if is_picture := suffix.lower() in PICTURES:
         result = _three_amplitudes(result, rgb)
-    elif rgb:
-        raise InputError("rgb makes a picture. End the output with .tif, or leave rgb out.")
+        # One scale for all surfaces.
+        limits = [clipped_range(band, _PERCENTILE) for band in result["amplitude"].values]
+        encode: Callable[..., bytes] = partial(_geotiff, limits=limits)
+    else:
+        encode = {".zmap": _zmap, ".irap": _irap}[suffix.lower()]
     found = dict(_maps(result, together=is_picture))
     targets = [
         files.output_location(f"{stem}{name * (len(found) > 1)}{suffix}", output.options) for name in found
@@ -49,11 +53,6 @@ def write_maps(
     for target in targets:
         if not overwrite and files.existing_size(target) is not None:
             raise files.refuse_existing(target)
-    encode = _geotiff if is_picture else {".zmap": _zmap, ".irap": _irap}[suffix.lower()]
-    if is_picture:  # one scale for all surfaces
-        encode = partial(
-            _geotiff, limits=[clipped_range(band, _PERCENTILE) for band in result["amplitude"].values]
-        )
     for target, array in zip(targets, found.values(), strict=True):
         with files.writing(target) as file:
             file.write(encode(array, places))
@@ -111,11 +110,8 @@ def _irap(array: xr.DataArray, places: Places) -> bytes:
     (rows, columns), (x, y), dx, dy = values.shape, origin, math.hypot(*along), math.hypot(*up)
     if (skew := abs(up @ along) / dx * (rows - 1)) > dx / 2:
         warn(f"An IRAP grid has right angles, which moves some traces by {skew:.3g}. A .zmap has none moved.")
-    east, north, turn = (
-        x + dx * (columns - 1),
-        y + dy * (rows - 1),
-        math.degrees(math.atan2(*along[::-1])) % 360,
-    )
+    east, north = x + dx * (columns - 1), y + dy * (rows - 1)
+    turn = math.degrees(math.atan2(*along[::-1])) % 360
     header = (
         f"-996 {rows} {dx:.12g} {dy:.12g}\n{x:.12g} {east:.12g} {y:.12g} {north:.12g}\n"
         f"{columns} {turn:.9f} {x:.12g} {y:.12g}\n0 0 0 0 0 0 0\n"
@@ -123,7 +119,7 @@ def _irap(array: xr.DataArray, places: Places) -> bytes:
     return (header + _text(values.ravel(), _IRAP_NULL, 6)).encode()
 
 
-def _geotiff(array: xr.DataArray, places: Places, limits: Sequence[tuple[float, float]] = ()) -> bytes:
+def _geotiff(array: xr.DataArray, places: Places, limits: Sequence[tuple[float, float]]) -> bytes:
     """North is up. The coordinate system is left unnamed, because a survey's headers do not give it."""
     from PIL import Image, TiffImagePlugin, TiffTags
 

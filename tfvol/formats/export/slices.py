@@ -47,10 +47,10 @@ def write_slice(
     result: xr.Dataset, location: Location, *, overwrite: bool, rgb: Sequence[float] | None = None
 ) -> list[str]:
     """Returns what was written."""
+    if rgb and not location.url.lower().endswith(maps.PICTURES):
+        raise InputError("rgb makes a picture. End the output with .tif, or leave rgb out.")
     if location.url.lower().endswith(maps.SUFFIXES):
         return maps.write_maps(result, location, rgb, overwrite=overwrite)
-    if rgb:
-        raise InputError("rgb makes a picture. End the output with .tif, or leave rgb out.")
     if location.url.lower().endswith(".csv"):
         _write_table(result, location)
     else:
@@ -70,8 +70,8 @@ def _write_table(result: xr.Dataset, location: Location) -> None:
         if name in result.coords and result[name].ndim:
             columns[name] = result[name].variable, "%.12g" if name in COORDINATES else "%.10g"
     for key, array in result.items():
-        for row in range(array.sizes.get("frequency", 1)):
-            layer = array.isel(frequency=row, missing_dims="ignore")
+        for frequency_bin in range(array.sizes.get("frequency", 1)):
+            layer = array.isel(frequency=frequency_bin, missing_dims="ignore")
             suffix = f"_{vertical.in_name(float(layer['frequency']))}" if "frequency" in array.dims else ""
             columns[f"{key}{suffix}"] = layer.variable, "%.9g"
     arrays = [

@@ -94,10 +94,8 @@ class ZgyWriter(Writer):
             with self.volumes.reading():
                 values = cube.variable[slab].values
             finite = np.isfinite(values)
-            low, high = (
-                float(values.min(initial=low, where=finite)),
-                float(values.max(initial=high, where=finite)),
-            )
+            low = float(values.min(initial=low, where=finite))
+            high = float(values.max(initial=high, where=finite))
         peak, half = max(-low, high) or 1.0, 2 ** (self._bits - 1)
         return (0.0, peak) if low == 0 else (-peak * half / (half - 1), peak)
 
@@ -138,8 +136,8 @@ class _ZgyFile:
         self._zgy._create(self._staged.staged, **header)
         headers._ih._srcdesc = description.encode("ascii", "replace").decode()
         # The control points of a single line must span an area too, so they reach to a second one.
-        reach = np.maximum(np.array(header["size"][:2]) - 1, 1) * header["annotinc"]
-        headers._ih._gpiline, headers._ih._gpxline = (header["annotstart"] + _CORNERS * reach).T.tolist()
+        lengths = np.maximum(np.array(header["size"][:2]) - 1, 1) * header["annotinc"]
+        headers._ih._gpiline, headers._ih._gpxline = (header["annotstart"] + _CORNERS * lengths).T.tolist()
         headers._ih.calculate_write()
         headers._oh.calculate(headers._ih)
         headers._flush_meta(self._disk)

@@ -13,18 +13,16 @@ from tfvol.formats.datasets import source_dataset
 from tfvol.formats.horizons.reader import read_horizon
 from tfvol.formats.horizons.settings import HorizonHints
 from tfvol.formats.horizons.surfaces import unpacked
-from tfvol.formats.volumes import Volumes
+from tfvol.formats.volumes import points_of
 from tfvol.survey.arrays import Traces
 from tfvol.survey.geometry import COORDINATES, LINES, Geometry
+from tfvol.survey.placing import Grid
 from tfvol.survey.volume import Volume
 
 
 def datum_on_source(horizon: str | PackedHorizon, source: Volume, storage_options: Any) -> np.ndarray:
     """(inline, crossline), NaN where there is no pick."""
-    dataset = source_dataset(source)
-    return _placed(
-        horizon, Volumes(dataset, dataset, dataset, source.geometry, source.location, {}), storage_options
-    )
+    return _placed(horizon, source_dataset(source), source.geometry, str(source), storage_options)
 
 
 def datum_on_traces(horizon: str | PackedHorizon, data: Traces) -> np.ndarray:
@@ -40,25 +38,25 @@ def datum_on_traces(horizon: str | PackedHorizon, data: Traces) -> np.ndarray:
     geometry = Geometry(
         grid["inline"].values, grid["crossline"].values, data.dt_ms, data.start_ms, data.values.shape[1]
     )
-    times = xr.DataArray(
-        _placed(horizon, Volumes(grid, grid, grid, geometry, None, {}), None), [grid[axis] for axis in LINES]
-    )
+    times = xr.DataArray(_placed(horizon, grid, geometry, "the Dataset"), [grid[axis] for axis in LINES])
     return times.sel({axis: places[axis].values for axis in LINES}).transpose(*data.leading).values
 
 
-def _placed(horizon: str | PackedHorizon, volumes: Volumes, storage_options: Any) -> np.ndarray:
+def _placed(
+    horizon: str | PackedHorizon,
+    survey: xr.Dataset,
+    geometry: Geometry,
+    name: str,
+    storage_options: Any = None,
+) -> np.ndarray:
     # The sea bed may well lie above a record that starts late.
-    geometry = volumes.geometry
     above = max(math.ceil(geometry.start_ms / geometry.dt_ms), 0)
     from_zero = replace(
         geometry, start_ms=geometry.start_ms - above * geometry.dt_ms, samples=geometry.samples + above
     )
+    grid = Grid(name, from_zero, lambda: points_of(survey))
     try:
-        return read_horizon(
-            unpacked(horizon),
-            replace(volumes, geometry=from_zero).grid,
-            HorizonHints(storage_options=storage_options),
-        ).times
+        return read_horizon(unpacked(horizon), grid, HorizonHints(storage_options=storage_options)).times
     except InputError as error:
         remedy = (
             " A datum has no such setting: keep one horizon in its file, under a line that names the columns."
