@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import tfvol
 from tfvol.cli.command import Answer, Commands
-from tfvol.cli.flags import add_settings, settings_of
-from tfvol.formats.choice import Choice, ExportSettings, Part
+from tfvol.cli.flags import add_settings, add_source_settings, settings_of
+from tfvol.formats.choice import Choice, ExportSettings
 from tfvol.formats.horizons.settings import HorizonSettings
 from tfvol.formats.settings import SourceSettings
 from tfvol.survey.vertical import vertical_of
@@ -41,15 +41,13 @@ def register(commands: Commands) -> None:
     own = [key for key in PreviewSettings.model_fields if key not in SourceSettings.model_fields]
     add_settings(parser, "what to compare", PreviewSettings, own)
     add_settings(parser, "for every method that has the setting", MethodSettings, METHOD_KEYS)
-    add_settings(parser, "reading the source", Part, SourceSettings.model_fields)
+    add_source_settings(parser)
 
     parser = commands.add("plot", "Draw a line, a time slice or a horizon", _plot)
     _add_picture_arguments(parser, "plot.png")
     own = [key for key in PlotSettings.model_fields if key not in SliceSettings.model_fields]
     add_settings(parser, "the view", PlotSettings, own)
-    add_settings(parser, "on a horizon", HorizonSettings, HorizonSettings.model_fields)
-    add_settings(parser, "to decompose a survey on demand", SliceSettings, [*DECOMPOSITION_KEYS, "threads"])
-    _add_choice(parser)
+    _add_slicing(parser, "on a horizon")
 
     parser = commands.add("view", "Explore a survey or a store in a browser", _view)
     parser.add_argument("source", help=_SOURCE)
@@ -64,9 +62,7 @@ def register(commands: Commands) -> None:
         "-o", "--output", default="slice.csv", help="A .csv, .zarr, .zmap, .irap or .tif (default: slice.csv)"
     )
     parser.add_argument("--overwrite", action="store_true", help="Replace the output")
-    add_settings(parser, "the horizon", HorizonSettings, HorizonSettings.model_fields)
-    add_settings(parser, "to decompose a survey on demand", SliceSettings, [*DECOMPOSITION_KEYS, "threads"])
-    _add_choice(parser)
+    _add_slicing(parser, "the horizon")
 
     parser = commands.add("export", "Write a volume as SEG-Y or ZGY, or a slice as a table or grids", _export)
     parser.add_argument("source", help=_SOURCE)
@@ -81,6 +77,12 @@ def _add_picture_arguments(parser: argparse.ArgumentParser, default: str) -> Non
     parser.add_argument("source", help=_SOURCE)
     parser.add_argument("-o", "--output", default=default, help=f"A .png, .pdf or .svg (default: {default})")
     parser.add_argument("--overwrite", action="store_true", help="Replace a file that tfvol did not draw")
+
+
+def _add_slicing(parser: argparse.ArgumentParser, horizon_title: str) -> None:
+    add_settings(parser, horizon_title, HorizonSettings, HorizonSettings.model_fields)
+    add_settings(parser, "to decompose a survey on demand", SliceSettings, [*DECOMPOSITION_KEYS, "threads"])
+    _add_choice(parser)
 
 
 def _add_choice(parser: argparse.ArgumentParser) -> None:
