@@ -169,7 +169,7 @@ def test_a_large_map_comes_coarse_first_and_stays_within_the_budget(survey, monk
         "_FEW_MAP_TRACES": 100,
         "MOST_MAP_TRACES": 200,
         "_BAND_TRACES": 40,
-        "_MOST_LADDER_CELLS": 10_000,
+        "_MOST_LADDER_VALUES": 10_000,
         "CACHE_BYTES": 60_000,
     }.items():
         monkeypatch.setattr(explorer, name, value)

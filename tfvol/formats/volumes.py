@@ -60,6 +60,10 @@ class Volumes:
     def is_decomposed(self) -> bool:
         return "frequency" in self.main.dims or "decompose" in self.job
 
+    @property
+    def is_compensated(self) -> bool:
+        return "compensate" in self.job
+
     @cached_property
     def grid(self) -> Grid:
         return Grid(str(self), self.geometry, self.coordinates)
@@ -71,6 +75,9 @@ class Volumes:
             bins = [bin_of(both[0], wanted, str(self)) for wanted in frequencies]
             both = [data.isel(frequency=bins) for data in both]
         return replace(self, dataset=both[0], uncropped=both[1])
+
+    def only_main(self) -> "Volumes":
+        return self.at(None, str(self.main.name))
 
     def selected(self, axis: str) -> slice:
         """Where the selection lies along an axis of the whole survey."""

@@ -1,4 +1,4 @@
-"""A survey's frequency volumes, computed only where they are looked at."""
+"""The volumes that a view shows. A survey's frequency volumes are computed only where they are looked at."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -10,7 +10,9 @@ import xarray as xr
 from xarray.core import indexing
 
 from tfvol.errors import InputError
+from tfvol.formats.choice import Part
 from tfvol.formats.datasets import Gathered
+from tfvol.formats.settings import SourceSettings
 from tfvol.formats.volumes import Readable, Volumes, open_volumes
 from tfvol.operations.decompose.section import DecomposeSection
 from tfvol.operations.decompose.surfaces import DecomposeInterval
@@ -20,7 +22,7 @@ from tfvol.operations.step import Step
 from tfvol.survey.geometry import AXES, Region, Tiling
 from tfvol.threads import ONE_BLAS_THREAD, share, thread_count
 from tfvol.transforms.settings import OUTPUTS
-from tfvol.views.settings import SliceSettings
+from tfvol.views.settings import METHOD_KEYS, PlotSettings, SliceSettings
 
 _TRACES_AT_ONCE = 4096
 
@@ -36,12 +38,14 @@ class Recipe:
             )
         self._inputs = Inputs.of(survey.widened(*AXES).as_volume())
         step = Step(Decompose(DecomposeSection.without_store(given)), self._inputs)
-        self._section, self.variables, self.threads = (
-            step.operation.settings,
-            step.spec.variables,
-            thread_count(threads),
-        )
-        self.settings, self._gains = self._section.decomposition(), step.fit(Tiling(step.region, (64, 64)))[0]
+        self._section, self.variables = step.operation.settings, step.spec.variables
+        self.settings, self.threads = self._section.decomposition(), thread_count(threads)
+        self._gains, _ = step.fit(Tiling(step.region, (64, 64)))
+
+    @property
+    def method_settings(self) -> dict[str, Any]:
+        """The method and its own settings, as `transform` takes them."""
+        return self.settings.model_dump(exclude_none=True, include={"method", *METHOD_KEYS})
 
     def step(self, span: slice) -> Step:
         """As a job would run it on those samples."""
@@ -103,18 +107,27 @@ def open_chosen(source: Readable, settings: SliceSettings, frequencies: Iterable
     return found.at(frequencies, wanted if is_output else None)
 
 
+def open_before(volumes: Volumes, settings: PlotSettings) -> Volumes:
+    """The volume that is given as `before`, or else a store's recorded source, over the same selection."""
+    source, part = settings.before, {}
+    if source is None:
+        source = volumes.job["source"]
+        part = {key: value for key, value in volumes.job.items() if key in SourceSettings.model_fields}
+    if (vertical := volumes.geometry.vertical).is_depth:
+        part |= {"domain": "depth", "depth_unit": vertical.unit}
+    part["select"] = {axis: volumes.dataset[axis].values[[0, -1]].tolist() for axis in AXES}
+    return open_volumes(source, Part.parse(part | {"storage_options": settings.storage_options}))
+
+
 def computed(survey: Volumes, recipe: Recipe) -> Computed:
     traces, vertical = survey.widened(*AXES), survey.geometry.vertical
     whole = xr.Dataset(coords=traces.main.coords)
     for name, units, layers, *_ in recipe.variables:
         lazy = indexing.LazilyIndexedArray(_Volume(name, traces, recipe, layers))
-        whole[name] = xr.Variable(("frequency", *AXES)[not layers :], lazy, {"units": units})
+        whole[name] = xr.Variable(("frequency", *AXES) if layers else AXES, lazy, {"units": units})
     if "frequency" in whole.dims:
-        whole.coords["frequency"] = (
-            "frequency",
-            list(recipe.settings.frequencies),
-            {"units": vertical.frequency_unit},
-        )
+        frequencies = list(recipe.settings.frequencies)
+        whole.coords["frequency"] = "frequency", frequencies, {"units": vertical.frequency_unit}
     selected = whole.isel({axis: survey.selected(axis) for axis in AXES})
     return Computed(selected, whole, whole, survey.geometry, survey.location, {}, recipe, traces)
 
@@ -122,7 +135,8 @@ def computed(survey: Volumes, recipe: Recipe) -> Computed:
 class _Volume(Gathered):
     def __init__(self, name: str, survey: Volumes, recipe: Recipe, layers: int | None) -> None:
         self._name, self._survey, self._recipe = name, survey, recipe
-        self.shape, self.dtype = (*[layers or 1] * bool(layers), *survey.main.shape), np.dtype("float32")
+        self.shape = (layers, *survey.main.shape) if layers else survey.main.shape
+        self.dtype = np.dtype("float32")
 
     def _fill(self, out: np.ndarray, picks: list[np.ndarray]) -> None:
         *layers, rows, columns, times = picks

@@ -1,4 +1,4 @@
-"""A plane through a volume: a line, a time slice, or a horizon."""
+"""A cut through a volume: a line, a time slice, or a horizon."""
 
 from dataclasses import dataclass
 
@@ -74,13 +74,17 @@ def frequencies_to_draw(cube: xr.DataArray, settings: PlotSettings) -> tuple[tup
     """And whether to blend them."""
     frequencies, blended = settings.rgb or settings.frequency, bool(settings.rgb)
     if not frequencies and cube.sizes.get("frequency", 0) >= 3:
-        held = cube["frequency"].values
-        frequencies, blended = tuple(held[np.array([1, 3, 5]) * held.size // 6]), cube.name == "amplitude"
+        frequencies, blended = spread_three(cube["frequency"].values), cube.name == "amplitude"
     if blended and cube.name in ("phase", "voice"):
         raise InputError(
             f"A blend shows amplitudes, and {cube.name} has a sign. Use frequency in place of rgb."
         )
     return frequencies, blended
+
+
+def spread_three(frequencies: np.ndarray) -> tuple[float, ...]:
+    """The middle one of each third."""
+    return tuple(frequencies[np.array([1, 3, 5]) * frequencies.size // 6].tolist())
 
 
 def chosen_line(volumes: Volumes, inline: float | None, crossline: float | None) -> tuple[str, int]:

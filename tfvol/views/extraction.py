@@ -25,12 +25,12 @@ _READERS = 4
 
 
 class Request(NamedTuple):
-    window: tuple[slice, slice]
-    spans: list[slice]  # of samples; no surface's reach crosses from one to another
+    region: Region
+    spans: list[slice]  # of samples; all that a pick needs lies within one of them
 
 
 class _Band(NamedTuple):
-    """What the surfaces reach in one row of chunks."""
+    """The samples that the surfaces need in one row of chunks."""
 
     rows: slice
     touched: list[tuple[int, ...]]  # the chunks of each column
@@ -50,16 +50,13 @@ def extract(
         name: np.full((*cube.shape[:-3], *times.shape), np.nan, np.float32) for name, cube in cubes.items()
     }
 
-    def reach(*window: slice) -> SampleRange:
-        return SampleRange.of(times[(slice(None), *window)], geometry, settings.window_ms)
+    def needed(*region: slice) -> SampleRange:
+        return SampleRange.of(times[(slice(None), *region)], geometry, settings.window_ms)
 
     if isinstance(volumes, Computed):
         traces = volumes.survey.lines(*map(volumes.selected, LINES))
-        inputs, requests = (
-            Inputs.of(traces.as_volume()),
-            _requests(volumes, traces.main, reach, _MOST_TRACES // 4),
-        )
-        regions = (Region(*(range(part.start, part.stop) for part in each.window)) for each in requests)
+        inputs = Inputs.of(traces.as_volume())
+        regions = (each.region for each in _requests(volumes, traces.main, needed, _MOST_TRACES // 4))
         operation = partial(
             DecomposeSurfaces, times=times, window_ms=settings.window_ms, statistic=settings.statistic
         )
@@ -67,28 +64,29 @@ def extract(
         return out
 
     def serve(name: str, request: Request) -> None:
-        wanted, cube = reach(*request.window), cubes[name]
+        lines = request.region.within(geometry.whole)
+        wanted, cube = needed(*lines), cubes[name]
         for span in request.spans:
             picks = _within(wanted, span)
             for layer in np.ndindex(cube.shape[:-3]):
-                block = cube.variable[(*layer, *request.window, span)].values
+                block = cube.variable[(*layer, *lines, span)].values
                 found = sample(
                     block, picks[1:], wanted.at(picks, span.start), statistic, is_angle=name in angles
                 )
-                out[name][layer][(slice(None), *request.window)][picks] = found
+                out[name][layer][(slice(None), *lines)][picks] = found
 
     with volumes.reading(), ThreadPoolExecutor(_READERS) as threads:
         for name, cube in cubes.items():
-            list(threads.map(partial(serve, name), _requests(volumes, cube, reach, _MOST_TRACES)))
+            list(threads.map(partial(serve, name), _requests(volumes, cube, needed, _MOST_TRACES)))
     return out
 
 
-def _within(reach: SampleRange, span: slice) -> tuple[np.ndarray, ...]:
-    return np.nonzero(np.isfinite(reach.position) & (reach.first >= span.start) & (reach.last < span.stop))
+def _within(wanted: SampleRange, span: slice) -> tuple[np.ndarray, ...]:
+    return np.nonzero(np.isfinite(wanted.position) & (wanted.first >= span.start) & (wanted.last < span.stop))
 
 
 def _requests(
-    volumes: Volumes, cube: xr.DataArray, reach: Callable[[slice], SampleRange], most_traces: int
+    volumes: Volumes, cube: xr.DataArray, needed: Callable[[slice], SampleRange], most_traces: int
 ) -> Iterator[Request]:
     """Neighbouring columns of chunks share a request where the surfaces touch the same chunks in them."""
     chunk = volumes.chunk(cube)
@@ -102,12 +100,10 @@ def _requests(
     origin = volumes.selected("inline").start
 
     def band_of(rows: slice) -> _Band:
-        band = reach(rows)
+        band = needed(rows)
         picked = np.isfinite(band.position)
-        changes, across = (
-            np.zeros((len(columns), len(depths) + 1), int),
-            np.broadcast_to(column_of, picked.shape),
-        )
+        changes = np.zeros((len(columns), len(depths) + 1), int)
+        across = np.broadcast_to(column_of, picked.shape)
         for samples, change in ((band.first, 1), (band.last, -1)):
             depth = np.searchsorted(starts, samples[picked], "right") - (change > 0)
             np.add.at(changes, (across[picked], depth), change)
@@ -123,15 +119,16 @@ def _requests(
         each, lambda band: ((origin + band.rows.start) // tallest, band.touched)
     ):
         bands = list(alike)
-        rows, together = slice(bands[0].rows.start, bands[-1].rows.stop), fitting // len(bands)
+        rows, together = range(bands[0].rows.start, bands[-1].rows.stop), fitting // len(bands)
         keys = [(chunks, k // together) for k, chunks in enumerate(touched)]
         for (chunks, _), group in groupby(range(len(columns)), keys.__getitem__):
             if not chunks:
                 continue
             members = list(group)
-            window = rows, slice(columns[members[0]].start, columns[members[-1]].stop)
-            first = min(band.first[window[1]].min() for band in bands)
-            last = max(band.last[window[1]].max() for band in bands)
-            runs = np.split(chunks, np.flatnonzero(np.diff(chunks) > 1) + 1)
-            ends = [(depths[run[0]].start, depths[run[-1]].stop) for run in runs]
-            yield Request(window, [slice(int(max(a, first)), int(min(b, last + 1))) for a, b in ends])
+            start, stop = columns[members[0]].start, columns[members[-1]].stop
+            first = min(band.first[start:stop].min() for band in bands)
+            last = max(band.last[start:stop].max() for band in bands)
+            adjacent = np.split(chunks, np.flatnonzero(np.diff(chunks) > 1) + 1)
+            ends = [(depths[part[0]].start, depths[part[-1]].stop) for part in adjacent]
+            spans = [slice(int(max(a, first)), int(min(b, last + 1))) for a, b in ends]
+            yield Request(Region(rows, range(start, stop)), spans)

@@ -13,16 +13,14 @@ from matplotlib.figure import FigureBase
 from matplotlib.patheffects import withStroke
 
 from tfvol.errors import InputError, warn
-from tfvol.formats.choice import Part
-from tfvol.formats.settings import SourceSettings
 from tfvol.formats.slices import open_slice
-from tfvol.formats.volumes import Readable, Volumes, open_volumes
+from tfvol.formats.volumes import Readable, Volumes
 from tfvol.public import public, takes
 from tfvol.storage import urls
-from tfvol.survey.geometry import AXES, LINES
+from tfvol.survey.geometry import LINES
 from tfvol.survey.vertical import FREQUENCY_UNITS, vertical_of
 from tfvol.views import panels, quality
-from tfvol.views.computing import Computed, Recipe, computed, open_chosen
+from tfvol.views.computing import Computed, Recipe, computed, open_before, open_chosen
 from tfvol.views.cuts import Cut, cut_through, frequencies_to_draw, stored_cut
 from tfvol.views.pictures import Picture
 from tfvol.views.settings import PlotSettings
@@ -30,7 +28,7 @@ from tfvol.views.settings import PlotSettings
 Panels = list[tuple[str, xr.DataArray]]  # each with its title
 
 _MOST_PANELS = 24
-_EVIDENCE_SIZE = (2.7, 3.9)  # inches, of each panel
+_QC_SIZE = (2.7, 3.9)  # inches, of each panel
 
 
 @public
@@ -66,24 +64,26 @@ def plot(source: Readable, **settings: Any) -> Picture:
     if (surfaces := open_slice(source, chosen.storage_options)) is not None:
         cut, blended = stored_cut(surfaces, chosen)
         name = "" if isinstance(source, xr.Dataset | xr.DataArray) else urls.without_login(os.fspath(source))
-        return draw_cut(cut, blended, chosen, name, None)
+        return draw_cut(cut, blended, chosen, name)
     volumes = open_chosen(source, chosen, chosen.rgb or chosen.frequency)
     frequencies, blended = frequencies_to_draw(volumes.main, chosen)
     volumes = volumes.at(frequencies, str(volumes.main.name))
     return draw_cut(cut_through(volumes, chosen), blended, chosen, str(volumes.location or ""), volumes)
 
 
-def draw_cut(cut: Cut, blended: bool, chosen: PlotSettings, name: str, volumes: Volumes | None) -> Picture:
+def draw_cut(
+    cut: Cut, blended: bool, chosen: PlotSettings, name: str, volumes: Volumes | None = None
+) -> Picture:
     if blended and chosen.cmap is not None:
         raise InputError("A blend has no colour map. Leave cmap out, or choose a frequency.")
     if not np.isfinite(cut.values).any():
         warn(f"{cut.title} has no data: every trace there is missing.")
     shown = _panels(cut.values, blended)
-    evidence = [] if volumes is None or _is_none(chosen.before) else quality.panels_for(volumes.whole)
+    qc = [] if volumes is None or chosen.hides_before else quality.panels_for(volumes.whole)
     compared = []
     if volumes and (earlier := _before(volumes, cut, chosen)):
         compared = [("Before", earlier.values), ("After", cut.values)]
-        if evidence and all(earlier.values[axis].equals(cut.values[axis]) for axis in cut.values.dims):
+        if qc and all(earlier.values[axis].equals(cut.values[axis]) for axis in cut.values.dims):
             compared.append(("Difference", cut.values.copy(data=cut.values.values - earlier.values.values)))
         shown = [
             (f"{when}{', ' * bool(title)}{title}", values)
@@ -98,17 +98,16 @@ def draw_cut(cut: Cut, blended: bool, chosen: PlotSettings, name: str, volumes: 
 
     columns = len(compared) or math.ceil(len(shown) / math.ceil(len(shown) / (3 if len(shown) < 10 else 4)))
     rows, (width, height) = math.ceil(len(shown) / columns), _panel_size(cut, len(shown))
-    sizes = [rows * height + 0.7, _EVIDENCE_SIZE[1] * bool(evidence)]
-    picture = Picture.of(max(columns * width + 1.4, _EVIDENCE_SIZE[0] * len(evidence)), sum(sizes))
+    sizes = [rows * height + 0.7, _QC_SIZE[1] * bool(qc)]
+    picture = Picture.of(max(columns * width + 1.4, _QC_SIZE[0] * len(qc)), sum(sizes))
     area: FigureBase = picture
-    if evidence and volumes:
+    if qc and volumes:
         halves = picture.add_gridspec(2, 1, height_ratios=sizes)
         area, below = (picture.add_subfigure(halves[row, 0]) for row in range(2))
         with volumes.reading():
-            for draw, axes in zip(evidence, below.subplots(1, len(evidence), squeeze=False)[0], strict=True):
-                draw(axes, volumes.whole, volumes.geometry.times)
+            quality.draw_row(below, qc, volumes.whole, volumes.geometry.times)
     all_axes = _draw_panels(area, shown, (rows, columns), width, cut, chosen)
-    if volumes and quality.draw_datum in evidence and "time" in cut.values.dims:
+    if volumes and quality.draw_datum in qc and "time" in cut.values.dims:
         _draw_datum_on(all_axes[0], volumes, cut)
     method = f", {volumes.recipe.settings.method}" if isinstance(volumes, Computed) else ""
     picture.suptitle(f"{os.path.basename(name)}{': ' * bool(name)}{cut.title}{method}", parse_math=False)
@@ -122,27 +121,13 @@ def draw_cut(cut: Cut, blended: bool, chosen: PlotSettings, name: str, volumes: 
     return picture.for_notebook()
 
 
-def _is_none(before: Any) -> bool:
-    return before is False or (isinstance(before, str) and before.lower() == "none")
-
-
 def _before(volumes: Volumes, cut: Cut, settings: PlotSettings) -> Cut | None:
     """The same cut through the volume to compare with."""
-    job = volumes.job if "compensate" in volumes.job else {}
-    if _is_none(settings.before) or (settings.before is None and not job):
+    if settings.hides_before or (settings.before is None and not volumes.is_compensated):
         return None
-    recorded = (
-        {} if settings.before is not None else {k: job[k] for k in SourceSettings.model_fields if k in job}
-    )
-    if (vertical := volumes.geometry.vertical).is_depth:
-        recorded |= {"domain": "depth", "depth_unit": vertical.unit}
-    part = recorded | {
-        "storage_options": settings.storage_options,
-        "select": {axis: volumes.dataset[axis].values[[0, -1]].tolist() for axis in AXES},
-    }
     same_line = {axis: cut.values[axis].item() for axis in LINES if axis not in cut.values.dims}
     try:
-        other = open_volumes(job["source"] if settings.before is None else settings.before, Part.parse(part))
+        other = open_before(volumes, settings)
         if isinstance(volumes, Computed):
             other = computed(other, Recipe(other, volumes.recipe.settings.as_json(), volumes.recipe.threads))
         name = str(cut.values.name) if cut.values.name in other.dataset else str(other.main.name)
@@ -152,8 +137,7 @@ def _before(volumes: Volumes, cut: Cut, settings: PlotSettings) -> Cut | None:
                 f"{other} holds {_kind(other.main)}, and {volumes} {_kind(volumes.main)}, so they cannot "
                 "share a scale. Compare volumes of one kind."
             )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the horizon's, which were given once
+        with warnings.catch_warnings(action="ignore"):  # the horizon's, which were given once
             return cut_through(other, settings.model_copy(update=same_line))
     except InputError as error:
         if settings.before is not None:

@@ -31,8 +31,8 @@ from tfvol.views.cuts import Cut, chosen_line, cut_through, line_index
 from tfvol.views.pictures import Picture
 from tfvol.views.settings import METHOD_KEYS, PlotSettings, PreviewSettings
 
-_STEP_HZ = 0.5  # of the planes at seismic frequencies; entropies compare only on one grid
-_MOST_CELLS = 4_000_000  # of a plane
+_STEP_HZ = 0.5  # between frequency bins, for seismic data; entropies compare only on one grid
+_MOST_VALUES = 4_000_000  # of a time-frequency representation
 _MEASURED_TRACES = 5  # of a line, for the entropy and for windows that are chosen from the data
 _TIMED_TRACES, _TIMING_S = 32, 0.2
 _MOST_METHODS, _MOST_ROWS, _PER_ROW = 24, 4, 5
@@ -43,7 +43,7 @@ _RANGE_DB = 30
 class Trial(NamedTuple):
     label: str
     recipe: Recipe
-    shown: xr.DataArray  # a trace's plane (time, frequency), or a line's (frequency, time, across)
+    shown: xr.DataArray  # of a trace on (time, frequency), or of a line on (frequency, time, across)
     entropy: float
     ms_per_trace: float
     misfit: float | None
@@ -88,8 +88,7 @@ def preview(source: Readable, **settings: Any) -> Picture:
             f"{volumes} is a frequency volume. Preview its source, or draw it with `tfvol plot`."
         )
     grid, (title, traces) = volumes.geometry, _read(volumes, chosen)
-    first = int(np.searchsorted(traces["time"].values, grid.start_ms - 1e-6))
-    span = slice(first, first + grid.samples)
+    span = volumes.selected("time")
     band, highest = band_of(traces.values[..., span], grid.dt_ms)
     frequencies, stretch = chosen.frequencies or band, stretch_of(band)
     scaled = {label: scaled_defaults(recipe, stretch, grid.dt_ms) for label, recipe in recipes.items()}
@@ -97,7 +96,7 @@ def preview(source: Readable, **settings: Any) -> Picture:
         label: Recipe(volumes, own | scaled[label] | {"frequencies": frequencies})
         for label, own in recipes.items()
     }
-    step_hz = max(_STEP_HZ * stretch, 500 / grid.dt_ms * traces.sizes["time"] / _MOST_CELLS)
+    step_hz = max(_STEP_HZ * stretch, 500 / grid.dt_ms * traces.sizes["time"] / _MOST_VALUES)
     step_hz = min(step_hz, 500 / grid.dt_ms / 8)
     with threadpool_limits(1):  # as in a worker
         trials = [_try(label, each, traces, span, grid, step_hz) for label, each in planned.items()]
@@ -105,11 +104,11 @@ def preview(source: Readable, **settings: Any) -> Picture:
     seismic = traces.isel(time=span)
     if chosen.horizon is not None or chosen.time is not None:
         cut, trials = _on_a_map(volumes, chosen, trials)
-        title, picture = cut.title, _draw_planes(cut.values, trials, cut.aspect)
+        title, picture = cut.title, _draw_bands(cut.values, trials, cut.aspect)
+    elif traces.ndim > 1:
+        picture = _draw_bands(seismic.T, trials)
     else:
-        picture = (
-            _draw_planes(seismic.T, trials) if traces.ndim > 1 else _draw_trace(seismic, trials, highest)
-        )
+        picture = _draw_trace(seismic, trials, highest)
     name = f"{os.path.basename(str(volumes))}: " if volumes.location else ""
     picture.suptitle(f"{name}{title}", parse_math=False)
     picture.summary = {
@@ -121,9 +120,7 @@ def preview(source: Readable, **settings: Any) -> Picture:
         "methods": [
             {
                 "label": trial.label,
-                "settings": trial.recipe.settings.model_dump(
-                    exclude_none=True, include={"method", *METHOD_KEYS}
-                ),
+                "settings": trial.recipe.method_settings,
                 "entropy": None if math.isnan(trial.entropy) else round(trial.entropy, 3),
                 **({} if trial.misfit is None else {"misfit": round(trial.misfit, 4)}),
                 "ms_per_trace": trial.ms_per_trace,
@@ -137,18 +134,17 @@ def preview(source: Readable, **settings: Any) -> Picture:
 
 def _on_a_map(volumes: Volumes, settings: PreviewSettings, trials: list[Trial]) -> tuple[Cut, list[Trial]]:
     """The seismic there, and the trials with their maps."""
-    own = settings.model_fields_set & {*HorizonSettings.model_fields, "time", "storage_options"}
-    view = PlotSettings.parse({key: getattr(settings, key) for key in own})
+    view = PlotSettings.parse(settings.given({*HorizonSettings.model_fields, "time", "storage_options"}))
     cut, mapped = cut_through(volumes, view), []
     with warnings.catch_warnings(action="ignore"):  # the horizon's, which were given once
         for trial in trials:
-            frequencies = np.array(trial.recipe.settings.frequencies)[_shown_rows(trial.recipe.settings)]
+            frequencies = np.array(trial.recipe.settings.frequencies)[_shown_bins(trial.recipe.settings)]
             bands = computed(volumes, trial.recipe).at(frequencies)
             mapped.append(trial._replace(shown=cut_through(bands, view).values))
     return cut, mapped
 
 
-def _shown_rows(settings: DecompositionSettings) -> np.ndarray:
+def _shown_bins(settings: DecompositionSettings) -> np.ndarray:
     return np.unique(np.linspace(0, len(settings.frequencies) - 1, _MOST_ROWS).round().astype(int))
 
 
@@ -206,8 +202,7 @@ def _beds_note(trials: list[Trial], band: tuple[float, ...], grid: Geometry) -> 
 
 def _read(volumes: Volumes, settings: PreviewSettings) -> tuple[str, xr.DataArray]:
     """A trace, or a line as (across, time). They keep their whole length, as they do in a run."""
-    lines = {axis: slice(*volumes.dataset[axis].values[[0, -1]]) for axis in LINES}
-    cube = volumes.whole[volumes.main.name].reset_coords(drop=True).sel(lines)
+    cube = volumes.widened("time").main.reset_coords(drop=True)
     given = {
         axis: line_index(volumes, axis, number)
         for axis in LINES
@@ -239,12 +234,11 @@ def _try(
     values, settings = np.atleast_2d(traces.values).astype(np.float32), recipe.settings
     live = values[is_live(values[:, span])]
     few = live[np.unique(np.linspace(0, len(live) - 1, _MEASURED_TRACES + 2)[1:-1].round().astype(int))]
-    own = settings.model_dump(exclude_none=True, include={"method", *METHOD_KEYS})
     misfit, entropies, times = None, [], ("time", grid.times, {"units": grid.vertical.unit})
     for trace in np.where(np.isfinite(few), few, 0):
-        plane = transform(trace, dt_ms=grid.dt_ms, step_hz=step_hz, **own)[:, span]
-        entropies.append(float(renyi_entropy(plane)))
-        misfit = plane.attrs.get("misfit")
+        spectra = transform(trace, dt_ms=grid.dt_ms, step_hz=step_hz, **recipe.method_settings)[:, span]
+        entropies.append(float(renyi_entropy(spectra)))
+        misfit = spectra.attrs.get("misfit")
     step = recipe.step(span)
 
     def amplitudes(batch: np.ndarray) -> np.ndarray:
@@ -252,18 +246,13 @@ def _try(
         return step.compute(step.inputs.region).arrays["amplitude"][:, 0]
 
     if traces.ndim > 1:
-        rows = _shown_rows(settings)
-        bands = amplitudes(values)[rows]
-        across = str(traces.dims[0])
-        coords = {
-            "frequency": np.array(settings.frequencies)[rows],
-            "time": times,
-            across: traces[across].values,
-        }
+        bins, across = _shown_bins(settings), str(traces.dims[0])
+        bands, frequencies = amplitudes(values)[bins], np.array(settings.frequencies)[bins]
+        coords = {"frequency": frequencies, "time": times, across: traces[across].values}
         shown = xr.DataArray(bands.swapaxes(1, 2), coords, list(coords), name="amplitude")
     else:
         amplitudes(few)  # compiles, which the timing must not include
-        shown = np.abs(plane).assign_coords(time=times).T  # type: ignore[attr-defined]
+        shown = np.abs(spectra).assign_coords(time=times).T  # type: ignore[attr-defined]
     batch, seconds = np.resize(live, (_TIMED_TRACES, live.shape[1])), list[float]()
     while sum(seconds) < _TIMING_S and len(seconds) < 20:
         began = time.thread_time()
@@ -284,7 +273,7 @@ def _title(trial: Trial) -> str:
 
 
 def _draw_trace(trace: xr.DataArray, trials: list[Trial], highest: float) -> Picture:
-    """Each plane has its own scale, because sharpening gathers the amplitude into fewer cells."""
+    """Each method has its own scale, because synchrosqueezing gathers the amplitude into fewer bins."""
     rows = math.ceil(len(trials) / _PER_ROW)
     columns = math.ceil(len(trials) / rows)
     picture = Picture.of(2.8 * columns + 2.8, 6.4 if rows == 1 else 4.4 * rows)
@@ -299,9 +288,9 @@ def _draw_trace(trace: xr.DataArray, trials: list[Trial], highest: float) -> Pic
         axes.locator_params(axis="x", nbins=2)
     scale = panels.decibels(_RANGE_DB)
     for axes, trial in zip(grid[:, 1:].flat, trials, strict=False):
-        plane = trial.shown.sel(frequency=slice(0, max(highest, 1.1 * trial.recipe.settings.frequencies[-1])))
-        peak = np.percentile(plane.values, 99.9) or 1.0
-        panels.draw_values(axes, plane.copy(data=20 * np.log10(np.maximum(plane.values / peak, 1e-6))), scale)
+        shown = trial.shown.sel(frequency=slice(0, max(highest, 1.1 * trial.recipe.settings.frequencies[-1])))
+        peak = np.percentile(shown.values, 99.9) or 1.0
+        panels.draw_values(axes, shown.copy(data=20 * np.log10(np.maximum(shown.values / peak, 1e-6))), scale)
         axes.set_title(_title(trial), fontsize=10)
         axes.set_ylabel("")
     for axes in grid[:, 1:].flat[len(trials) :]:
@@ -310,7 +299,7 @@ def _draw_trace(trace: xr.DataArray, trials: list[Trial], highest: float) -> Pic
     return picture
 
 
-def _draw_planes(seismic: xr.DataArray, trials: list[Trial], aspect: float | None = None) -> Picture:
+def _draw_bands(seismic: xr.DataArray, trials: list[Trial], aspect: float | None = None) -> Picture:
     """A row for each frequency. A tone reads the same in every method, so a row shares one scale."""
     frequencies = trials[0].shown["frequency"].values
     picture = Picture.of(3.1 * len(trials) + 4.4, 2.9 * frequencies.size + 1.2)
@@ -321,12 +310,8 @@ def _draw_planes(seismic: xr.DataArray, trials: list[Trial], aspect: float | Non
         scale = panels.scale_for(bands, 99)
         for axes, band in zip(others, bands, strict=True):
             panels.draw_values(axes, band, scale, aspect)
-        picture.colorbar(
-            scale.colours,
-            ax=others,
-            label=f"Amplitude at {frequencies[row]:g} {vertical_of(seismic).frequency_unit}",
-            pad=0.02,
-        )
+        label = f"Amplitude at {frequencies[row]:g} {vertical_of(seismic).frequency_unit}"
+        picture.colorbar(scale.colours, ax=others, label=label, pad=0.02)
     for axes, title in zip(grid[0], ["Seismic", *map(_title, trials)], strict=True):
         axes.set_title(title, fontsize=10)
     for axes in grid.flat:

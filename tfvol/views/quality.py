@@ -1,4 +1,4 @@
-"""What a compensation measured: spectra, Q, the signal's share and band, the wavelet and the datum."""
+"""The QC of a compensation: spectra, Q, the signal-to-noise ratio, the band, the wavelet and the datum."""
 
 import warnings
 from collections.abc import Callable
@@ -9,6 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from scipy.ndimage import gaussian_filter
@@ -22,7 +23,10 @@ _FLOOR_DB = -50
 _USABLE_DB, _USABLE_SHARE = -12, 0.5
 
 
-def panels_for(dataset: xr.Dataset) -> list[Callable[[Axes, xr.Dataset, np.ndarray], None]]:
+Panel = Callable[[Axes, xr.Dataset, np.ndarray], None]
+
+
+def panels_for(dataset: xr.Dataset) -> list[Panel]:
     """Those that a result has the arrays for. Stores of earlier releases have fewer."""
     needs = [
         (draw_spectra, ("spectrum_before", "spectrum_after")),
@@ -33,6 +37,11 @@ def panels_for(dataset: xr.Dataset) -> list[Callable[[Axes, xr.Dataset, np.ndarr
         (draw_datum, ("datum", "signal_share")),
     ]
     return [draw for draw, names in needs if all(name in dataset for name in names)]
+
+
+def draw_row(area: FigureBase, row: list[Panel], dataset: xr.Dataset, times: np.ndarray) -> None:
+    for draw, axes in zip(row, area.subplots(1, len(row), squeeze=False)[0], strict=True):
+        draw(axes, dataset, times)
 
 
 def draw_spectra(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
@@ -65,7 +74,7 @@ def draw_spectra(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
 
 
 def draw_q(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
-    """Interval Q against time. With a Q for each cell: the median, and the range of the middle 80 %."""
+    """Interval Q against time. With a Q for each bin: the median, and the range of the middle 80 %."""
     at = dataset["q_time"].values
     q = dataset["q"].values.reshape(-1, at.size)
     axes.set(xlabel="Interval Q", ylabel=LABELS["time"], title="Q", ylim=(times[-1], times[0] - 1e-6))
@@ -126,9 +135,9 @@ def draw_share(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
 def draw_wavelet(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
     lags, wavelet = dataset["wavelet_time"].values, dataset["source_wavelet"].values
     axes.plot(lags, wavelet)
-    reach = np.abs(lags[np.abs(np.nan_to_num(wavelet)) > 0.05]).max(initial=0)
+    half_length = np.abs(lags[np.abs(np.nan_to_num(wavelet)) > 0.05]).max(initial=0)
     axes.set(xlabel=LABELS["time"], title="Source wavelet", ylim=(-1.05, 1.05))
-    shown = min(2 * reach, lags[-1]) or lags[-1]
+    shown = min(2 * half_length, lags[-1]) or lags[-1]
     axes.set_xlim(-shown, shown)
     axes.grid(alpha=0.3)
 

@@ -66,6 +66,10 @@ class PlotSettings(SliceSettings):
     def level(self) -> float | None:
         return self.depth if self.time is None else self.time
 
+    @property
+    def hides_before(self) -> bool:
+        return self.before is False or (isinstance(self.before, str) and self.before.lower() == "none")
+
     @model_validator(mode="after")
     def _one_view(self) -> Self:
         views = [name for name in ("inline", "crossline", "time", "depth") if getattr(self, name) is not None]

@@ -72,15 +72,12 @@ def slice_along(
         include={"shift_ms", *(("window_ms", "statistic") if settings.window_ms else ())}
     )
     result = xr.Dataset(attrs={SLICE: recorded})
-    # The selected times say which picks count. Their windows reach beyond.
+    # The selected times say which picks count. Their windows extend beyond.
     times, unit = surfaces.times(), volumes.geometry.vertical.unit
     counted = np.where(outside(times, volumes.geometry.times), np.nan, times)
     for name, values in extract(volumes.widened("time"), names, counted, settings).items():
-        result[name] = (
-            (*dataset[name].dims[:-3], *dims),
-            values,
-            {"units": dataset[name].attrs.get("units", "1")},
-        )
+        cube = dataset[name]
+        result[name] = (*cube.dims[:-3], *dims), values, {"units": cube.attrs.get("units", "1")}
     for axis in ("frequency", *LINES):
         if axis in dataset.coords:
             result.coords[axis] = dataset[axis].dims, dataset[axis].values, dataset[axis].attrs

@@ -41,7 +41,7 @@ def _packed(colours: np.ndarray) -> np.ndarray:
 
 
 def edges(centres: np.ndarray) -> tuple[float, float]:
-    """The start and the length of evenly spaced cells."""
+    """The start and the length of evenly spaced pixels."""
     step = np.ptp(centres) / (centres.size - 1) if centres.size > 1 else 1
     return float(centres[0] - step / 2), float(step * centres.size)
 
@@ -61,11 +61,8 @@ class Panel:
             **options,
         )
         self.figure.toolbar.logo, self.figure.toolbar.autohide = None, True
-        self.figure.toolbar_inner, self.figure.grid.visible, self.figure.x_range.range_padding = (
-            True,
-            False,
-            0,
-        )
+        self.figure.toolbar_inner, self.figure.grid.visible = True, False
+        self.figure.x_range.range_padding = 0
         self.figure.axis.formatter = models.BasicTickFormatter(use_scientific=False)
         self._image = models.ColumnDataSource({key: [] for key in ("image", "x", "y", "dw", "dh")}, name=name)
         self._lines = models.ColumnDataSource({"xs": [], "ys": [], "colour": []}, name=f"{name} lines")
@@ -98,7 +95,7 @@ class Panel:
             )
 
     def draw_lines(self, lines: list[tuple[Any, Any, str]]) -> None:
-        xs, ys, colours = zip(*lines, strict=True) if lines else ((), (), ())
+        xs, ys, colours = zip(*lines, strict=True)
         self._lines.data = {
             "xs": list(map(np.asarray, xs)),
             "ys": list(map(np.asarray, ys)),
@@ -111,7 +108,7 @@ class Ground:
 
     def __init__(self, explorer: Explorer) -> None:
         self._volumes, self._shape = explorer.volumes, explorer.geometry.whole.shape
-        self._lines = explorer.geometry.inlines, explorer.geometry.crosslines
+        self._lines = explorer.lines
         self._lookups: dict[int, tuple[Raster, np.ndarray]] = {}
 
     @cached_property

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from bokeh import models
 
+from tfvol.survey.geometry import LINES
 from tfvol.transforms.methods import METHODS
 from tfvol.views.viewer.explorer import Explorer, State, window_of
 
 _SHOWN = ("seismic", "frequency", "blend")
 _COLOUR_MAPS = ("auto", "magma", "viridis", "inferno", "cividis", "turbo", "gray", "RdBu_r")
+_PRIMARIES = ("red", "green", "blue")
 _SHIFT_SAMPLES = 25
 _WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (3, 10)}
 
@@ -30,7 +32,7 @@ class Controls:
             "exact": models.NumericInput(title="or exactly", mode="float", **_WIDE),
             **{
                 colour: _slider(f"{colour.capitalize()} ({hz})", explorer.ladder, bar_color=shade)
-                for colour, shade in (("red", "#e88"), ("green", "#8c8"), ("blue", "#99f"))
+                for colour, shade in zip(_PRIMARIES, ("#e88", "#8c8", "#99f"), strict=True)
             },
             "method": models.Select(title="Method", options=list(METHODS), **_WIDE),
             "window": models.NumericInput(mode="float", **_WIDE),
@@ -60,6 +62,12 @@ class Controls:
         self._follow()
         self._changed()
 
+    def place_on(self, axis: int, number: float) -> tuple[int, ...]:
+        """The present place, moved to the inline or the crossline that is nearest to `number`."""
+        place = list(self.state.place)
+        place[axis] = int(np.abs(self._explorer.lines[axis] - number).argmin())
+        return tuple(place)
+
     def _listener(self, name: str) -> Callable[[str, Any, Any], None]:
         def listen(attr: str, old: Any, new: Any) -> None:
             if not self._is_following and (new is not None or name == "window"):
@@ -69,17 +77,12 @@ class Controls:
 
     def _changes(self, name: str, value: Any) -> dict[str, Any]:
         explorer, state = self._explorer, self.state
-        if name in (colours := ("red", "green", "blue")):
-            return {
-                "rgb": tuple(
-                    explorer.nearest(value) if c == name else f
-                    for c, f in zip(colours, state.rgb, strict=True)
-                )
-            }
-        if name in (lines := ("inline", "crossline")):
-            numbers, place = explorer.volumes.dataset[name].values, list(state.place)
-            place[lines.index(name)] = int(np.abs(numbers - value).argmin())
-            return {"place": tuple(place)}
+        if name in _PRIMARIES:
+            rgb = list(state.rgb)
+            rgb[_PRIMARIES.index(name)] = explorer.nearest(value)
+            return {"rgb": tuple(rgb)}
+        if name in LINES:
+            return {"place": self.place_on(LINES.index(name), value)}
         if name == "method":
             return {"method": value, "window": explorer.usual_window(value)}
         if name in ("frequency", "exact"):
@@ -100,7 +103,7 @@ class Controls:
             "show": (_SHOWN.index(state.show), True),
             "frequency": (state.frequency, is_one),
             "exact": (state.frequency, is_one and computes),
-            **{colour: (f, is_blend) for colour, f in zip(("red", "green", "blue"), state.rgb, strict=True)},
+            **{colour: (f, is_blend) for colour, f in zip(_PRIMARIES, state.rgb, strict=True)},
             "method": (state.method, computes),
             "window": (state.window, computes and key is not None),
             "on_horizon": (int(state.on_horizon), explorer.settings.horizon is not None),
@@ -124,11 +127,8 @@ def _property(widget: Any) -> str:
 
 def _slider(title: str, values: np.ndarray, **options: Any) -> Any:
     steps = np.diff(values) if values.size > 1 else np.ones(1)
-    first, last, step = (
-        float(values[0]),
-        float(max(values[-1], values[0] + steps[0])),
-        float(round(steps.min(), 9)),
-    )
+    first, last = float(values[0]), float(max(values[-1], values[0] + steps[0]))
+    step = float(round(steps.min(), 9))
     return models.Slider(
         title=title, start=first, end=last, step=step, value=first, format="0[.][000]", **options, **_WIDE
     )

@@ -3,7 +3,7 @@
 import math
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import islice
@@ -14,9 +14,7 @@ import xarray as xr
 
 from tfvol.api.transforming import transform
 from tfvol.errors import InputError
-from tfvol.formats.choice import Part
 from tfvol.formats.horizons.surfaces import find_surfaces
-from tfvol.formats.settings import SourceSettings
 from tfvol.formats.volumes import Readable, Volumes, open_volumes
 from tfvol.operations.sampling import live_places
 from tfvol.survey.geometry import AXES, LINES
@@ -24,16 +22,16 @@ from tfvol.survey.surfaces import Surfaces
 from tfvol.transforms.methods import DEFAULT_METHOD, METHODS
 from tfvol.transforms.settings import MethodSettings
 from tfvol.views.band_defaults import band_of, scaled_defaults, stretch_of
-from tfvol.views.computing import Recipe, computed
-from tfvol.views.cuts import line_index
+from tfvol.views.computing import Recipe, computed, open_before
+from tfvol.views.cuts import line_index, spread_three
 from tfvol.views.extraction import extract
-from tfvol.views.settings import METHOD_KEYS, ViewSettings
+from tfvol.views.settings import ViewSettings
 
 CACHE_BYTES = 256 * 2**20
 MOST_MAP_TRACES = 400_000
 _FIRST_MAP_TRACES, _FEW_MAP_TRACES, _BAND_TRACES = 600, 30_000, 32_000
-_MOST_SECTION_CELLS, _MOST_STEPS, _SAMPLED = 1_000_000, 120, 8
-_MOST_LADDER_CELLS = 6_000_000  # a section within this is computed at all of the slider's steps
+_MOST_SECTION_VALUES, _MOST_STEPS, _SAMPLED = 1_000_000, 120, 8
+_MOST_LADDER_VALUES = 6_000_000  # a section within this is computed at all of the slider's steps
 _WINDOWS = ("sigma_ms", "omega0", "alpha", "k", "k1", "short_sigma_ms")
 
 
@@ -73,17 +71,18 @@ class Explorer:
     def __init__(self, source: Readable, settings: ViewSettings) -> None:
         self.settings, self.notes = settings, list[str]()
         self.volumes = opened = open_volumes(source, settings)
-        self.stored = opened.at(None, str(opened.main.name)) if "frequency" in opened.main.dims else None
+        self.stored = opened.only_main() if "frequency" in opened.main.dims else None
         if self.stored and (given := settings.decomposition()):
             raise InputError(
                 f"{opened} is a frequency volume already. Leave {min(given)} out, or view its source."
             )
-        self.seismic = self.made_from() if self.stored else opened.at(None, str(opened.main.name))
+        self.seismic = self.made_from() if self.stored else opened.only_main()
         self.geometry, self._cache = opened.geometry, OrderedDict[Hashable, np.ndarray]()
+        self.lines = self.geometry.inlines, self.geometry.crosslines
         self._caching, self._recipe = threading.Lock(), lru_cache(8)(self._new_recipe)
         if self.stored:
             self.ladder, self.stretch = self.stored.main["frequency"].values, 1.0
-            self._usual = self.ladder[np.array([1, 3, 5]) * self.ladder.size // 6]
+            self._usual = spread_three(self.ladder)
             return
         whole = opened.widened(*AXES).as_volume()
         traces = [trace for _, trace in islice(live_places(whole, whole.geometry.whole), _SAMPLED)]
@@ -99,18 +98,15 @@ class Explorer:
             {"frequencies": settings.decomposition().get("frequencies")}
         ).frequencies:
             self.ladder = np.array(asked)
-        self._usual = np.array([self.nearest(band[k * (len(band) - 1) // 2]) for k in range(3)])
+        self._usual = tuple(self.nearest(band[k * (len(band) - 1) // 2]) for k in range(3))
 
     def made_from(self) -> Volumes | None:
         """The survey that a store was made from, over the same traces and times."""
-        job, before = self.volumes.job, self.settings.before
-        if "source" not in job if before is None else str(before).lower() == "none":
+        job = self.volumes.job
+        if self.settings.hides_before or (self.settings.before is None and "source" not in job):
             return None
-        part = {key: job[key] for key in SourceSettings.model_fields if key in job and before is None}
-        part["select"] = {axis: self.volumes.dataset[axis].values[[0, -1]].tolist() for axis in AXES}
         try:
-            part["storage_options"] = self.settings.storage_options
-            found = open_volumes(job["source"] if before is None else before, Part.parse(part))
+            found = open_before(self.volumes, self.settings)
             every = max(round(self.volumes.geometry.dt_ms / found.geometry.dt_ms), 1)
             is_coarser = "output_dt_ms" in job.get("decompose", {})
             if (found.main[..., ::every] if is_coarser else found.main).shape != self.volumes.main.shape[-3:]:
@@ -118,38 +114,32 @@ class Explorer:
         except InputError as error:
             self.notes.append(f"The store's source is not shown. {error} If it has moved, give it as before.")
             return None
-        return found.at(None, str(found.main.name))
+        return found.only_main()
 
     def times(self, show: str) -> np.ndarray:
         """A store may have fewer samples than its seismic."""
         return (self.seismic.geometry if self.seismic and show == "seismic" else self.geometry).times
 
     def first_state(self) -> State:
-        settings, given, (rows, columns) = (
-            self.settings,
-            self.settings.decomposition(),
-            self.geometry.whole.shape,
-        )
+        settings, given, geometry = self.settings, self.settings.decomposition(), self.geometry
         method = self.volumes.job.get("decompose", {}).get("method") or DEFAULT_METHOD
         method = method if self.stored else MethodSettings.parse({"method": given.get("method")}).method
-        place = [
-            size // 2 if number is None else line_index(self.volumes, axis, number)
-            for axis, number, size in zip(
-                LINES, (settings.inline, settings.crossline), (rows, columns), strict=True
-            )
-        ]
+        row, column = (
+            size // 2
+            if (number := getattr(settings, axis)) is None
+            else line_index(self.volumes, axis, number)
+            for axis, size in zip(LINES, geometry.whole.shape, strict=True)
+        )
         return State(
             show="blend" if settings.rgb else "frequency",
             method=method,
             window=self.usual_window(method),
             frequency=settings.frequency[0] if settings.frequency else float(self._usual[1]),
-            rgb=settings.rgb or tuple(self._usual.tolist()),
+            rgb=settings.rgb or self._usual,
             on_horizon=settings.horizon is not None and settings.level is None,
             shift=settings.shift_ms,
-            time=float(
-                self.geometry.times[self.geometry.samples // 2] if settings.level is None else settings.level
-            ),
-            place=(place[0], place[1]),
+            time=float(geometry.times[geometry.samples // 2] if settings.level is None else settings.level),
+            place=(row, column),
             percentile=settings.percentile,
             cmap=settings.cmap,
             north_up=True,
@@ -200,7 +190,7 @@ class Explorer:
         finest, first = (self._stride_for(most) for most in (MOST_MAP_TRACES, _FIRST_MAP_TRACES))
         where = (state.on_horizon, state.shift if state.on_horizon else state.time)
         keys = [("map", state.kind, where, frequency) for frequency in state.frequencies or (None,)]
-        found = list(map(self._remembered, keys))
+        found = list(map(self._cached, keys))
         if all(layer is not None for layer in found):
             yield finest, np.array(found), 1.0
             return
@@ -219,7 +209,7 @@ class Explorer:
             if start + count < rows.size:
                 yield finest, values[shown], (start + count) / rows.size
         for frequency, layer in zip(held, values, strict=True):
-            self._remember(("map", state.kind, where, frequency), layer)
+            self._keep(("map", state.kind, where, frequency), layer)
         yield finest, values[shown], 1.0
 
     def _stride_for(self, most: int) -> int:
@@ -258,26 +248,24 @@ class Explorer:
 
     def section(self, state: State, axis: int) -> np.ndarray:
         """(layer, time, across) of the inline or the crossline, thinned if it is very long."""
-        stride = math.ceil(self.geometry.whole.shape[1 - axis] * self.geometry.samples / _MOST_SECTION_CELLS)
-        lines = [slice(None, None, stride)] * 2
+        size = self.lines[1 - axis].size * self.geometry.samples
+        lines = [slice(None, None, math.ceil(size / _MOST_SECTION_VALUES))] * 2
         lines[axis] = slice(state.place[axis], state.place[axis] + 1)
 
         wanted = held = list(state.frequencies)
-        cells = self.geometry.whole.shape[1 - axis] * self.geometry.samples
-        if wanted and not self.stored and cells * self.ladder.size <= _MOST_LADDER_CELLS:
+        if wanted and not self.stored and size * self.ladder.size <= _MOST_LADDER_VALUES:
             held = self._held(state)
-
-        def read() -> np.ndarray:
+        key = ("section", state.kind, tuple(held), axis, state.place[axis])
+        if (found := self._cached(key)) is None:
             volumes = self._volumes(state, lines[0], lines[1], held or None)
             with volumes.reading():
                 values = volumes.main.sel(time=slice(*self.geometry.times[[0, -1]])).values
-            return values.reshape(len(held) or 1, -1, values.shape[-1]).swapaxes(1, 2)
-
-        found = self.cached(("section", state.kind, tuple(held), axis, state.place[axis]), read)
+            found = values.reshape(len(held) or 1, -1, values.shape[-1]).swapaxes(1, 2)
+            self._keep(key, found)
         return found[[held.index(frequency) for frequency in wanted] or [0]]
 
     def trace(self, state: State) -> tuple[np.ndarray, xr.DataArray]:
-        """The clicked trace, and the amplitudes (time, frequency) of its plane."""
+        """The clicked trace, and the amplitudes of its time-frequency representation on (time, frequency)."""
         at = dict(zip(LINES, state.place, strict=True))
         times = slice(*self.geometry.times[[0, -1]])
         with self.volumes.reading():
@@ -286,22 +274,17 @@ class Explorer:
             if self.stored:
                 return trace, self.stored.main.isel(at).load().T
         assert whole is not None
-        own = self.recipe(state).settings.model_dump(exclude_none=True, include={"method", *METHOD_KEYS})
-        plane = transform(whole.values, dt_ms=self.geometry.dt_ms, frequencies=self.ladder, **own)
-        return trace, np.abs(plane).assign_coords(time=whole["time"].values).sel(time=times).T  # type: ignore[attr-defined]
+        own = self.recipe(state).method_settings
+        spectra = transform(whole.values, dt_ms=self.geometry.dt_ms, frequencies=self.ladder, **own)
+        return trace, np.abs(spectra).assign_coords(time=whole["time"].values).sel(time=times).T  # type: ignore[attr-defined]
 
-    def cached(self, key: Hashable, make: Callable[[], np.ndarray]) -> np.ndarray:
-        if (values := self._remembered(key)) is None:
-            self._remember(key, values := make())
-        return values
-
-    def _remembered(self, key: Hashable) -> np.ndarray | None:
+    def _cached(self, key: Hashable) -> np.ndarray | None:
         with self._caching:
             if key in self._cache:
                 self._cache.move_to_end(key)
             return self._cache.get(key)
 
-    def _remember(self, key: Hashable, values: np.ndarray) -> None:
+    def _keep(self, key: Hashable, values: np.ndarray) -> None:
         with self._caching:
             self._cache[key] = values.copy()  # a view would keep all of its base
             while sum(each.nbytes for each in self._cache.values()) > CACHE_BYTES:

@@ -51,20 +51,20 @@ class Page:
             Panel(axis, shared, x_axis_label=other.capitalize(), y_axis_label=label)
             for axis, other in (LINES, LINES[::-1])
         ]
-        self._plane = Panel("plane", shared, x_axis_label=f"Frequency ({hz})")
+        self._trace = Panel("plane", shared, x_axis_label=f"Frequency ({hz})")
         self._compared = [
             Panel(name, shared, y_axis_label=label) for name in ("before", "after", "difference")
         ]
-        self._status, self._message, self._finding = (
+        self._status, self._message, self._diagnosis = (
             models.Div(name=name, render_as_text=True, sizing_mode="stretch_width", margin=(2, 10))
             for name in ("status", "message", "finding")
         )
         self._status.update(text="Working…", tags=[0])  # the tag is the last move that is drawn
         self._message.styles = {"color": "#b00020", "white-space": "pre-line"}
-        self._evidence = models.Div(name="evidence", sizing_mode="stretch_width", disable_math=True)
-        for text in (self._status, self._message, self._finding):
+        self._qc = models.Div(name="evidence", sizing_mode="stretch_width", disable_math=True)
+        for text in (self._status, self._message, self._diagnosis):
             text.disable_math = True
-        self._evidence.stylesheets = [".bk-clearfix { width: 100% }"]
+        self._qc.stylesheets = [".bk-clearfix { width: 100% }"]
         self._map.figure.on_event(events.Tap, self._tap_map)
         for axis, section in enumerate(self._sections):
             section.figure.on_event(events.Tap, partial(self._tap_section, axis))
@@ -81,10 +81,10 @@ class Page:
             return models.Row(children=list(parts), **_FILL)
 
         inline, crossline = (section.figure for section in self._sections)
-        self._plane.figure.update(sizing_mode="stretch_height", width=230)
-        views = rows(columns(self._map.figure, self._plane.figure), columns(inline, crossline))
+        self._trace.figure.update(sizing_mode="stretch_height", width=230)
+        views = rows(columns(self._map.figure, self._trace.figure), columns(inline, crossline))
         views.children[0].styles = {"flex-grow": "1.5"}
-        comparison = rows(columns(*(panel.figure for panel in self._compared)), self._finding, self._evidence)
+        comparison = rows(columns(*(panel.figure for panel in self._compared)), self._diagnosis, self._qc)
         tabs = [
             models.TabPanel(child=views, title="Frequencies"),
             models.TabPanel(child=comparison, title="Compensation"),
@@ -93,11 +93,7 @@ class Page:
         self._tabs.on_change("active", lambda attr, old, new: self._refresh())
         buttons = [
             self._button("Save picture", "tfvol.png", results.picture_of),
-            self._button(
-                "Job file",
-                "job.yaml",
-                lambda *both: results.job_of(*both, compensating=self._tabs.active == 1).encode(),
-            ),
+            self._button("Job file", "job.yaml", self._job_file),
         ]
         side = [
             *self._controls.widgets(),
@@ -123,16 +119,14 @@ class Page:
         button.on_click(lambda _: self._worker.submit(self._guarded, make, self._controls.state))
         return button
 
+    def _job_file(self, explorer: Explorer, state: State) -> bytes:
+        return results.job_of(explorer, state, compensating=self._tabs.active == 1).encode()
+
     def _tap_map(self, event: Any) -> None:
         self._controls.move(place=self._ground.place_at(event.x, event.y, self._controls.state.north_up))
 
     def _tap_section(self, axis: int, event: Any) -> None:
-        place, lines = (
-            list(self._controls.state.place),
-            self._explorer.volumes.dataset[LINES[1 - axis]].values,
-        )
-        place[1 - axis] = int(np.abs(lines - event.x).argmin())
-        self._controls.move(place=tuple(place))
+        self._controls.move(place=self._controls.place_on(1 - axis, event.x))
 
     def _closed(self, context: Any) -> None:
         self._moves += 1
@@ -141,12 +135,8 @@ class Page:
     def _refresh(self) -> None:
         self._moves += 1
         self._document.add_timeout_callback(partial(self._say_working, self._moves), _PATIENCE_MS)
-        self._worker.submit(
-            self._guarded,
-            partial(self._draw, self._moves, self._tabs.active),
-            self._controls.state,
-            self._moves,
-        )
+        draw = partial(self._draw, self._moves, self._tabs.active)
+        self._worker.submit(self._guarded, draw, self._controls.state, self._moves)
 
     def _later(self, change: Callable[..., Any], *arguments: Any, **keywords: Any) -> None:
         with suppress(RuntimeError, AttributeError):  # the tab was closed
@@ -167,10 +157,8 @@ class Page:
                 traceback.print_exc()
                 errors = [f"{type(error).__name__}: {error}"]
         self._warned += [str(each.message) for each in caught if each.category is UserWarning]
-        self._later(
-            self._message.update,
-            text="\n".join(dict.fromkeys([*errors, *self._explorer.notes, *self._warned])),
-        )
+        messages = dict.fromkeys([*errors, *self._explorer.notes, *self._warned])
+        self._later(self._message.update, text="\n".join(messages))
         if move:
             self._later(self._say_ready, move)
 
@@ -185,17 +173,13 @@ class Page:
     def _draw(self, move: int, tab: int, state: State) -> None:
         looks = state.kind, state.frequencies, state.percentile, state.cmap
         steps: list[tuple[str, tuple[Any, ...], Callable[[], None]]] = [
-            (
-                "map",
-                (*looks, state.on_horizon, state.shift, state.time, state.north_up),
-                partial(self._draw_map, move, state),
-            ),
+            ("map", (*looks, _surface_of(state), state.north_up), partial(self._draw_map, move, state)),
             ("lines", (state,), partial(self._draw_lines, state)),
             *(
                 (axis, (*looks, state.place[k]), partial(self._draw_section, state, k))
                 for k, axis in enumerate(LINES)
             ),
-            ("plane", (state.method, state.window, state.place), partial(self._draw_plane, state)),
+            ("trace", (state.method, state.window, state.place), partial(self._draw_trace, state)),
         ]
         if tab:
             steps = [("compared", (state.place, state.percentile), partial(self._draw_compensation, state))]
@@ -225,11 +209,8 @@ class Page:
             if move != self._moves and _surface_of(self._controls.state) != _surface_of(state):
                 raise _OutdatedError
             if share == 1 or time.monotonic() - drawn > _REDRAW_S:
-                self._later(
-                    self._map.show,
-                    *self._ground.laid_out(coloured(values, state), stride, state.north_up),
-                    title,
-                )
+                image, across, up = self._ground.laid_out(coloured(values, state), stride, state.north_up)
+                self._later(self._map.show, image, across, up, title)
                 if share < 1:
                     self._later(self._status.update, text=f"Working… {share:.0%} of the map")
                 drawn = time.monotonic()
@@ -238,9 +219,9 @@ class Page:
 
     def _draw_lines(self, state: State) -> None:
         self._later(self._map.draw_lines, self._ground.crossing(state.place, state.north_up))
-        dataset, times = self._explorer.volumes.dataset, self._explorer.geometry.times
+        times = self._explorer.geometry.times
         for axis, section in enumerate(self._sections):
-            across = dataset[LINES[1 - axis]].values
+            across = self._explorer.lines[1 - axis]
             level = np.full(across.size, state.time)
             if state.on_horizon:
                 level = self._explorer.horizon.top.take(state.place[axis], axis) + state.shift
@@ -250,56 +231,35 @@ class Page:
             )
 
     def _line(self, state: State, axis: int) -> str:
-        numbers = self._explorer.volumes.dataset[LINES[axis]].values
-        return f"{LINES[axis].capitalize()} {numbers[state.place[axis]]:.10g}"
+        return f"{LINES[axis].capitalize()} {self._explorer.lines[axis][state.place[axis]]:.10g}"
 
     def _draw_section(self, state: State, axis: int) -> None:
-        image, across = (
-            coloured(self._explorer.section(state, axis), state),
-            self._explorer.volumes.dataset[LINES[1 - axis]],
-        )
-        self._later(
-            self._sections[axis].show,
-            image,
-            edges(across.values),
-            edges(self._explorer.times(state.show)),
-            self._line(state, axis),
-        )
+        image = coloured(self._explorer.section(state, axis), state)
+        across, down = edges(self._explorer.lines[1 - axis]), edges(self._explorer.times(state.show))
+        self._later(self._sections[axis].show, image, across, down, self._line(state, axis))
 
-    def _draw_plane(self, state: State) -> None:
-        """The trace is drawn over its plane."""
-        trace, plane = self._explorer.trace(state)
-        start, width = across = edges(plane["frequency"].values)
+    def _draw_trace(self, state: State) -> None:
+        """The trace is drawn over its time-frequency representation."""
+        trace, spectra = self._explorer.trace(state)
+        start, width = across = edges(spectra["frequency"].values)
         wiggle = start + width * (0.86 + 0.13 * trace / (np.abs(np.nan_to_num(trace)).max() or 1))
-        image = coloured(plane.values[None], replace(state, cmap=None, percentile=99.5))
+        image = coloured(spectra.values[None], replace(state, cmap=None, percentile=99.5))
         title = f"Trace at {', '.join(self._line(state, axis).split()[1] for axis in range(2))}"
-        self._later(self._plane.show, image, across, self._times, title)
-        self._later(self._plane.draw_lines, [(wiggle, self._explorer.times("seismic"), "white")])
+        self._later(self._trace.show, image, across, self._times, title)
+        self._later(self._trace.draw_lines, [(wiggle, self._explorer.times("seismic"), "white")])
 
     def _draw_compensation(self, state: State) -> None:
         axis = int(self._explorer.geometry.crosslines.size == 1)
-        found, state = (
-            results.compensation_of(self._explorer, axis, state.place[axis]),
-            replace(state, cmap=None),
-        )
-        across, first = (
-            edges(self._explorer.volumes.dataset[LINES[1 - axis]].values),
-            coloured(found.before[None], state),
-        )
+        found = results.compensation_of(self._explorer, axis, state.place[axis])
+        state = replace(state, cmap=None)
+        across, first = edges(self._explorer.lines[1 - axis]), coloured(found.before[None], state)
         parts = {"before": found.before, "after": found.after, "difference": found.after - found.before}
         for panel, (name, values) in zip(self._compared, parts.items(), strict=True):
-            self._later(
-                panel.show,
-                coloured(values[None], state, first),
-                across,
-                self._times,
-                f"{self._line(state, axis)}, {name}",
-            )
-        self._later(self._finding.update, text=found.finding)
-        source = f"data:image/png;base64,{base64.b64encode(found.evidence).decode()}"
-        self._later(
-            self._evidence.update, text=f'<img alt="The evidence" style="max-width: 100%" src="{source}">'
-        )
+            image = coloured(values[None], state, first)
+            self._later(panel.show, image, across, self._times, f"{self._line(state, axis)}, {name}")
+        self._later(self._diagnosis.update, text=found.diagnosis)
+        source = f"data:image/png;base64,{base64.b64encode(found.qc).decode()}"
+        self._later(self._qc.update, text=f'<img alt="The evidence" style="max-width: 100%" src="{source}">')
 
 
 def _surface_of(state: State) -> tuple[Any, ...]:

@@ -10,6 +10,7 @@ import yaml
 from tfvol.api.deconvolution import deconvolve
 from tfvol.errors import InputError
 from tfvol.formats.settings import SourceSettings
+from tfvol.survey.geometry import LINES
 from tfvol.views import quality
 from tfvol.views.cuts import Cut, aspect_of
 from tfvol.views.pictures import Picture, rendered
@@ -20,8 +21,8 @@ from tfvol.views.viewer.explorer import Explorer, State
 class Compensation(NamedTuple):
     before: np.ndarray  # (time, across)
     after: np.ndarray
-    evidence: bytes  # a PNG
-    finding: str
+    qc: bytes  # a PNG
+    diagnosis: str
 
 
 def title_of(explorer: Explorer, state: State) -> str:
@@ -37,8 +38,8 @@ def title_of(explorer: Explorer, state: State) -> str:
 
 def labelled(explorer: Explorer, state: State, values: np.ndarray, stride: int) -> xr.DataArray:
     """A map (layer, inline, crossline), as the plots take it."""
-    dataset, main = explorer.volumes.dataset, explorer.volumes.main
-    coords = {axis: dataset[axis].values[::stride] for axis in ("inline", "crossline")}
+    main = explorer.volumes.main
+    coords = {axis: numbers[::stride] for axis, numbers in zip(LINES, explorer.lines, strict=True)}
     array = xr.DataArray(
         values, coords, ["frequency", *coords], main.name, {"units": main.attrs.get("units", "1")}
     )
@@ -52,7 +53,7 @@ def picture_of(explorer: Explorer, state: State) -> bytes:
     colours = {"percentile": state.percentile, "cmap": None if blended else state.cmap}
     cut = Cut(title_of(explorer, state), array, aspect_of(explorer.volumes.grid, array))
     name = str(explorer.volumes.location or "")
-    return rendered(draw_cut(cut, blended, explorer.settings.model_copy(update=colours), name, None), ".png")
+    return rendered(draw_cut(cut, blended, explorer.settings.model_copy(update=colours), name), ".png")
 
 
 def job_of(explorer: Explorer, state: State, *, compensating: bool) -> str:
@@ -66,39 +67,34 @@ def job_of(explorer: Explorer, state: State, *, compensating: bool) -> str:
     elif explorer.stored:
         raise InputError("This store does not record a decomposition that made it. View its source.")
     else:
-        reading = settings.model_dump(
-            mode="json", exclude_none=True, include={*SourceSettings.model_fields, "select"}
-        )
-        job = {"source": str(location)} | {
-            key: value for key, value in reading.items() if key != "storage_options"
-        }
+        keys = {*SourceSettings.model_fields, "select"} - {"storage_options"}
+        job = {"source": str(location)} | settings.model_dump(mode="json", exclude_none=True, include=keys)
         own = explorer.recipe(state).settings.as_json()
     stem = os.path.splitext(os.path.basename(str(location)))[0]
     job["decompose"] = own | {"store": f"{stem}-{state.method}.zarr", "frequencies": frequencies}
-    if compensating and not explorer.stored and "compensate" not in made:
+    if compensating and not explorer.stored and not explorer.volumes.is_compensated:
         job["compensate"] = {"store": f"{stem}-compensated.zarr"}
     return yaml.safe_dump(job, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
 def compensation_of(explorer: Explorer, axis: int, index: int) -> Compensation:
     """A compensated store beside its source. Any other survey's line is compensated here."""
-    volumes, line = explorer.volumes, {("inline", "crossline")[axis]: index}
-    is_stored = "compensate" in volumes.job
+    volumes, line = explorer.volumes, {LINES[axis]: index}
+    is_stored = volumes.is_compensated
     if (source := explorer.made_from() if is_stored else explorer.seismic) is None:
         raise InputError("The survey before compensation is not at hand. Give it as before (--before).")
     with source.reading():
         before = source.main.isel(line).load()
     if is_stored:
         with volumes.reading():
-            evidence, after = volumes.whole, volumes.main.isel(line).values
-        finding = evidence.attrs["tfvol"]["summary"].get("finding", "")
+            qc, after = volumes.whole, volumes.main.isel(line).values
+        diagnosis = qc.attrs["tfvol"]["summary"].get("finding", "")
     else:
-        evidence = deconvolve(before.reset_coords(drop=True))
-        after = evidence["amplitude"].values
-        finding = f"Fitted on this line alone. {evidence.attrs['verdict']}"
-    draws = [draw for draw in quality.panels_for(evidence) if is_stored or draw is not quality.draw_datum]
+        qc = deconvolve(before.reset_coords(drop=True))
+        after = qc["amplitude"].values
+        diagnosis = f"Fitted on this line alone. {qc.attrs['verdict']}"
+    draws = [draw for draw in quality.panels_for(qc) if is_stored or draw is not quality.draw_datum]
     picture = Picture.of(2.7 * len(draws), 3.2, dpi=80)
     with volumes.reading():
-        for draw, axes in zip(draws, picture.subplots(1, len(draws), squeeze=False)[0], strict=True):
-            draw(axes, evidence, explorer.geometry.times)
-    return Compensation(before.values.T, after.T, rendered(picture, ".png"), finding)
+        quality.draw_row(picture, draws, qc, explorer.geometry.times)
+    return Compensation(before.values.T, after.T, rendered(picture, ".png"), diagnosis)
