@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from scipy.ndimage import gaussian_filter
 
+from tfvol.survey.geometry import AXES
 from tfvol.views import panels
 from tfvol.views.panels import LABELS
 
@@ -36,7 +37,9 @@ def panels_for(dataset: xr.Dataset) -> list[Panel]:
         (draw_wavelet, ("source_wavelet",)),
         (draw_datum, ("datum", "signal_share")),
     ]
-    return [draw for draw, names in needs if all(name in dataset for name in names)]
+    # A user's function may have given a volume one of these names.
+    held = {name for name, array in dataset.variables.items() if not set(AXES) <= set(array.dims)}
+    return [draw for draw, names in needs if held.issuperset(names)]
 
 
 def draw_row(area: FigureBase, row: list[Panel], dataset: xr.Dataset, times: np.ndarray) -> None:

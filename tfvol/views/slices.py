@@ -66,7 +66,12 @@ def horizon_slice(source: Readable, horizon: Any, **settings: Any) -> xr.Dataset
 def slice_along(
     volumes: Volumes, names: list[str], surfaces: Surfaces, settings: HorizonSettings
 ) -> xr.Dataset:
-    dataset, dims = volumes.dataset, (surfaces.axis or "surface", *LINES)
+    if surfaces.axis in names:
+        raise InputError(
+            f"{volumes} has a variable called {surfaces.axis}, which is also this slice's axis. Choose "
+            "another as variable (--variable), or take one surface at a time."
+        )
+    dataset, dims = volumes.dataset, (surfaces.axis or "_surface", *LINES)
     recorded = {"version": __version__, "source": str(volumes), "horizon": surfaces.name}
     recorded |= settings.model_dump(
         include={"shift_ms", *(("window_ms", "statistic") if settings.window_ms else ())}
@@ -85,6 +90,6 @@ def slice_along(
     if isinstance(volumes, Computed):
         result.attrs[SLICE]["decompose"] = json.dumps(volumes.recipe.settings.as_json())
     if surfaces.axis is None:
-        return result.isel(surface=0)
+        return result.isel(_surface=0)
     units = {"units": unit if surfaces.axis == "shift" else "1"}
     return result.assign_coords({surfaces.axis: (surfaces.axis, np.array(surfaces.steps), units)})

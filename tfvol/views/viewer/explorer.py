@@ -16,6 +16,7 @@ from tfvol.api.transforming import transform
 from tfvol.errors import InputError
 from tfvol.formats.horizons.surfaces import find_surfaces
 from tfvol.formats.volumes import Readable, Volumes, open_volumes
+from tfvol.jobs.sources import IN_MEMORY
 from tfvol.operations.sampling import live_places
 from tfvol.survey.geometry import AXES, LINES
 from tfvol.survey.surfaces import Surfaces
@@ -33,6 +34,7 @@ _FIRST_MAP_TRACES, _FEW_MAP_TRACES, _BAND_TRACES = 600, 30_000, 32_000
 _MOST_SECTION_VALUES, _MOST_STEPS, _SAMPLED = 1_000_000, 120, 8
 _MOST_LADDER_VALUES = 6_000_000  # a section within this is computed at all of the slider's steps
 _WINDOWS = ("sigma_ms", "omega0", "alpha", "k", "k1", "short_sigma_ms")
+_NO_SURVEY = "The store was not made from one survey on disk, so no seismic is shown. Give one as before."
 
 
 @dataclass(frozen=True)
@@ -102,11 +104,15 @@ class Explorer:
 
     def made_from(self) -> Volumes | None:
         """The survey that a store was made from, over the same traces and times."""
-        job = self.volumes.job
-        if self.settings.hides_before or (self.settings.before is None and "source" not in job):
+        job, is_given = self.volumes.job, self.settings.before is not None
+        if self.settings.hides_before or not (is_given or job):
             return None
+        names_one = is_given or (isinstance(job["source"], str) and job["source"] != IN_MEMORY)
         try:
-            found = open_before(self.volumes, self.settings)
+            found = open_before(self.volumes, self.settings) if names_one else None
+            if found is None or ("frequency" in found.main.dims and not is_given):
+                self.notes.append(_NO_SURVEY)
+                return None
             every = max(round(self.volumes.geometry.dt_ms / found.geometry.dt_ms), 1)
             is_coarser = "output_dt_ms" in job.get("decompose", {})
             if (found.main[..., ::every] if is_coarser else found.main).shape != self.volumes.main.shape[-3:]:

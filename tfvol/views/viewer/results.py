@@ -32,7 +32,9 @@ def title_of(explorer: Explorer, state: State) -> str:
         if state.on_horizon
         else f"{down.capitalize()} {state.time:g}"
     )
-    what = f"{state.method} at {', '.join(f'{f:g}' for f in state.frequencies)} {hz}"
+    is_applied = explorer.stored and "apply" in explorer.volumes.job  # so no method of tfvol's made it
+    maker = explorer.volumes.main.name if is_applied else state.method
+    what = f"{maker} at {', '.join(f'{f:g}' for f in state.frequencies)} {hz}"
     return f"{where} {unit}: {what if state.frequencies else 'seismic'}"
 
 
@@ -69,6 +71,8 @@ def job_of(explorer: Explorer, state: State, *, compensating: bool) -> str:
     else:
         keys = {*SourceSettings.model_fields, "select"} - {"storage_options"}
         job = {"source": str(location)} | settings.model_dump(mode="json", exclude_none=True, include=keys)
+        if (variable := explorer.volumes.main.name) != "amplitude":
+            job["variable"] = variable
         own = explorer.recipe(state).settings.as_json()
     stem = os.path.splitext(os.path.basename(str(location)))[0]
     job["decompose"] = own | {"store": f"{stem}-{state.method}.zarr", "frequencies": frequencies}
