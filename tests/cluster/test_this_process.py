@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,7 +19,7 @@ from tests.support.surveys import cube_as_segy, noise_cube, snapshot, write_zarr
 from tfvol.cli.main import main
 from tfvol.cluster import allocation, launching
 from tfvol.cluster.allocation import allocate
-from tfvol.engine import dry_run, scheduler
+from tfvol.engine import calibration, dry_run, scheduler
 from tfvol.engine.block_worker import BlockWorker
 from tfvol.engine.local_executor import LocalExecutor
 from tfvol.engine.writer import BlockWriter
@@ -158,6 +159,22 @@ def test_the_workers_follow_the_job_and_the_machine(source, store, monkeypatch):
 )
 def test_when_ray_pays(seconds, cores, on_ray, pays):
     assert (seconds * cores > allocation.break_even_s(cores, on_ray)) == pays
+
+
+def test_a_glance_at_the_work_tells_a_long_job_from_a_short_one(source, store, monkeypatch):
+    clock = [0.0]
+
+    def a_second_a_trace(cube):
+        clock[0] += cube[..., 0].size
+        return cube
+
+    plan = make_plan(
+        tfvol.Job(source=source, apply={"store": store, "function": a_second_a_trace}), overwrite=False
+    )
+    monkeypatch.setattr(calibration, "time", SimpleNamespace(process_time=lambda: clock[0]))
+    monkeypatch.setattr(calibration, "_SLOWEST_S_PER_SAMPLE", 1)
+    assert [calibration.is_quicker_than(plan, seconds) for seconds in (130, 1000)] == [False, True]
+    assert calibration.estimate(plan)[0].seconds == 1
 
 
 @pytest.fixture

@@ -62,7 +62,7 @@ def deconvolve(
 
     References
     ----------
-    Huang and others (2025), as cited in docs/compensation.md, with the changes described there.
+    Huang et al. (2025), which docs/papers.md cites in full. docs/compensation.md says where tfvol differs.
 
     Examples
     --------

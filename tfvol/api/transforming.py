@@ -139,7 +139,7 @@ def local_frequency(
 
     References
     ----------
-    Huang and others (2025), equations 13 to 17, as cited in docs/methods.md.
+    Huang et al. (2025), equations 13 to 17. docs/papers.md cites it in full.
 
     Examples
     --------

@@ -42,7 +42,7 @@ def needs_ray(job: Job, plan: Plan) -> bool:
 
 
 def allocate(job: Job, plan: Plan, blocks: int, core_seconds: Callable[[float], float]) -> Allocation:
-    """For `blocks` that are still to do. `core_seconds(enough)` estimates them, roughly if under `enough`."""
+    """`core_seconds(enough)` estimates the `blocks` that are still to do, or gives 0 if under `enough`."""
     if needs_ray(job, plan):
         return Allocation(0, job.workers or Workers(max=_ON_A_CLUSTER))
     if job.workers is not None:

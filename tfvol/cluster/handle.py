@@ -27,10 +27,24 @@ class RemoteJob:
         self.id, self.address, self._dashboard = id, dashboard.address, dashboard
 
     def status(self) -> dict[str, Any]:
-        """`state` is pending, running, succeeded, failed or stopped. The counts are those of `stage`."""
+        """Ask the cluster how far the job is.
+
+        Returns
+        -------
+        dict
+            `state` is pending, running, succeeded, failed or stopped. `blocks_done` and `blocks_total` count
+            the blocks of the current `stage`. `waiting_for` and `error` say why it is not advancing.
+        """
         return self._look()[0]
 
     def logs(self) -> str:
+        """Fetch the job's log.
+
+        Returns
+        -------
+        str
+            All that its driver has printed so far.
+        """
         return self._call("GET", "/logs")["logs"]
 
     def cancel(self) -> None:
@@ -45,9 +59,24 @@ class RemoteJob:
             time.sleep(_POLL_S / 2)
 
     def wait(self, timeout: float | None = None, *, progress: bool = True) -> dict[str, Any]:
-        """The job's summary, once it is done. Raises TfvolError if it fails, or after `timeout` seconds.
+        """Wait until the job is done. It goes on if the waiting is interrupted.
 
-        The job goes on if waiting is interrupted.
+        Parameters
+        ----------
+        timeout : float, optional
+            The most seconds to wait. By default there is no limit.
+        progress : bool, default True
+            Show the job's progress on stderr.
+
+        Returns
+        -------
+        dict
+            The job's summary, as `tfvol.run` gives it.
+
+        Raises
+        ------
+        TfvolError
+            If the job fails or is cancelled, or the time runs out.
         """
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
         display, told = Display("", 0, shown=False), 0

@@ -3,7 +3,7 @@
 import logging
 
 from tfvol.cluster.allocation import allocate
-from tfvol.engine.calibration import estimate, warm_up
+from tfvol.engine.calibration import estimate, is_quicker_than, warm_up
 from tfvol.engine.driver import Driver, pending_blocks
 from tfvol.engine.dry_run import core_seconds
 from tfvol.engine.executor import Executor
@@ -22,7 +22,7 @@ def driver_for(job: Job, plan: Plan, *, overwrite: bool, progress: bool) -> Driv
 
         def seconds(enough: float) -> float:
             try:
-                return core_seconds(plan, tasks, estimate(plan, enough))
+                return 0 if is_quicker_than(plan, enough) else core_seconds(plan, tasks, estimate(plan))
             except Exception:  # the blocks meet the same fault, and have their retries
                 _log.debug("The job could not be timed.", exc_info=True)
                 return 0

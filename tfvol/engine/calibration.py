@@ -9,6 +9,7 @@ from contextlib import closing, suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import count
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -29,7 +30,9 @@ from tfvol.survey.volume import Reading, Volume
 Result = TypeVar("Result")
 
 _LONG_ENOUGH_S = 0.3
-_PLANNED_LINES = 16  # traces that have to be computed in order to be read are few
+_FEW_LINES = 16
+_SLOWEST_S_PER_SAMPLE = 2e-5  # a hundred times what fsst takes
+_STORING = 3  # times its computing, at most, does a job take with reading and compressing
 
 
 class Cost(NamedTuple):
@@ -50,34 +53,53 @@ def warm_up(plan: Plan) -> None:
             trial.write(trial.fit())
 
 
-def estimate(plan: Plan, enough_s: float = 0) -> list[Cost]:
-    """From one live block, as if no trace were missing. Bytes allow for holes and mutes all over the region.
-
-    Smaller trials overstate the time. So once one gives the whole job under `enough_s`, it ends the search,
-    and the bytes are left rough.
-    """
+def estimate(plan: Plan) -> list[Cost]:
+    """From one live block, as if no trace were missing. The bytes allow for holes and mutes everywhere."""
     with threadpool_limits(1), ThreadPoolExecutor(1) as thread:  # off the main thread, Blosc uses one core
-        shares = len(plan.outputs)
-        return [thread.submit(_cost, output, shares, enough_s / shares).result() for output in plan.outputs]
+        return list(thread.map(partial(_cost, shares=len(plan.outputs)), plan.outputs))
 
 
-def _cost(output: Output, shares: int, enough_s: float) -> Cost:
+def is_quicker_than(plan: Plan, core_seconds: float) -> bool:
+    """A glance, which spares most jobs the estimate. False means only that it may not be.
+
+    A few traces overstate the time, since they bear all the setting up. So it may take a few more to tell.
+    """
+    inputs = plan.inputs
+    if inputs.region.traces * inputs.geometry.samples * _SLOWEST_S_PER_SAMPLE < core_seconds:
+        return True
+
+    def is_quick(output: Output) -> bool:
+        block, step = _busiest_block(output, or_live=True), output.step
+        live = _live_traces(step, _corner(block, _FEW_LINES))
+        for side in (4, _FEW_LINES):
+            trial, began = _Trial(output, _corner(block, side), live), time.process_time()
+            fitted, fit_ended = trial.fit(), time.process_time()
+            trial.step.compute(trial.step.region, *fitted)
+            seconds = trial.seconds_per_trace(fit_ended - began, time.process_time() - fit_ended)
+            if _STORING * seconds * step.region.traces * len(plan.outputs) < core_seconds:
+                return True
+        return False
+
+    return all(map(is_quick, plan.outputs))
+
+
+def _cost(output: Output, shares: int) -> Cost:
     """`shares` is the number of outputs that read the inputs together."""
     step, block = output.step, _busiest_block(output, or_live=True)
-    live, reading = _live_traces(step, block)
-    for side in (2**power for power in range(1, 32)):
+    if any(isinstance(each, Planned) for each in step.inputs.volumes.values()):
+        # Its traces have to be computed here. From the store, they will be read in little time.
+        reading, live = 0.0, _live_traces(step, _corner(block, _FEW_LINES))
+    else:
+        reading, live = _timed(partial(_live_traces, step, block))
+    for side in (2**power for power in count(1)):
         trial = _Trial(output, region := _corner(block, side), live)
         fitting, fitted = _timed(trial.fit)
         writing, size = _timed(partial(trial.write, fitted))
-        scale = step.spec.fit_traces or (lambda _: 1)
-        seconds = (
-            writing / region.traces + fitting * scale(step.fit_region) / scale(region) / step.region.traces
-        )
-        seconds += reading * (1 / shares + fitted[1].passes)
-        if seconds * step.region.traces < enough_s:
-            return Cost(seconds, size / region.traces)
         if writing + fitting > _LONG_ENOUGH_S or region == block:
             break
+    seconds = trial.seconds_per_trace(fitting, writing) + reading / block.traces * (
+        1 / shares + fitted[1].passes
+    )
     tried = _filled(trial.step.inputs.first.read(region, step.span)) if step.spec.variables else 0
     share = _filled(spread_traces(step.inputs.first, step.region)[..., step.span]) / tried if tried else 1
     size /= region.traces
@@ -97,19 +119,14 @@ def _corner(block: Region, side: int) -> Region:
     return Region(block.inlines[:side], block.crosslines[: side * side // min(side, block.shape[0])])
 
 
-def _live_traces(step: Step, block: Region) -> tuple[dict[str, np.ndarray], float]:
-    """Each input's live traces in a block, and the seconds that reading takes for each trace."""
-    found, seconds = {}, 0.0
-    for name, volume in step.inputs.volumes.items():
-        with volume.reading():
-            if isinstance(volume, Planned):  # a store is read quickly, beside computing
-                cube = volume.read(_corner(block, _PLANNED_LINES))
-            else:
-                each, cube = _timed(partial(volume.read, step.needed(block)[0]))
-                seconds += each / block.traces
-        traces = cube.reshape(volume.layers, -1, cube.shape[-1])
+def _live_traces(step: Step, region: Region) -> dict[str, np.ndarray]:
+    """Those of each input, as (layer, trace, time)."""
+    with step.inputs.first.reading():
+        blocks, found = step.inputs.read(step.needed(region)[0]), {}
+    for name, block in blocks.items():
+        traces = block.samples.reshape(-1, block.region.traces, block.samples.shape[-1])
         found[name] = traces[:, live] if (live := is_live(traces).any(axis=0)).any() else traces
-    return found, seconds
+    return found
 
 
 def _filled(samples: np.ndarray) -> float:
@@ -153,6 +170,14 @@ class _Trial:
 
     def fit(self) -> tuple[Any, Any]:
         return self.step.fit(Tiling(self.step.region, self.step.region.shape))
+
+    def seconds_per_trace(self, fitting: float, applying: float) -> float:
+        """Of the real selection, from this trial's seconds."""
+        real, region = self._output.step, self.step.region
+        traces = real.spec.fit_traces or (lambda _: 1)
+        return (
+            applying / region.traces + fitting * traces(real.fit_region) / traces(region) / real.region.traces
+        )
 
     def write(self, fitted: tuple[Any, Any]) -> float:
         """Returns the bytes stored."""

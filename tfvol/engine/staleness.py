@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from tfvol.engine.block_worker import is_unchanged
 from tfvol.errors import TfvolError
 from tfvol.jobs.job import JobStep, inputs_of
-from tfvol.jobs.opening import manifest_at, open_input
+from tfvol.jobs.opening import open_input
 from tfvol.jobs.plan import axes_identity
 from tfvol.jobs.shared_grid import on_shared_grid
 from tfvol.operations import OPERATIONS
@@ -16,7 +16,7 @@ from tfvol.storage.clouds import GOOGLE, S3
 from tfvol.storage.locating import locate
 from tfvol.storage.location import Location
 from tfvol.stores.ledger import LABELS, STAMP, Ledger
-from tfvol.stores.manifest import LEDGER, ROOT, Manifest
+from tfvol.stores.manifest import LEDGER, ROOT, Manifest, manifest_at
 
 BYTES_CHECKED_HERE = 2**28  # of inputs that may have changed; only workers check more
 _REMEDY = "Run its job again with --overwrite (overwrite=True)."

@@ -18,7 +18,7 @@ from tfvol.formats.settings import SourceSettings
 from tfvol.formats.source import SLICE, refuse_slice
 from tfvol.storage.locating import locate
 from tfvol.storage.location import Location
-from tfvol.stores.manifest import UNFINISHED, Manifest, read_manifest
+from tfvol.stores.manifest import UNFINISHED, Manifest, manifest_at
 from tfvol.survey.geometry import AXES, COORDINATES, LINES, Geometry
 from tfvol.survey.placing import Grid
 from tfvol.survey.selection import Selection
@@ -143,8 +143,7 @@ def open_volumes(source: Readable, part: Part, frequencies: Iterable[float] | No
         manifest = None
         if isinstance(source, str | os.PathLike):  # `open` refuses anything else
             location = locate(source, part.storage_options)
-            with location.explaining("read"):
-                manifest = read_manifest(location) if location.file_size() is None else None
+            manifest = manifest_at(location)
         variable = reading.pop("variable", None) if manifest else None
         whole, job = opening.open(source, **reading), manifest.job if manifest else {}
         whole = with_depth_as_time(whole)

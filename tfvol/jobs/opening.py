@@ -13,7 +13,7 @@ from tfvol.formats.source import SLICE, Source, refuse_slice
 from tfvol.jobs.sources import Input, is_dataset
 from tfvol.operations.step import Step
 from tfvol.storage.location import Location
-from tfvol.stores.manifest import Manifest, read_manifest
+from tfvol.stores.manifest import manifest_at
 from tfvol.stores.output import OutputStore
 from tfvol.survey.geometry import Region, Tiling
 from tfvol.survey.variables import Variable
@@ -29,11 +29,6 @@ class _LazyStore(ArrayVolume, Source):
 
     def _origin(self) -> tuple[list[str], str]:
         return [self.variable, "frequency", *self.coordinates], self.kind
-
-
-def manifest_at(location: Location) -> Manifest | None:
-    with location.explaining("read"):
-        return read_manifest(location) if location.file_size() is None else None
 
 
 def open_input(given: Input, location: Location | None, *, with_frequencies: bool) -> Volume:

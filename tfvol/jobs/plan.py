@@ -11,7 +11,7 @@ import numpy as np
 
 from tfvol.errors import warn
 from tfvol.jobs.job import Job, inputs_of
-from tfvol.jobs.opening import Planned, manifest_at, open_input
+from tfvol.jobs.opening import Planned, open_input
 from tfvol.jobs.shared_grid import on_shared_grid
 from tfvol.jobs.sizing import MIB, choose_sizes, chunk_reads
 from tfvol.jobs.sources import is_dataset, without_secrets
@@ -22,7 +22,7 @@ from tfvol.operations.step import Step
 from tfvol.storage import urls
 from tfvol.storage.locating import locate
 from tfvol.stores.lease import lease_name
-from tfvol.stores.manifest import FORMAT_VERSION, Layout, Manifest, read_manifest
+from tfvol.stores.manifest import FORMAT_VERSION, Layout, Manifest, manifest_at, read_manifest
 from tfvol.stores.output import REVISION, OutputStore, examine
 from tfvol.stores.schema import Schema
 from tfvol.survey.geometry import Geometry, Region, Tiling, extent

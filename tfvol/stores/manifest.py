@@ -86,6 +86,12 @@ def read_manifest(location: Location) -> Manifest | None:
         ) from None
 
 
+def manifest_at(location: Location) -> Manifest | None:
+    """For a location that may also be a file."""
+    with location.explaining("read"):
+        return read_manifest(location) if location.file_size() is None else None
+
+
 def require_manifest(location: Location) -> Manifest:
     with location.explaining("read"):
         if manifest := read_manifest(location):

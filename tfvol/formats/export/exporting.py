@@ -83,6 +83,9 @@ def export(
             "the command that began it, which resumes, and open the store again."
         )
     volumes = open_volumes(source, choice, choice.frequency)
+    if len(volumes.dataset) > 1 and "amplitude" not in volumes.dataset:
+        names = ", ".join(map(str, volumes.dataset))
+        warn(f"Of {names}, only {volumes.main.name} is written. For another, give variable (--variable).")
     named = files.output_location(output, choice.storage_options, volumes.location)
     if os.path.basename(output) in ("", ".", ".."):  # a folder, even if it does not exist yet
         raise InputError(f"{named} is a folder. Give the name of a file, such as {named}/out.sgy.")
