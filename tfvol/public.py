@@ -76,7 +76,7 @@ def parameter_entry(name: str, field: FieldInfo) -> str:
     """In the form of numpydoc."""
     default, kind = _default(field), _type(field).removesuffix(" | None")
     usage = "" if field.is_required() else ", optional" if default is None else f", default {default!r}"
-    description = textwrap.fill(" ".join((field.description or "").split()), 100)
+    description = textwrap.fill(field.description or "", 100)
     words = _IN_WORDS.get(kind, kind.replace(" | ", " or "))
     return f"{name} : {words}{usage}\n{textwrap.indent(description, '    ')}"
 

@@ -1,7 +1,12 @@
 """The base of every settings model: frozen, strict about keys, and with readable errors."""
 
+import ast
+import linecache
+import sys
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
+from itertools import pairwise
 from typing import Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
@@ -11,16 +16,26 @@ from tfvol.errors import InputError, suggest
 ANY_CASE = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 
 
+@cache
+def _class_bodies(module: str) -> dict[str, list[ast.stmt]]:
+    source = linecache.getlines(getattr(sys.modules.get(module), "__file__", None) or "")
+    return {
+        node.name: node.body for node in ast.parse("".join(source)).body if isinstance(node, ast.ClassDef)
+    }
+
+
 class Settings(BaseModel):
     """The docstring under a field is the help of its flag, and its entry in a function's docstring."""
 
-    model_config = ConfigDict(
-        extra="forbid",
-        frozen=True,
-        allow_inf_nan=False,
-        hide_input_in_errors=True,
-        use_attribute_docstrings=True,
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """Pydantic can read these docstrings itself, but searches every imported module for each class."""
+        for field, text in pairwise(_class_bodies(cls.__module__).get(cls.__name__, ())):
+            match field, text:
+                case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(description))):
+                    cls.model_fields[name].description = " ".join(description.split())
 
     @model_validator(mode="before")
     @classmethod
