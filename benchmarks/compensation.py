@@ -8,7 +8,7 @@ prints the synthetic tables alone.
 White reflectivity is 1 s at 2 ms, under a minimum-phase wavelet of a 30 Hz Ricker's spectrum. "Pooled" and
 the fitted Q are means over 20 seeds of 25 traces, and the recipe is a mean over 100 traces. The other
 synthetics are lines of folded layers, 3 s at 4 ms. Their noise is its share of the rms at the end of the
-record, and rises from a fifth of that. Likeness is taken in windows of 100 samples.
+record, and rises from a fifth of that. Correlation is taken in windows of 100 samples.
 """
 
 import re
@@ -108,7 +108,7 @@ def noise_table():
         shifts = np.array([earth_trials.shifts_by_cutting(line.traces, 4) for line in lines])
         moved = [f"{np.median(each):.1f}, at most {each.max():.1f} Hz" for each in shifts.T]
         rows.append([noise, f"{np.median(q):.0f} ({_span(q, 0)})", f"{lost.max():.3f}", *moved])
-    header = ["Noise", "Fitted Q", "Likeness lost, Q given", "Shift by cutting", "In the worst 500 ms"]
+    header = ["Noise", "Fitted Q", "Correlation lost, Q given", "Shift by cutting", "In the worst 500 ms"]
     return (
         "Gained layers with Q = 120, under noise in their band: the median and range of 20 seeds.",
         header,
@@ -140,7 +140,7 @@ def field_table():
         result, given = (tfvol.deconvolve(before, dt_ms=dt_ms, start_ms=start_ms, q=q) for q in (None, 120))
         pair = before, result.amplitude.values
         centroids = " → ".join(f"{trials.centroid(x, dt_ms, start_ms, window):.1f}" for x in pair)
-        lost = (earth_trials.likeness_lost(before, x.amplitude.values) for x in (result, given))
+        lost = (earth_trials.correlation_lost(before, x.amplitude.values) for x in (result, given))
         level = np.abs(trials.level_change_db(*pair[::-1], round(200 / dt_ms))).max()
         rows.append(
             [
@@ -153,7 +153,7 @@ def field_table():
                 f"{level:.1f} dB",
             ]
         )
-    header = ["Survey", "Datum, ms", "Average Q", "Centroid", "Likeness lost: Q fitted / `q=120`"]
+    header = ["Survey", "Datum, ms", "Average Q", "Centroid", "Correlation lost: Q fitted / `q=120`"]
     header += ["Shift by cutting: all / worst window", "Most change of level in 200 ms"]
     return "Field data, with the default settings.", header, rows
 

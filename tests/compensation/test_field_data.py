@@ -5,7 +5,7 @@ import pytest
 
 import tfvol
 from tests.support.experiments.compensation_trials import centroid, level_change_db, neighbour_correlation
-from tests.support.experiments.earth_trials import likeness_lost, shifts_by_cutting
+from tests.support.experiments.earth_trials import correlation_lost, shifts_by_cutting
 from tests.support.surveys.files import read_traces
 
 
@@ -82,7 +82,7 @@ def test_f3_whose_frequency_does_not_fall_is_left_alone(shared_data, name, start
 )
 def test_neighbours_stay_alike_in_every_window(shared_data, name, most_lost, q):
     before = read_traces(shared_data / "surveys" / name)
-    assert likeness_lost(before, tfvol.deconvolve(before, dt_ms=4, q=q).amplitude.values) <= most_lost
+    assert correlation_lost(before, tfvol.deconvolve(before, dt_ms=4, q=q).amplitude.values) <= most_lost
 
 
 def test_a_land_line_is_attenuated_from_time_0_however_long_its_record(shared_data):

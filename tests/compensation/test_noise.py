@@ -5,7 +5,13 @@ import pytest
 
 import tfvol
 from tests.support.experiments.compensation_trials import average_q, level_change_db
-from tests.support.experiments.earth_trials import SAME, likeness_lost, shifts_by_cutting, trial, under_noise
+from tests.support.experiments.earth_trials import (
+    SAME,
+    correlation_lost,
+    shifts_by_cutting,
+    trial,
+    under_noise,
+)
 from tests.support.synthetic.attenuation import earth_filter, white_reflectivity
 from tests.support.synthetic.earths import Earth
 
@@ -22,7 +28,7 @@ def test_q_is_found_under_noise_in_the_band_and_a_given_q_does_not_lift_the_nois
 def test_noise_that_migration_has_smeared_is_still_noise():
     traces = Earth(100, noise=0.6, noise_smear=0.8).line().traces
     assert average_q(tfvol.deconvolve(traces, dt_ms=4).q) == pytest.approx(120, rel=0.35)
-    assert likeness_lost(traces, tfvol.deconvolve(traces, dt_ms=4, q=120).amplitude.values) <= 0.05
+    assert correlation_lost(traces, tfvol.deconvolve(traces, dt_ms=4, q=120).amplitude.values) <= 0.05
 
 
 def test_a_lower_part_that_is_mostly_noise_does_not_change_the_upper_part():

@@ -5,6 +5,7 @@
 adds any new case to pins.npz, and leaves those that are there. Only the public functions are used.
 """
 
+import os
 import platform
 import tempfile
 from functools import partial
@@ -62,7 +63,7 @@ def horizon():
 def machine():
     """All that may change the rounding of a value."""
     libraries = [f"{name} {version(name)}" for name in ("numba", "llvmlite", "numpy", "scipy")]
-    features = binding.get_host_cpu_features().flatten()
+    features = binding.get_host_cpu_features().flatten() + os.environ.get("NUMBA_CPU_NAME", "")
     return ", ".join([*libraries, *platform.libc_ver(), binding.get_host_cpu_name(), features])
 
 

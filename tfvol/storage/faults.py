@@ -80,8 +80,8 @@ def diagnose(error: BaseException, cloud: Cloud = DISK) -> Fault:
         return Fault("fatal", cloud.denied, is_login=401 in statuses)
     if 408 in statuses or max(statuses) >= 500 or _PASSING.search(names) or numbers & _PASSING_NUMBERS:
         return transient
-    doubts = "the path" if cloud is DISK else f"{cloud.endpoint}, the path and any storage_options"
-    return Fault("error", f"Check {doubts}, and that the data are whole.")
+    suspects = "the path" if cloud is DISK else f"{cloud.endpoint}, the path and any storage_options"
+    return Fault("error", f"Check {suspects}, and that the data are whole.")
 
 
 def status(error: BaseException) -> int:

@@ -12,7 +12,7 @@ SAME = 0.002  # a smaller change of correlation counts as none
 _PERIODS = 12  # in a window of `nearness`
 
 
-def likeness_by_window(traces, window):
+def correlation_by_window(traces, window):
     """The mean correlation with the next trace, in each window of so many samples."""
     means = []
     for first in range(0, traces.shape[-1] - window // 2, window):
@@ -23,9 +23,9 @@ def likeness_by_window(traces, window):
     return np.array(means)
 
 
-def likeness_lost(before, after, window=100):
+def correlation_lost(before, after, window=100):
     """In the worst window."""
-    return float((likeness_by_window(before, window) - likeness_by_window(after, window)).max())
+    return float((correlation_by_window(before, window) - correlation_by_window(after, window)).max())
 
 
 def nearness(traces, truth, earth):
@@ -61,14 +61,14 @@ def shifts_by_cutting(traces, dt_ms, start_ms=0):
 
 class UnderNoise(NamedTuple):
     q: float
-    likeness_lost: float  # with Q given
+    correlation_lost: float  # with Q given
 
 
 def under_noise(seed, noise):
     """Gained data with Q = 120, and noise in the signal's band that rises with time."""
     traces = Earth(seed, noise=noise).line().traces
     fitted, given = (tfvol.deconvolve(traces, dt_ms=4, q=q) for q in (None, 120))
-    return UnderNoise(float(average_q(fitted.q)), likeness_lost(traces, given.amplitude.values))
+    return UnderNoise(float(average_q(fitted.q)), correlation_lost(traces, given.amplitude.values))
 
 
 def sloping_sea_bed(seed, **changes):

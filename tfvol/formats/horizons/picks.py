@@ -107,7 +107,7 @@ def _placement(reading: Reading, grid: Grid) -> Placement | None:
 
 def _read_as(columns: Columns, table: Table, grid: Grid, hints: HorizonHints) -> Reading:
     chosen = choose(table, columns, hints.name)
-    times, unit, doubts = values_of(table, columns, chosen, hints.null)
+    times, unit, warnings = values_of(table, columns, chosen, hints.null)
     placed = Placed(
         np.empty(times.size, np.int32 if grid.geometry.whole.traces < 2**31 else int),
         np.empty(times.size, np.float32),
@@ -123,7 +123,7 @@ def _read_as(columns: Columns, table: Table, grid: Grid, hints: HorizonHints) ->
     factor, remarks = factor_for(times[within], unit, grid.geometry)
     times *= factor
     usable = count_within(times[within], grid.geometry) if inside.any() else 0
-    return Reading(table, columns, chosen, placed, times, doubts + remarks, usable)
+    return Reading(table, columns, chosen, placed, times, warnings + remarks, usable)
 
 
 def _refuse_grouped_thousands(reading: Reading, geometry: Geometry) -> None:
