@@ -5,7 +5,7 @@ IMAGE ?= tfvol:$(shell cut -d'"' -f2 tfvol/version.py)
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo docs test test-system lint bench soak image clean
+.PHONY: demo docs test test-system test-cluster lint bench soak image clean
 
 demo: $(VENV)/.installed
 	$(BIN)/tfvol demo
@@ -18,6 +18,9 @@ test: $(VENV)/.installed-dev
 
 test-system: $(VENV)/.installed-programs
 	$(BIN)/python -m pytest -n 2 --dist loadgroup -m system $(PYTEST_FLAGS)
+
+test-cluster: $(VENV)/.installed-programs
+	$(BIN)/python -m tests.pods $(PYTEST_FLAGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

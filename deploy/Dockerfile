@@ -1,4 +1,4 @@
-# From the repository's root:  docker build -f deploy/Dockerfile -t REGISTRY/tfvol:0.5.0 .
+# From the repository's root:  docker build -f deploy/Dockerfile -t REGISTRY/tfvol:0.6.0 .
 ARG BASE=docker.io/library/python:3.12-slim
 FROM $BASE
 
@@ -17,13 +17,20 @@ ENV PATH=/opt/tfvol/bin:$PATH \
     NUMBA_CPU_FEATURES="" \
     OMP_NUM_THREADS=1 \
     PYTHONUNBUFFERED=1 \
-    RAY_USAGE_STATS_ENABLED=0
+    RAY_USAGE_STATS_ENABLED=0 \
+    RAY_USAGE_STATS_REPORT_URL=off
 
-COPY pyproject.toml README.md deploy/compile_kernels.py /usr/src/tfvol/
-COPY tfvol /usr/src/tfvol/tfvol
+# The libraries come first, so that a change to tfvol does not install them again.
 # Numba 0.68 knows a source file by its content, not by its time, which image layers do not keep exactly.
-RUN python -m venv /opt/tfvol \
+COPY pyproject.toml /usr/src/tfvol/
+RUN cd /usr/src/tfvol && mkdir tfvol && touch README.md && echo '__version__ = "0"' >tfvol/version.py \
+    && python -m venv /opt/tfvol \
     && /opt/tfvol/bin/pip install --no-cache-dir "/usr/src/tfvol[$EXTRAS]" "ray[default]==$RAY" "numba>=0.68"
+
+COPY README.md deploy/compile_kernels.py /usr/src/tfvol/
+COPY tfvol /usr/src/tfvol/tfvol
+RUN /opt/tfvol/bin/pip install --no-cache-dir --no-deps --force-reinstall /usr/src/tfvol
+COPY deploy/ray_command.py /opt/tfvol/bin/ray
 
 RUN useradd --uid 1000 --user-group --home-dir /tmp tfvol && install -d -o tfvol -g tfvol /var/cache/tfvol
 USER 1000:1000

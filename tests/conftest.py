@@ -10,6 +10,8 @@ from tests.support.isolation import isolate
 from tests.support.surveys import noise_cube, write_zarr
 from tfvol.formats import zgy
 
+collect_ignore = [] if "TFVOL_TEST_NODE" in os.environ else ["pods"]  # `make test-cluster` sets it
+
 isolate()
 with suppress(tfvol.TfvolError):
     zgy.library()  # quietly, before xarray imports it as one of its engines and it warns
@@ -62,6 +64,22 @@ def s3(tmp_path_factory):
 
     with s3_server(tmp_path_factory.mktemp("s3")) as server:
         os.environ["AWS_ENDPOINT_URL"] = server.endpoint
+        yield server
+
+
+@pytest.fixture(scope="session")
+def azure(tmp_path_factory):
+    from tests.support.clouds import azure_server
+
+    with azure_server(tmp_path_factory.mktemp("azure")) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def google(tmp_path_factory):
+    from tests.support.clouds import google_server
+
+    with google_server(tmp_path_factory.mktemp("google")) as server:
         yield server
 
 

@@ -11,8 +11,17 @@ mode: cluster
 #   source: s3://amzn-s3-demo-bucket/surveys/survey.sgy
 #   decompose: {store: s3://amzn-s3-demo-bucket/results/frequencies.zarr, frequencies: [15, 25, 35]}
 
+# For mode: job. Text files that the job names, such as a function or a Q table: --set-file files.own.py=own.py
+files: {}
+
 # For mode: job. Each retry gets a new cluster, and resumes from the output stores.
 retries: 3
+
+# For mode: job. A try fails if its head is not ready in this time, or if it has no worker for this long.
+startSeconds: 1800
+
+# The version of the KubeRay operator. By default the chart tells 1.5 from 1.7 by their kinds. For 1.6, give "1.6".
+kuberayVersion: ""
 
 # Built from deploy/Dockerfile, and pushed to a registry of yours.
 image:
@@ -24,7 +33,7 @@ image:
 # The Ray in the image.
 rayVersion: "2.61.0"
 
-# Ray always asks for a token. KubeRay makes one, unless this names a Secret with the key auth_token.
+# Ray always asks for a token. KubeRay or the chart makes one, unless this names a Secret with the key auth_token.
 auth:
   existingSecret: ""
 
@@ -52,6 +61,7 @@ volumeMounts: []
 # The head runs the drivers and takes no blocks. Keep it off spot nodes.
 head:
   cpu: 2
+  cpuRequest: ""  # by default all of cpu. With less, such as 250m, pods share the cores of a small node
   memory: 4Gi
   labels: {}
   annotations: {}
@@ -64,10 +74,11 @@ head:
 # An upgrade keeps the number of pods that the autoscaler has set. A rollback over a change to the workers
 # sets it back, until the autoscaler corrects it.
 worker:
-  minReplicas: 0
+  minReplicas: 0  # in mode: job, the pods that a job without `workers` keeps. It starts on the first
   maxReplicas: 25
   idleSeconds: 60  # before an idle pod is removed
   cpu: 4
+  cpuRequest: ""  # as for the head
   memory: 6Gi
   labels: {}
   annotations: {}

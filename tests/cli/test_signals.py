@@ -4,6 +4,9 @@ import json
 import os
 import signal
 import subprocess
+from contextlib import suppress
+
+import psutil
 
 import tfvol
 from tests.support.processes import TFVOL, is_running, kill_tree, tree, wait_until
@@ -53,3 +56,23 @@ def test_a_run_that_is_stopped_or_killed_resumes_to_the_same_bytes(tmp_path):
     assert records(store).items() > recorded.items()
     tfvol.decompose(source, undisturbed, frequencies=[20], block=(1, 1), workers=0)
     assert samples(store) == samples(undisturbed)
+
+
+def test_sigterm_while_ray_starts_ends_as_it_does_later(source, store):
+    def ray_processes():
+        with suppress(psutil.Error):
+            return [each for each in tree(process.pid) if each.name() == "gcs_server"]
+
+    command = [*TFVOL, "decompose", source, store, "--frequencies=20", "--workers=1"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            started = wait_until(ray_processes, "Ray's first process")
+            process.terminate()
+            said = process.communicate(timeout=120)[1]
+        finally:
+            kill_tree(process)
+    assert process.returncode == 128 + signal.SIGTERM
+    assert "Stopped by SIGTERM" in said
+    assert "Traceback" not in said
+    wait_until(lambda: not any(map(is_running, started)), "Ray's processes to end")
+    assert not tfvol.status(store)["running"]

@@ -1,4 +1,4 @@
-"""A real Kubernetes API server on loopback, with KubeRay's kinds. It has no operator, and runs no pod."""
+"""A real Kubernetes API server, with KubeRay's kinds. By itself it has no operator, and runs no pod."""
 
 import json
 import secrets
@@ -36,7 +36,8 @@ class Kubernetes(NamedTuple):
 
 
 @contextmanager
-def api_server(folder, definitions):
+def api_server(folder, definitions=None, address=None, services="10.0.0.0/24"):
+    """Pods can reach one that has an `address`."""
     clients, peers, port = free_ports(3)
     store, token = f"http://127.0.0.1:{clients}", secrets.token_hex(16)
     (folder / "tokens.csv").write_text(f"{token},admin,1,system:masters\n")
@@ -46,12 +47,13 @@ def api_server(folder, definitions):
         serialization.NoEncryption(),
     )
     (folder / "key.pem").write_bytes(key)
-    address = {
-        "server": f"https://127.0.0.1:{port}",
+    host = address or "127.0.0.1"
+    access = {
+        "server": f"https://{host}:{port}",
         "certificate-authority": f"{folder}/certs/apiserver.crt",
     }
     config = {
-        "clusters": [{"name": "test", "cluster": address}],
+        "clusters": [{"name": "test", "cluster": access}],
         "users": [{"name": "test", "user": {"token": token}}],
         "contexts": [{"name": "test", "context": {"cluster": "test", "user": "test"}}],
         "current-context": "test",
@@ -64,9 +66,10 @@ def api_server(folder, definitions):
         f"--listen-peer-urls http://127.0.0.1:{peers}"
     )
     server = (
-        f"--etcd-servers {store} --bind-address 127.0.0.1 --advertise-address 127.0.0.1 --secure-port {port} "
-        "--endpoint-reconciler-type none --cert-dir certs --token-auth-file tokens.csv "
-        "--authorization-mode RBAC --service-cluster-ip-range 10.0.0.0/24 "
+        f"--etcd-servers {store} --bind-address {host} --advertise-address {host} --secure-port {port} "
+        f"--endpoint-reconciler-type {'lease' if address else 'none'} --cert-dir certs "
+        f"--token-auth-file tokens.csv --authorization-mode RBAC --service-cluster-ip-range {services} "
+        "--kubelet-preferred-address-types InternalIP "
         "--service-account-issuer https://127.0.0.1 --service-account-key-file key.pem "
         "--service-account-signing-key-file key.pem"
     )
@@ -78,6 +81,9 @@ def api_server(folder, definitions):
             lambda: cluster.kubectl("get", "--raw", "/readyz"),
         ),
     ):
-        cluster.kubectl("create", "--filename", definitions)
-        wait_until(lambda: not cluster.attempt("get", "rayclusters,rayjobs").returncode, "KubeRay's kinds")
+        if definitions:
+            cluster.kubectl("create", "--filename", definitions)
+            wait_until(
+                lambda: not cluster.attempt("get", "rayclusters,rayjobs").returncode, "KubeRay's kinds"
+            )
         yield cluster

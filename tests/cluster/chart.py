@@ -9,6 +9,8 @@ from tests.support.programs import program
 
 CHART = CHECKOUT / "helm/tfvol"
 JOB = {"source": "s3://b/in.sgy", "decompose": {"store": "s3://b/out.zarr", "frequencies": [20]}}
+OLD_KINDS = ("RayCluster", "RayJob", "RayService")  # of KubeRay 1.5
+KINDS = (*OLD_KINDS, "RayCronJob")
 JOB_MODE = {"mode": "job", "job": JOB}
 
 
@@ -17,14 +19,15 @@ def helm(name, *arguments, values=None):
     return subprocess.run(command, input=yaml.safe_dump(values or {}), capture_output=True, text=True)
 
 
-def render(values=None, *arguments, release="survey", name="helm4"):
-    """The manifests by their kind."""
-    done = helm(name, "template", release, CHART, *arguments, values=values)
+def render(values=None, *arguments, release="survey", name="helm4", kinds=KINDS):
+    """The manifests by their kind, for a cluster that has these kinds of KubeRay's. Hooks are left out."""
+    known = [f"--api-versions=ray.io/v1/{kind}" for kind in kinds]
+    done = helm(name, "template", release, CHART, "--no-hooks", *known, *arguments, values=values)
     assert done.returncode == 0, done.stderr
     manifests = [manifest for manifest in yaml.load_all(done.stdout, yaml.CSafeLoader) if manifest]
-    kinds = {manifest["kind"]: manifest for manifest in manifests}
-    assert len(kinds) == len(manifests)
-    return kinds
+    by_kind = {manifest["kind"]: manifest for manifest in manifests}
+    assert len(by_kind) == len(manifests)
+    return by_kind
 
 
 def cluster_of(manifests):

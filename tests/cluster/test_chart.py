@@ -8,7 +8,7 @@ import yaml
 
 import tfvol
 from tests.cluster import dockerfile
-from tests.cluster.chart import CHART, JOB, JOB_MODE, cluster_of, helm, pods_of, render
+from tests.cluster.chart import CHART, JOB, JOB_MODE, OLD_KINDS, cluster_of, helm, pods_of, render
 from tests.cluster.ray_head import CHART_PARAMS
 from tests.support.credentials import PEM, PUBLIC_OPTIONS, SECRET, SECRET_OPTIONS
 from tests.support.isolation import CHECKOUT
@@ -164,7 +164,7 @@ def test_the_chart_and_the_image_agree():
     image, manifests = dockerfile.variables(), render()
     assert cluster_of(manifests)["rayVersion"] == image["RAY"]
     for pod in (pod["spec"] for pod in pods_of(manifests).values()):
-        (copier,), (node,) = pod["initContainers"], pod["containers"]
+        copier, (node,) = pod["initContainers"][-1], pod["containers"]
         assert node["image"] == f"tfvol:{tfvol.__version__}"
         assert ("USER", "{runAsUser}:{runAsGroup}".format(**pod["securityContext"])) in dockerfile.steps()
         mounts = {mount["mountPath"]: mount["name"] for mount in node["volumeMounts"]}
@@ -192,10 +192,44 @@ def test_credentials_come_from_what_exists(mode):
         pod = pods_of(manifests)[role]["spec"]
         assert pod["serviceAccountName"] == "seismic"
         assert pod["containers"][0]["envFrom"] == [{"secretRef": {"name": "s3-keys"}}]
-        assert [item["value"] for item in pod["containers"][0]["env"]] == [
-            "2000000",
-            "$$(AWS_SECRET_ACCESS_KEY)",
-        ]
+        variables = {item["name"]: item.get("value") for item in pod["containers"][0]["env"]}
+        assert (variables["COUNT"], variables["PLACE"]) == ("2000000", "$$(AWS_SECRET_ACCESS_KEY)")
+
+
+@both_modes
+@pytest.mark.parametrize("kinds", [OLD_KINDS, ()], ids=["KubeRay 1.5", "unknown"])
+def test_the_token_does_not_depend_on_an_operator_that_may_not_know_it(mode, kinds, validate):
+    manifests = render(mode, kinds=kinds)
+    cluster, secret = cluster_of(manifests), manifests["Secret"]
+    reference = {"secretKeyRef": {"name": secret["metadata"]["name"], "key": "auth_token"}}
+    for container in [
+        cluster["autoscalerOptions"],
+        *(p["spec"]["containers"][0] for p in pods_of(manifests).values()),
+    ]:
+        assert {"name": "RAY_AUTH_MODE", "value": "token"} in container["env"]
+        assert {"name": "RAY_AUTH_TOKEN", "valueFrom": reference} in container["env"]
+    assert len(secret["data"]["auth_token"]) >= 43
+    assert secret["data"] != render(mode, kinds=kinds)["Secret"]["data"]
+    for manifest in manifests.values():
+        validate(manifest)
+    newer = re.findall(r"'(authOptions|upgradeStrategy|preRunningDeadlineSeconds|args)'", str(manifests))
+    assert len(newer) == (0 if kinds else 3)
+
+
+def test_a_job_starts_with_no_worker_and_has_a_deadline():
+    manifests = render(JOB_MODE | {"worker": {"minReplicas": 8}, "startSeconds": 600})
+    (workers,), job = cluster_of(manifests)["workerGroupSpecs"], manifests["RayJob"]["spec"]
+    assert (workers["replicas"], workers["minReplicas"], job["preRunningDeadlineSeconds"]) == (0, 0, 600)
+    assert job["entrypoint"].endswith("--workers 32:100")
+
+
+@both_helms
+@pytest.mark.parametrize("key", ["own.py", "own\\.py"])
+def test_a_functions_file_travels_with_the_job(name, key):
+    path = CHECKOUT / "examples/semblance.py"
+    job = job_with(apply={"function": "own.py:semblance", "store": "s3://b/c.zarr"})
+    manifests = render(job, "--set-file", f"files.{key}={path}", name=name)
+    assert manifests["ConfigMap"]["data"]["own.py"] == path.read_text()
 
 
 def test_a_job_retries_removes_its_cluster_and_runs_again_when_changed():
@@ -254,6 +288,13 @@ def job_with(**settings):
         ({"mode": "job", "job": "job.yaml"}, "--set-file"),
         ({"mode": "job", "job": f"source: [{SECRET}"}, "valid YAML"),
         ({"job": JOB}, "Set mode: job"),
+        (job_with(apply={"function": "own.py:f", "store": "s3://b/c"}), "--set-file files.own.py=own.py"),
+        (JOB_MODE | {"files": {"job.yaml": "a: 1"}}, "other than job.yaml"),
+        (JOB_MODE | {"files": {"own.py": f"KEY = 'AccountKey={SECRET}'"}}, "own.py holds a credential"),
+        ({"files": {"own.py": "pass"}}, "Set mode: job"),
+        ({"kuberayVersion": "1.4.2"}, "1.5.0 or later"),
+        ({"head": {"cpuRequest": "2500m"}}, "head.cpuRequest is above"),
+        ({"worker": {"cpuRequest": 5}}, "worker.cpuRequest is above"),
         ({"mode": "jobs"}, "mode"),
         ({"workers": {"maxReplicas": 3}}, "workers"),
         ({"worker": {"maxReplica": 3}}, "maxReplica"),

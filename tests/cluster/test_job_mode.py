@@ -1,12 +1,12 @@
-"""Does with the rendered RayJob what KubeRay would, on the local head."""
+"""Runs the submitter of the rendered RayJob, as KubeRay would, on the local head."""
 
 import os
 import subprocess
+import sys
 
 import tfvol
 from tests.cluster.chart import pods_of, render
 from tests.cluster.test_elastic import AWKWARD
-from tests.support.processes import tool
 
 
 def test_the_rendered_job_runs_to_completion(head, s3, survey, tmp_path):
@@ -24,14 +24,17 @@ def test_the_rendered_job_runs_to_completion(head, s3, survey, tmp_path):
     (mount,) = (m for m in pod["containers"][0]["volumeMounts"] if m["name"] == volume["name"])
     for name, text in config["data"].items():
         (tmp_path / name).write_text(text)
-    entrypoint = manifests["RayJob"]["spec"]["entrypoint"].replace(mount["mountPath"], str(tmp_path))
+    (submitter,) = pods_of(manifests)["submitter"]["spec"]["containers"]
+    _, *words = (word.replace(mount["mountPath"], str(tmp_path)) for word in submitter["command"])
 
     id = manifests["RayJob"]["spec"]["jobId"]
-    submitter = (
-        f"{tool('ray')} job submit --address {head.address} --submission-id {id} --no-wait -- {entrypoint}"
-    )
-    environment = os.environ | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": head.token}
-    subprocess.run(["bash", "-ce", submitter], env=environment, check=True, capture_output=True, timeout=300)
+    given = {"RAY_DASHBOARD_ADDRESS": head.address.removeprefix("http://"), "RAY_JOB_SUBMISSION_ID": id}
+    variables = os.environ | given | {"RAY_AUTH_TOKEN": head.token}
+    logs = [
+        subprocess.check_output([sys.executable, *words], env=variables, text=True, timeout=300) for _ in "12"
+    ]
+    assert logs[0].endswith(f"{id} has succeeded.\n")
+    assert logs[1].count("Running entrypoint") == 1  # a second submitter follows the same job
     summary = tfvol.attach(id, **head.access).wait(300)
 
     assert (summary["complete"], summary["decompose"]["store"]) == (True, store)

@@ -6,6 +6,8 @@ import shlex
 import uuid
 
 import pytest
+import requests
+import yaml
 
 from tests.cluster.api_server import api_server
 from tests.cluster.chart import CHART, JOB_MODE, helm, pods_of
@@ -34,7 +36,10 @@ def cluster(server):
 
 def release(cluster, name, verb, *words, values=None, called="survey"):
     chart = [CHART] if verb in ("install", "upgrade") else []
-    done = helm(name, verb, called, *chart, *words, *cluster.flags, values=values)
+    hooks = ["--no-hooks"] * (
+        verb in ("upgrade", "rollback")
+    )  # no pod runs here; `make test-cluster` has them
+    done = helm(name, verb, called, *chart, *words, *hooks, *cluster.flags, values=values)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -80,24 +85,48 @@ def test_an_autoscaled_cluster_keeps_its_workers_and_rolls_back(cluster, name, f
     assert cluster.items(KINDS) == []
 
 
-@pytest.mark.parametrize("first", ["upgrade", "rollback"])
-def test_a_release_that_helm_4_applied_on_the_server(cluster, first):
-    (flag,) = re.findall(r"repeat it with (\S+)\.", release(cluster, "helm4", "install"))
+def run_hook(cluster):
+    """The hook's program, with the rights of its account."""
+    (job, _) = yaml.safe_load_all(helm("helm4", "get", "hooks", "survey", *cluster.flags).stdout)
+    pod, config = (
+        job["spec"]["template"]["spec"],
+        json.loads(cluster.config.read_text())["clusters"][0]["cluster"],
+    )
+    *_, text, path = pod["containers"][0]["command"]
+    exec(text, program := {"__name__": "hook"})
+    with requests.Session() as session:
+        session.trust_env, session.verify = False, config["certificate-authority"]
+        session.headers["Authorization"] = (
+            f"Bearer {cluster.kubectl('create', 'token', pod['serviceAccountName']).strip()}"
+        )
+        assert program["release_workers"](session, f"{config['server']}/apis/ray.io/v1/{path}")
+
+
+def test_the_hook_lets_helm_4_change_what_the_autoscaler_has_changed(cluster):
+    release(cluster, "helm4", "install")
     for replicas in (7, 9):
         autoscale(cluster, replicas)
         release(cluster, "helm4", "upgrade", "--set", f"worker.idleSeconds={replicas}")
         assert state(cluster) == (replicas, 25, replicas)
-    if first == "rollback":
-        release(cluster, "helm4", "rollback", "1", flag)
-        assert state(cluster)[1:] == (25, 60)
+    with pytest.raises(AssertionError, match="conflict"):
+        release(cluster, "helm4", "rollback", "1")
+    run_hook(cluster)
+    release(cluster, "helm4", "rollback", "1")
+    assert state(cluster)[1:] == (25, 60)
     autoscale(cluster, 8)
-    release(cluster, "helm4", "upgrade", "--set", "worker.maxReplicas=40", *[flag] * (first == "upgrade"))
+    run_hook(cluster)
+    release(cluster, "helm4", "upgrade", "--set", "worker.maxReplicas=40")
     assert state(cluster) == (8, 40, 60)
-    autoscale(cluster, 3)
-    release(cluster, "helm4", "upgrade", "--set", "worker.maxReplicas=50")  # Helm remembers the flag
-    assert state(cluster) == (3, 50, 60)
     release(cluster, "helm4", "uninstall")
     assert cluster.items(KINDS) == []
+
+
+def test_the_token_outlives_an_upgrade_and_a_rollback(cluster):
+    tokens = set()
+    for verb in ("install", "upgrade", "rollback"):
+        release(cluster, "helm3", verb)
+        tokens.add(cluster.kubectl("get", "secret", "tfvol-survey", "--output=jsonpath={.data.auth_token}"))
+    assert len(tokens) == 1
 
 
 @both_helms
@@ -140,7 +169,7 @@ def test_every_pod_is_admitted_at_the_restricted_level(cluster, values):
     (job,) = cluster.items("rayjobs")
     pods = pods_of({"RayJob": job})
     options = job["spec"]["rayClusterSpec"]["autoscalerOptions"]
-    sidecar = {key: options[key] for key in ("image", "securityContext", "volumeMounts")}
+    sidecar = {key: options[key] for key in ("image", "securityContext", "volumeMounts", "env")}
     pods["head"]["spec"]["containers"].append({"name": "autoscaler", **sidecar})
     for role, template in pods.items():
         pod = {"apiVersion": "v1", "kind": "Pod", **template}

@@ -8,7 +8,7 @@ import tfvol
 from tests.support.surveys import noise_cube, snapshot, write_zarr
 from tfvol.formats.export import segy, writers, zgy
 from tfvol.formats.export.journal import Journal
-from tfvol.storage import files
+from tfvol.storage import files, staging
 from tfvol.storage.staging import LocalStaged
 
 
@@ -100,3 +100,26 @@ def test_an_upload_to_s3_resumes(s3, tmp_path, monkeypatch):
     assert tfvol.export(source, f"{folder}/a.sgy")["blocks_resumed"] == 2
     tfvol.export(source, tmp_path / "a.sgy")
     assert [s3.files.cat_file(key) for key in s3.files.find(folder)] == [(tmp_path / "a.sgy").read_bytes()]
+
+
+@pytest.mark.parametrize("began_so", [True, False], ids=["resumed", "begun with other sizes"])
+def test_an_upload_has_parts_of_one_size_where_that_is_asked_for(s3, tmp_path, monkeypatch, began_so):
+    monkeypatch.setattr(files, "_PART_BYTES", 5 * 2**20)
+    monkeypatch.setattr(writers, "SLAB_BYTES", 6 * 2**20)
+    source, url = write_zarr(tmp_path / "a.zarr", noise_cube((60, 100, 1000))), f"{s3.folder()}/a.sgy"
+    sizes, call = {}, staging._Upload._call
+
+    def noting(self, method, **arguments):
+        if method == "upload_part":
+            sizes.setdefault(arguments["UploadId"], {})[arguments["PartNumber"]] = len(arguments["Body"])
+        return call(self, method, **arguments)
+
+    monkeypatch.setattr(staging._Upload, "_call", noting)
+    options = {"fixed_upload_size": began_so}
+    interrupt(monkeypatch, segy._SegyFile, "add", 2, source, url, storage_options=options)
+    summary = tfvol.export(source, url, storage_options=options | {"fixed_upload_size": True})
+    *whole, last = list(sizes.values())[-1].values()
+    assert (summary["blocks_resumed"], whole) == (2 * began_so, [5 * 2**20] * 4)
+    assert last <= whole[0]
+    tfvol.export(source, tmp_path / "a.sgy")
+    assert s3.files.cat_file(url) == (tmp_path / "a.sgy").read_bytes()

@@ -83,6 +83,8 @@ def test_2d_lines(read, clean, name):
 )
 def test_zgy_and_vds_hold_the_survey_of_their_segy(read, name, tolerance):
     """To the rounding of 8 bits, and to the loss of the VDS file's compression."""
+    if name.endswith(".vds"):
+        pytest.importorskip("openvds")
     found, expected = read(f"formats/{name}"), read(f"formats/{name[:-3]}sgy")
     cubes = [survey.amplitude.reset_coords(drop=True) for survey in (found, expected)]
     xr.testing.assert_allclose(*cubes, rtol=0, atol=tolerance)

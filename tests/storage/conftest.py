@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.clouds import Place, azure_server, google_server
+from tests.support.clouds import Place
 from tests.support.s3 import BUCKET
 
 CLOUDS = [pytest.param(name, marks=pytest.mark.system) for name in ("amazon", "azure", "google")]
@@ -14,18 +14,6 @@ def disk(tmp_path):
 @pytest.fixture(scope="session")
 def amazon(s3):
     return Place("amazon", f"s3://{BUCKET}", s3.endpoint, lambda at: {"endpoint_url": at})
-
-
-@pytest.fixture(scope="session")
-def azure(tmp_path_factory):
-    with azure_server(tmp_path_factory.mktemp("azure")) as server:
-        yield server
-
-
-@pytest.fixture(scope="session")
-def google(tmp_path_factory):
-    with google_server(tmp_path_factory.mktemp("google")) as server:
-        yield server
 
 
 @pytest.fixture(params=["disk", *CLOUDS])

@@ -10,13 +10,14 @@ from pathlib import Path
 import pytest
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
+_KUBERNETES = ("apiserver", "controller-manager", "proxy", "scheduler")
 PACKAGES = {  # each environment's packages, and its programs by our names and their own
     "helm3": (["kubernetes-helm=3.19"], {"helm3": "helm"}),
     "helm4": (["kubernetes-helm=4.2"], {"helm4": "helm"}),
     "weed": (["seaweedfs=4.18"], {"weed": "weed"}),
     "kubernetes": (
         ["kubernetes-server=1.34", "kubernetes-client=1.34", "etcd"],
-        {name: name for name in ("kube-apiserver", "kubectl", "etcd")},
+        {name: name for name in ("etcd", "kubectl", "kubelet", *(f"kube-{part}" for part in _KUBERNETES))},
     ),
 }
 AZURITE = "azurite@3.35"

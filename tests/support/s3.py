@@ -32,7 +32,7 @@ class S3:
 
 
 @contextmanager
-def s3_server(folder):
+def s3_server(folder, host="127.0.0.1"):
     identities = [
         _identity("writer", ACCESS_KEY, SECRET_KEY, ["Admin", "Read", "Write", "List"]),
         _identity("reader", READER["key"], READER["secret"], ["Read", "List"]),
@@ -44,8 +44,8 @@ def s3_server(folder):
     flags = {
         **ports,
         "dir": folder,
-        "ip": "127.0.0.1",
-        "ip.bind": "127.0.0.1",
+        "ip": host,
+        "ip.bind": host,
         "master.telemetry": "false",
         "master.electionTimeout": "300ms",
         "master.heartbeatInterval": "50ms",
@@ -57,7 +57,7 @@ def s3_server(folder):
         "s3.port.iceberg": 0,
     }
     command = [program("weed"), "server", *(f"-{name}={value}" for name, value in flags.items())]
-    server = S3(f"http://127.0.0.1:{ports['s3.port']}")
+    server = S3(f"http://{host}:{ports['s3.port']}")
     with serving(command, folder / "server.log", lambda: _takes_writes(server)):
         yield server
 

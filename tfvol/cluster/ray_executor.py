@@ -12,6 +12,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from tfvol.cluster import kubernetes
 from tfvol.cluster.allocation import local_limit, pickled
 from tfvol.cluster.ray_metrics import Metrics
 from tfvol.cluster.ray_session import ray, ray_session
@@ -33,6 +34,8 @@ _KEY_FILE = "GOOGLE_APPLICATION_CREDENTIALS"
 _LOST = "its worker was lost, with its node or for lack of memory"
 _FAILED_STARTS = 10  # in a row, beyond one for each worker asked for
 _ROOM_S = 30.0  # that an actor waits for a node with its memory, before a new node is asked for
+_REASON_S = 10.0  # between looks at why there is no worker
+_DEADLINE = "TFVOL_NO_WORKER_TIMEOUT_S"  # set by the chart for a cluster that is paid for by one job
 SILENCE_S = 60.0  # after which a worker that does not even answer a call counts as frozen
 # A call costs the driver 0.6 ms. Runs grow with the workers, which keeps the calls to 400 a second.
 _BATCH_S_FOR_A_WORKER, _SHORTEST_BATCH_S, _LONGEST_BATCH_S = 0.005, 0.5, 10.0
@@ -109,6 +112,8 @@ class RayExecutor(Executor):
         self._owners: dict[Future[Any], _Member] = {}
         self._payload: tuple[bytes, Any] | None = None
         self._failed_starts, self._start_failure, self._next_patrol = 0, "", 0.0
+        self._alone_since: float | None = None
+        self._reason = 0.0, ""  # for having no worker, and until when it holds
         self._metrics = Metrics(str(plan.outputs[0].store.location))
 
     def resize(self, backlog: int) -> None:
@@ -169,11 +174,23 @@ class RayExecutor(Executor):
 
     def waiting_for(self) -> str | None:
         if self.workers:
+            self._alone_since, self._reason = None, (0.0, "")
             return None
+        now = time.monotonic()
+        self._alone_since = self._alone_since or now
+        if now > self._reason[0]:
+            self._reason = now + _REASON_S, self._why_no_worker()
+        if now - self._alone_since > (limit := float(os.environ.get(_DEADLINE, "inf"))):
+            raise RunError(f"The job has had no worker for {limit:g} s, so it gives up. {self._reason[1]}")
+        return self._reason[1]
+
+    def _why_no_worker(self) -> str:
         if self._failed_starts:
             return f"Waiting for a worker. The last one failed to start: {self._start_failure}"
         if self._is_private:
             return "Waiting for the workers to start."
+        if kubernetes.is_kuberay() and (obstacle := kubernetes.obstacle(self._memory)):
+            return f"Waiting for a worker. {obstacle}"
         free, total = ray.available_resources(), ray.cluster_resources()
         return (
             f"Waiting for a worker: {len(self._members)} asked for, with 1 CPU each and {self._memory >> 20} "
@@ -194,8 +211,9 @@ class RayExecutor(Executor):
     def _can_reserve(self) -> bool:
         """An autoscaler adds no node for memory that its node types do not declare, and only KubeRay's
         always do. A private Ray was sized for its workers."""
-        is_kuberay = "KUBERAY_GEN_RAY_START_CMD" in os.environ
-        return not self._is_private and (is_kuberay or ray.available_resources().get("CPU", 0) >= 1)
+        if self._is_private:
+            return False
+        return kubernetes.is_kuberay() or ray.available_resources().get("CPU", 0) >= 1
 
     def _watch(self, member: _Member, reference: Any) -> Future[Any]:
         future = reference.future()

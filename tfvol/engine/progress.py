@@ -48,7 +48,8 @@ class Progress:
     def __init__(self, label: str, total: int, resumed: int, *, shown: bool) -> None:
         self._display, self._resumed, self._done = Display(label, total, shown=shown), resumed, resumed
         self._traces, self._began, self._workers = 0, 0.0, 0
-        self._next_complaint = time.monotonic() + _PATIENCE_S
+        self._quiet_since = time.monotonic()
+        self._complaint: str | None = None
         self.say = self._display.say
         self._display.update(resumed, f"{resumed} of them resumed" if resumed else "")
 
@@ -68,9 +69,11 @@ class Progress:
     def show(self, workers: int, waiting_for: str | None) -> None:
         self._workers = workers
         if waiting_for is None:
-            self._next_complaint = time.monotonic() + _PATIENCE_S
-        elif time.monotonic() > self._next_complaint:
-            self._next_complaint = time.monotonic() + _WAITING_EVERY_S
+            self._quiet_since, self._complaint = time.monotonic(), None
+        elif time.monotonic() - self._quiet_since > (
+            _WAITING_EVERY_S if waiting_for == self._complaint else _PATIENCE_S
+        ):
+            self._quiet_since, self._complaint = time.monotonic(), waiting_for
             self.say(waiting_for)
         if self._began:
             self._display.update(self._done, self._detail())

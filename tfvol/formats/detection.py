@@ -5,7 +5,7 @@ from tfvol.formats import kinds
 from tfvol.formats.segy.index_cache import open_cached
 from tfvol.formats.settings import SEGY_ONLY, ZARR_ONLY, SourceSettings
 from tfvol.formats.source import Source
-from tfvol.formats.vds import open_vds
+from tfvol.formats.vds.reader import LAYOUT, open_vds
 from tfvol.formats.zarr.layouts import open_zarr
 from tfvol.formats.zgy import open_zgy
 from tfvol.storage.location import Location
@@ -43,12 +43,10 @@ def _open_file(location: Location, size: int, settings: SourceSettings) -> Sourc
 
 def _open_folder(location: Location, settings: SourceSettings) -> Source:
     if all(location.get(key) is None for key in _ZARR_ROOTS):
+        if location.get(LAYOUT) is not None:
+            _refuse_settings(location, settings, (*SEGY_ONLY, *ZARR_ONLY), kinds.VDS.name)
+            return open_vds(location, None, settings)
         names = location.names()
-        if "VolumeDataLayout" in names:
-            raise InputError(
-                f"{location} is a VDS in many objects, and tfvol reads a VDS file. Make one with OpenVDS: "
-                "VDSCopy URL survey.vds."
-            )
         cause = "is a folder, but not a Zarr store" if names else location.absence()
         raise InputError(f"{location} {cause}. Give a SEG-Y, ZGY or VDS file, or a Zarr store.")
     _refuse_settings(location, settings, SEGY_ONLY, "a Zarr store")

@@ -17,6 +17,11 @@ def locate(url: str | os.PathLike[str], options: Mapping[str, Any] | None = None
     url = urls.absolute(url)
     if urls.is_local(url):
         return LocalLocation(url, None)
+    if url.startswith("sd://"):
+        raise InputError(
+            f"{url} is in OSDU's Seismic Store, which tfvol cannot sign in to. Copy it to a disk or a "
+            "bucket of yours, and give that: a VDS with OpenVDS's VDSCopy, and SEG-Y or ZGY with `sdutil cp`."
+        )
     # adlfs drops what follows a #, and would write a SAS token into the names of objects.
     if cloud_of(url) is AZURE and re.search(r"#|\?(?!versionid=[^&]*$)", url):
         raise InputError(

@@ -113,12 +113,26 @@ class RemoteLocation(Location):
         return [path.removeprefix(f"{self._opened[1]}/") for path in self._call("find", key)]
 
     def names(self, key: str = "") -> list[str]:
+        # With a hierarchical namespace, Google keeps a folder when its last object is deleted.
+        return [
+            name
+            for name, is_folder in self._entries(key)
+            if not (is_folder and self.cloud is GOOGLE) or self._holds_objects(f"{key}/{name}".lstrip("/"))
+        ]
+
+    def _entries(self, key: str) -> list[tuple[str, bool]]:
+        """The names directly under `key`, and whether each is a folder."""
         try:
-            paths = self._call("ls", key, detail=False)
+            listed = self._call("ls", key, detail=True)
         except FileNotFoundError:
             return []
         folder = f"{self._opened[1]}/{key}".rstrip("/")
-        return [path.rstrip("/").rsplit("/", 1)[-1] for path in paths if path.rstrip("/") != folder]
+        paths = ((each["name"].rstrip("/"), each["type"] == "directory") for each in listed)
+        return [(path.rsplit("/", 1)[-1], is_folder) for path, is_folder in paths if path != folder]
+
+    def _holds_objects(self, key: str) -> bool:
+        files_first = sorted(self._entries(key), key=lambda entry: entry[1])
+        return any(not is_folder or self._holds_objects(f"{key}/{name}") for name, is_folder in files_first)
 
     def _details(self, key: str) -> dict[str, Any] | None:
         """Of a single object. It needs no right to list."""

@@ -1,5 +1,6 @@
 """A file that takes long to write. It gets its name when it is whole, and writing it can resume."""
 
+import base64
 import os
 import re
 import sys
@@ -97,10 +98,16 @@ class _Upload(Staged):
     def __init__(self, location: RemoteLocation, size: int, state: State | None) -> None:
         self._location, self._least, self._held = location, files.part_bytes(size), bytearray()
         self._tags: list[str] = []
+        # Cloudflare R2 takes only parts of one size. This is s3fs's own setting for it.
+        self._is_fixed = bool(location.retrying(lambda s3, _: s3.fixed_upload_size))
         if state and "upload" in state:
             with suppress(OSError):  # a lifecycle rule may have aborted it
                 self._call("list_parts", UploadId=state["upload"], MaxParts=1)
                 self._upload, self._tags, self.resumed = state["upload"], list(state["tags"]), True
+                self._held += base64.b64decode(state.get("rest", ""))
+                if self._is_fixed and "rest" not in state:  # its parts are of several sizes
+                    self.close(keep=False)
+                    self._tags, self.resumed = [], False
         if not self.resumed:
             self._upload = self._call("create_multipart_upload")["UploadId"]
 
@@ -114,7 +121,7 @@ class _Upload(Staged):
     def write(self, data: bytes | memoryview) -> None:
         # Half is held back, so that a checkpoint always has enough for a part.
         self._held += data
-        while len(self._held) >= 2 * self._least:
+        while len(self._held) >= (1 if self._is_fixed else 2) * self._least:
             self._send(self._least)
 
     def _send(self, count: int) -> None:
@@ -127,6 +134,9 @@ class _Upload(Staged):
         del self._held[:count]
 
     def checkpoint(self) -> State | None:
+        if self._is_fixed:  # what does not fill a part is kept with the checkpoint
+            rest = base64.b64encode(self._held).decode()
+            return {"upload": self._upload, "tags": list(self._tags), "rest": rest}
         if len(self._held) < self._least:
             return None
         self._send(len(self._held))

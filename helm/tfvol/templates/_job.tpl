@@ -14,8 +14,27 @@
 
 {{/* The job is never part of this text. One that sets no `workers` may use the whole cluster. */}}
 {{- define "tfvol.entrypoint" -}}
-tfvol run /etc/tfvol/job.yaml
-{{- if not (hasKey (include "tfvol.jobSettings" . | fromJson) "workers") }} --workers 0:{{ mul .Values.worker.maxReplicas .Values.worker.cpu }}{{ end }}
+{{- $worker := .Values.worker -}}
+{{ if .Values.files }}env --chdir /etc/tfvol {{ end }}tfvol run /etc/tfvol/job.yaml
+{{- if not (hasKey (include "tfvol.jobSettings" . | fromJson) "workers") }} --workers {{ mul $worker.minReplicas $worker.cpu }}:{{ mul $worker.maxReplicas $worker.cpu }}{{ end }}
+{{- end }}
+
+{{/* Takes `files`, and gives their texts by name, as JSON. Helm reads the name in files.own.py as two keys. */}}
+{{- define "tfvol.files" -}}
+{{- $texts := dict -}}
+{{- range $name, $value := . -}}
+{{- if kindIs "map" $value -}}
+{{- range $rest, $text := include "tfvol.files" $value | fromJson }}{{ $_ := set $texts (print $name "." $rest) $text }}{{ end -}}
+{{- else -}}
+{{- $_ := set $texts $name (toString $value) -}}
+{{- end -}}
+{{- end -}}
+{{- toJson $texts -}}
+{{- end }}
+
+{{/* An upgrade with --reuse-values does not bring the defaults of newer values. */}}
+{{- define "tfvol.startSeconds" -}}
+{{ .Values.startSeconds | default 1800 | int }}
 {{- end }}
 
 {{/* The job's keys, such as "source, decompose.store", whose path is neither a URL nor on a mounted volume. */}}

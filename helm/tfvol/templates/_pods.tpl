@@ -10,11 +10,16 @@ securityContext:
     drop: [ALL]
 {{- end }}
 
-{{/* Takes a map with cpu and memory. */}}
+{{/* Takes a map with cpu, memory, and perhaps cpuRequest. */}}
 {{- define "tfvol.resources" -}}
 resources:
-  requests: {cpu: {{ .cpu | quote }}, memory: {{ .memory }}}
+  requests: {cpu: {{ .cpuRequest | default .cpu | quote }}, memory: {{ .memory }}}
   limits: {cpu: {{ .cpu | quote }}, memory: {{ .memory }}}
+{{- end }}
+
+{{/* Of a small container, which shares its core if its group's pods do. Takes the group's values, and the memory. */}}
+{{- define "tfvol.helperResources" -}}
+{{- include "tfvol.resources" (dict "cpu" "500m" "cpuRequest" (and (first .).cpuRequest "50m") "memory" (last .)) -}}
 {{- end }}
 
 {{/* What every pod has. Takes the root context, and the head's or the worker's values. It ends inside `spec`. */}}
@@ -64,10 +69,17 @@ spec:
   {{- /* KubeRay lets this account edit the cluster. Only the head's autoscaler needs that. */}}
   automountServiceAccountToken: {{ eq $role "head" }}
   initContainers:
+    {{- if eq $role "head" }}
+    {{- /* KubeRay deletes a failed pod at once, with its log. A program that is missing leaves an event. */}}
+    - name: check-image
+      {{- include "tfvol.container" $root | nindent 6 }}
+      {{- include "tfvol.helperResources" (list $group "128Mi") | nindent 6 }}
+      command: [tfvol, --version]
+    {{- end }}
     {{- /* Numba ignores a cache that it cannot write to, so the image's kernels are copied to a volume. */}}
     - name: copy-kernels
       {{- include "tfvol.container" $root | nindent 6 }}
-      {{- include "tfvol.resources" (dict "cpu" "500m" "memory" "128Mi") | nindent 6 }}
+      {{- include "tfvol.helperResources" (list $group "128Mi") | nindent 6 }}
       command: [cp, -R, /var/cache/tfvol/., /mnt]
       volumeMounts:
         - {name: tfvol-kernels, mountPath: /mnt}
@@ -81,14 +93,21 @@ spec:
         - {name: gcs-server, containerPort: 6379}
         - {name: dashboard, containerPort: 8265}
         {{- end }}
-      {{- with $values.env }}
+      {{- /* An older operator would probe with wget, which the image does not have. */}}
+      readinessProbe:
+        {{- include "tfvol.probe" 10 | nindent 8 }}
+      livenessProbe:
+        {{- include "tfvol.probe" 120 | nindent 8 }}
       env:
-        {{- range $name, $value := . }}
+        {{- include "tfvol.tokenVariables" $root | nindent 8 }}
+        {{- if $hasJobFile }}
+        - {name: TFVOL_NO_WORKER_TIMEOUT_S, value: {{ include "tfvol.startSeconds" $root | quote }}}
+        {{- end }}
+        {{- range $name, $value := $values.env }}
         - name: {{ quote $name }}
           {{- /* Kubernetes would expand $(NAME), and toString would write a million as 1e+06. */}}
           value: {{ kindIs "string" $value | ternary $value (toJson $value) | replace "$" "$$" | quote }}
         {{- end }}
-      {{- end }}
       {{- with $values.credentials.existingSecret }}
       envFrom:
         - secretRef: {name: {{ quote . }}}
@@ -113,6 +132,15 @@ spec:
     {{- end }}
 {{- end }}
 
+{{/* Takes the number of failures in a row that count. */}}
+{{- define "tfvol.probe" -}}
+httpGet: {path: /api/healthz, port: 52365}
+initialDelaySeconds: 10
+periodSeconds: 5
+timeoutSeconds: 5
+failureThreshold: {{ . }}
+{{- end }}
+
 {{/* MiB of a worker pod that its workers may reserve. Ray needs 512, and kills workers at 95 % of the limit. */}}
 {{- define "tfvol.usableMemory" -}}
 {{- $memory := .Values.worker.memory -}}
@@ -123,16 +151,31 @@ spec:
 {{/* The cluster in both modes, but for its workers. No samples pass through Ray's object store, so it is small. */}}
 {{- define "tfvol.cluster" -}}
 rayVersion: {{ quote .Values.rayVersion }}
+{{- if include "tfvol.operatorIs" (list . "1.6") }}
 authOptions:
   mode: token
-  {{- with .Values.auth.existingSecret }}
+  {{- with include "tfvol.tokenSecret" . }}
   secretName: {{ quote . }}
   {{- end }}
+{{- end }}
 enableInTreeAutoscaling: true
 autoscalerOptions:
   version: v2
   idleTimeoutSeconds: {{ int .Values.worker.idleSeconds }}
   {{- include "tfvol.container" . | nindent 2 }}
+  {{- include "tfvol.helperResources" (list .Values.head "512Mi") | nindent 2 }}
+  {{- if include "tfvol.operatorIs" (list . "1.7") }}
+  {{- /* Nothing else would restart the autoscaler. As the container's first process, bash needs the trap to end. */}}
+  args:
+    - >-
+      trap exit TERM;
+      while true;
+      do ray kuberay-autoscaler --cluster-name "$RAY_CLUSTER_NAME" --cluster-namespace "$RAY_CLUSTER_NAMESPACE" & wait;
+      sleep 5;
+      done
+  {{- end }}
+  env:
+    {{- include "tfvol.tokenVariables" . | nindent 4 }}
   volumeMounts:
     - {name: tfvol-tmp, mountPath: /tmp}
 headGroupSpec:
@@ -144,10 +187,12 @@ headGroupSpec:
     {{- include "tfvol.node" (list . "head") | nindent 4 }}
 {{- end }}
 
+{{/* KubeRay starts a RayJob only when all its pods are ready. So in that mode the job asks for its workers. */}}
 {{- define "tfvol.workerGroup" -}}
+{{- $least := eq .Values.mode "job" | ternary 0 (int .Values.worker.minReplicas) -}}
 groupName: workers
-replicas: {{ int .Values.worker.minReplicas }}
-minReplicas: {{ int .Values.worker.minReplicas }}
+replicas: {{ $least }}
+minReplicas: {{ $least }}
 maxReplicas: {{ int .Values.worker.maxReplicas }}
 rayStartParams:
   num-cpus: {{ int .Values.worker.cpu | quote }}

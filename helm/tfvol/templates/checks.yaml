@@ -8,6 +8,18 @@
 {{- fail "worker.minReplicas is above worker.maxReplicas. Swap them." -}}
 {{- end -}}
 
+{{- range $role := list "head" "worker" -}}
+{{- $group := get $.Values $role -}}
+{{- $request := $group.cpuRequest | default 0 | toString -}}
+{{- if gt (divf (trimSuffix "m" $request) (hasSuffix "m" $request | ternary 1000 1)) (float64 $group.cpu) -}}
+{{- fail (printf "%s.cpuRequest is above %s.cpu. Give less, such as 500m, or leave it out." $role $role) -}}
+{{- end -}}
+{{- end -}}
+
+{{- if not (include "tfvol.operatorIs" (list . "1.5")) -}}
+{{- fail "The chart needs KubeRay 1.5.0 or later. Upgrade the operator and its CRDs." -}}
+{{- end -}}
+
 {{- if not (or .Values.serviceAccount.create .Values.serviceAccount.name) -}}
 {{- fail "serviceAccount.create is false. Give the existing account as serviceAccount.name." -}}
 {{- end -}}
@@ -30,7 +42,7 @@
 {{- end -}}
 {{- end -}}
 
-{{- if and (eq .Values.mode "cluster") .Values.job -}}
+{{- if and (eq .Values.mode "cluster") (or .Values.job .Values.files) -}}
 {{- fail "A job is given, and mode: cluster would not run it. Set mode: job, or use `tfvol submit`." -}}
 {{- end -}}
 
@@ -47,6 +59,20 @@
 {{- $asWritten := include "tfvol.jobFile" . -}}
 {{- if or (regexMatch $secretKey $doubtful) (regexMatch $signedUrl $text) (regexMatch $secretText (print $text $asWritten)) -}}
 {{- fail (printf "The job holds a credential, in storage_options or a URL, and would be stored in a ConfigMap. %s" $remedy) -}}
+{{- end -}}
+{{- $files := include "tfvol.files" .Values.files | fromJson -}}
+{{- range $name, $content := $files -}}
+{{- if or (eq $name "job.yaml") (not (regexMatch "^[\\w-][\\w.-]*$" $name)) -}}
+{{- fail (printf "files cannot hold %q. Give a name of letters, digits, dots and dashes, other than job.yaml." $name) -}}
+{{- else if regexMatch $secretText $content -}}
+{{- fail (printf "The file %s holds a credential, and would be stored in a ConfigMap. %s" $name $remedy) -}}
+{{- end -}}
+{{- end -}}
+{{- range regexFindAll "\"function\":\"[^/\"][^\"]*\\.py:" $text -1 -}}
+{{- $name := trimPrefix "\"function\":\"" . | trimSuffix ":" | clean -}}
+{{- if not (has $name (keys $files | toJson | lower | fromJsonArray)) -}}
+{{- fail (printf "The job names %s, which its pods would not have. Name the file without its folder, and add --set-file files.%s=%s." $name (base $name) $name) -}}
+{{- end -}}
 {{- end -}}
 {{- /* Workers notice a store that they cannot see. Without any, the job would succeed and leave nothing. */ -}}
 {{- if and (contains ".store" (include "tfvol.unmounted" .)) (regexMatch "^[^1-9]*0[^1-9]*$" (toJson $job.workers)) -}}

@@ -33,9 +33,11 @@ metadata:
     tfvol/workers-digest: {{ quote $digest }}
     tfvol/workers-rendered: {{ int $group.replicas | quote }}
 spec:
+  {{- if include "tfvol.operatorIs" (list . "1.6") }}
   {{- /* Otherwise an upgrade would give new workers an image that the old head does not have. */}}
   upgradeStrategy:
     type: Recreate
+  {{- end }}
   {{- include "tfvol.cluster" . | nindent 2 }}
   workerGroupSpecs:
     {{- toYaml $groups | nindent 4 }}

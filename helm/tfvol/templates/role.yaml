@@ -17,6 +17,13 @@ rules:
     {{- if eq .Values.mode "cluster" }}
     resourceNames: [{{ include "tfvol.name" . }}]
     {{- end }}
+  {{- if and (eq .Values.mode "job") (not (include "tfvol.operatorIs" (list . "1.6"))) }}
+  {{- /* The submitter reports the job's end, which this operator cannot ask the head for. */}}
+  - apiGroups: [ray.io]
+    resources: [rayjobs/status]
+    verbs: [patch]
+    resourceNames: [{{ include "tfvol.jobName" . }}]
+  {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

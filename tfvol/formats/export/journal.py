@@ -14,7 +14,7 @@ from tfvol.storage.location import Location
 from tfvol.storage.staging import stage
 from tfvol.version import __version__
 
-_LARGEST = 2**24  # bytes
+_LARGEST = 2**30  # bytes; a checkpoint may hold what does not yet fill a part of an upload
 
 
 class Journal:

@@ -1,91 +1,21 @@
-"""A VDS file as a source, through OpenVDS."""
+"""A VDS survey as a source."""
 
-import os
-import tempfile
-import threading
-import weakref
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from tfvol.errors import InputError, missing_extra
+from tfvol.errors import InputError
 from tfvol.formats.bricks import Axis, BrickedSource, bricked_survey
 from tfvol.formats.settings import SourceSettings
-from tfvol.storage import urls
+from tfvol.formats.vds.access import OpenVds
+from tfvol.formats.vds.index import check_index
 from tfvol.storage.location import Location
 from tfvol.survey.geometry import COORDINATES, Region
 
-_LARGEST_FETCHED, _PIECE = 2**31, 2**24  # bytes
+LAYOUT = "VolumeDataLayout"  # the object by which a VDS in many objects is known
 _MAP, _TRACES = "SurveyCoordinateSystem", "TraceCoordinates"
 _GATHERS = ("offset", "angle", "shot", "receiver", "frequency")
-_NO_VALUE = float(np.finfo(np.float32).min)
-
-
-def _library() -> Any:
-    try:
-        import openvds
-    except ImportError:
-        raise missing_extra("VDS", "vds") from None
-    return openvds
-
-
-class _File:
-    """OpenVDS opens only a local file, so each process fetches one that is in a bucket."""
-
-    def __init__(self, location: Location, size: int) -> None:
-        self.vds = _library()
-        try:
-            self._handle = self._open(location, size)
-        except RuntimeError as error:
-            raise InputError(
-                f"{location} is a truncated or damaged VDS file ({error}). Copy or export it again."
-            ) from None
-        weakref.finalize(self, self.vds.close, self._handle)
-        self.layout, self._manager = self.vds.getLayout(self._handle), self.vds.getAccessManager(self._handle)
-        self._reading = threading.Lock()
-
-    def _open(self, location: Location, size: int) -> Any:
-        if urls.is_local(location.url):
-            return self.vds.open(self.vds.VDSFileOpenOptions(location.url))
-        if size > _LARGEST_FETCHED:
-            raise InputError(
-                f"{location} has {size / 2**30:.1f} GiB. OpenVDS needs a VDS file on disk, and tfvol fetches "
-                f"one of up to {_LARGEST_FETCHED >> 30} GiB. Copy it to a disk, and ingest it from there."
-            )
-        with tempfile.TemporaryDirectory(prefix="tfvol-", ignore_cleanup_errors=True) as folder:
-            with open(path := os.path.join(folder, "survey.vds"), "wb") as file:
-                for start in range(0, size, _PIECE):
-                    file.write(location.get("", start, min(start + _PIECE, size)) or b"")
-            return self.vds.open(self.vds.VDSFileOpenOptions(path))  # which outlives the file's name
-
-    def read(self, low: list[int], high: list[int], channel: int, out: np.ndarray) -> None:
-        """Indices are in the file's order: sample first."""
-        groups = self.vds.DimensionsND
-        group = groups.Dimensions_01 if self.layout.getDimensionality() == 2 else groups.Dimensions_012
-        has_nulls = self.layout.getChannelDescriptor(channel).useNoValue
-        with self._reading:
-            request = self._manager.requestVolumeSubset(
-                tuple(low),
-                tuple(high),
-                data_out=out.reshape(-1),
-                dimensionsND=group,
-                channel=channel,
-                format=self.vds.VolumeDataFormat.Format_R32
-                if channel == 0
-                else self.vds.VolumeDataFormat.Format_U8,
-                replacementNoValue=_NO_VALUE if has_nulls and channel == 0 else None,
-            )
-            if not request.waitForCompletion():
-                raise OSError(f"a brick is damaged ({request.errorMessage})")
-        if has_nulls and channel == 0:
-            out[out == _NO_VALUE] = np.nan
-
-    def fact(self, category: str, name: str, kind: str) -> Any:
-        if getattr(self.layout, f"isMetadata{kind}Available")(category, name):
-            return getattr(self.layout, f"getMetadata{kind}")(category, name)
-        return None
 
 
 @dataclass(kw_only=True)
@@ -94,9 +24,11 @@ class VdsSource(BrickedSource):
     mask: int | None  # the channel that says which traces there are
     points: np.ndarray | None = field(repr=False)  # of a 2D line: (trace, 2)
 
-    @cached_property
-    def _file(self) -> _File:
-        return _File(self.location, self.size)
+    @property
+    def _file(self) -> OpenVds:
+        if "_file" not in vars(self) or vars(self)["_file"].has_failed:
+            vars(self)["_file"] = OpenVds(self.location, self.size or None)
+        return vars(self)["_file"]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_file"}
@@ -120,8 +52,11 @@ class VdsSource(BrickedSource):
         return dict(zip(COORDINATES, self.points[self._stored(window)[1]].T[:, None], strict=True))
 
 
-def open_vds(location: Location, size: int, settings: SourceSettings) -> VdsSource:
-    file = _File(location, size)
+def open_vds(location: Location, size: int | None, settings: SourceSettings) -> VdsSource:
+    """`size` is that of a single file, and None for a VDS in many objects."""
+    file = OpenVds(location, size)
+    if size:
+        check_index(location, size)
     layout = file.layout
     down, *lateral = (layout.getAxisDescriptor(axis) for axis in range(layout.getDimensionality()))
     names = [axis.name.lower() for axis in lateral]
@@ -146,7 +81,7 @@ def open_vds(location: Location, size: int, settings: SourceSettings) -> VdsSour
         survey["coordinate_units"] = unit or "unknown"
     source = VdsSource(
         kind="VDS",
-        size=size,
+        size=size or 0,
         chunk=(brick, brick),
         chunk_samples=brick,
         read_bytes=16 * 4 * brick**3,
@@ -164,7 +99,7 @@ def _axis(axis: Any) -> Axis:
     return Axis(axis.coordinateMin, step, axis.numSamples, axis.unit.replace("unitless", ""))
 
 
-def _placing(file: _File, axes: list[Axis]) -> np.ndarray | None:
+def _placing(file: OpenVds, axes: list[Axis]) -> np.ndarray | None:
     """A survey is placed by its line numbers, and any other volume by its indices."""
     by_lines = [
         file.fact(_MAP, name, "DoubleVector2") for name in ("Origin", "InlineSpacing", "CrosslineSpacing")
