@@ -40,7 +40,7 @@ def obstacles(cluster: dict[str, Any], pods: list[dict[str, Any]], worker_bytes:
         for condition in _conditions(pod, "PodScheduled", "False"):
             yield (
                 f"No node has room for a worker pod: {_said(condition).partition('. ')[0]}. Unless a node "
-                "is on its way, check the chart's worker.cpu, worker.memory, worker.nodeSelector and your quota."
+                "is on its way, check the chart's worker.cpu, worker.memory and worker.nodeSelector."
             )
         status = pod.get("status", {})
         for container in (*status.get("initContainerStatuses", ()), *status.get("containerStatuses", ())):
