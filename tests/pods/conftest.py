@@ -8,7 +8,7 @@ from tests.pods.desk import desk_at
 from tests.pods.gate import open_gate
 from tests.pods.installing import CURRENT
 from tests.pods.node import ADDRESS, kuberay, node
-from tests.pods.stores import BUCKET, SURVEY, steps
+from tests.pods.stores import BUCKET, SMALL_SURVEY, SURVEY, steps
 from tests.support.s3 import s3_server
 from tests.support.surveys import cube_as_segy, noise_cube
 
@@ -31,13 +31,14 @@ def kubernetes(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def s3(tmp_path_factory):
-    """With the bucket and the survey that the examples name. The survey has four blocks."""
+    """With the bucket and the survey that the examples name. That survey has several blocks."""
     folder = tmp_path_factory.mktemp("s3")
     with s3_server(folder, ADDRESS) as server:
         os.environ["AWS_ENDPOINT_URL"] = server.endpoint
         server.files.mkdir(BUCKET)
-        survey = cube_as_segy(folder / "survey.sgy", noise_cube((96, 96, 200), start_ms=0))
-        server.files.pipe_file(SURVEY, survey.read_bytes())
+        for url, shape in (SURVEY, (66, 66, 200)), (SMALL_SURVEY, (24, 24, 100)):
+            survey = cube_as_segy(folder / "survey.sgy", noise_cube(shape, start_ms=0))
+            server.files.pipe_file(url, survey.read_bytes())
         yield server
 
 

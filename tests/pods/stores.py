@@ -6,19 +6,20 @@ import tfvol
 
 BUCKET = "amzn-s3-demo-bucket"
 SURVEY = f"s3://{BUCKET}/surveys/survey.sgy"
+SMALL_SURVEY = f"s3://{BUCKET}/surveys/small.sgy"
 
 
 def steps(folder, function="own.py"):
     """Of 36 blocks each."""
     smoothed = f"{folder}/mean.zarr"
     return {
-        "block": [16, 16],
+        "block": [4, 4],
         "steps": [
             {
                 "apply": {
                     "function": f"{function}:mean_of_nine",
                     "halo": 1,
-                    "source": SURVEY,
+                    "source": SMALL_SURVEY,
                     "store": smoothed,
                 }
             },
