@@ -27,6 +27,10 @@ class Apply(Operation):
         super().__init__(settings)
         self._function, self._name = UserFunction(settings.function), settings.values()["function"]
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The function travels only as a `UserFunction`, which takes the user's own modules along."""
+        return vars(self) | {"settings": self.settings.model_copy(update={"function": self._name})}
+
     def describe(self, inputs: Inputs) -> Spec:
         self._call, geometry = Caller(self._function, self._name, inputs), inputs.geometry
         found, measured_bytes = self._trial(inputs)
