@@ -98,7 +98,8 @@ def test_a_worker_that_fails_in_a_long_run_costs_only_the_blocks_under_way(s3, c
                 over.wait()
 
     long_runs = (
-        "import tfvol.cluster.ray_executor as pool; pool._SHORTEST_BATCH_S = 600; import tfvol.__main__"
+        "import tfvol.cluster.ray_executor as pool; pool._SHORTEST_BATCH_S = pool._LONGEST_BATCH_S = 600; "
+        "import tfvol.__main__"
     )
     source = write_zarr(tmp_path / "in.zarr", noise_cube())
     with Proxy(s3.endpoint, fault=strike_once) as proxy:
