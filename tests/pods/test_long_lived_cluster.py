@@ -100,7 +100,7 @@ class TestOneRelease:
         desk.connect()
         before = gate.passed
         desk.run(SUBMIT)
-        assert gate.passed - before < 36 - done + 3  # a function is tried on a few traces first
+        assert gate.passed - before <= 36 - done
         assert_steps_done(store.removesuffix("/mean.zarr"), local_steps)
 
     def test_ray_looked_up_no_name_outside_the_cluster(self, desk):
