@@ -12,7 +12,7 @@ def test_two_steps_start_on_the_first_worker_and_the_cluster_is_removed(desk, ga
     notes = desk.run(f"{documented('helm install .*files')} {too_many}")
     gate.holding()
     until(lambda: len(desk.pods("worker")) == 8, "8 pods to be asked for")
-    assert len(desk.ready("worker")) == 1
+    assert [pod["status"]["phase"] for pod in desk.pods("worker")].count("Running") == 1
     assert "condition met" in desk.run(line_of(notes, "kubectl .* wait"))
     gate.allow()
 
