@@ -1,4 +1,4 @@
-# From the repository's root:  docker build -f deploy/Dockerfile -t REGISTRY/tfvol:0.6.0 .
+# From the repository's root:  docker build -f deploy/Dockerfile -t REGISTRY/tfvol:0.7.0 .
 ARG BASE=docker.io/library/python:3.12-slim
 FROM $BASE
 

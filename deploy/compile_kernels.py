@@ -25,6 +25,7 @@ def sections() -> Iterator[tuple[str, dict[str, Any]]]:
     for name, model, pool in product(["alfmt", "gabor"], ["q", "hyperbolic"], ["survey", 2]):
         yield "compensate", {"method": name, "model": model, "pool": pool}
     yield "compensate", {"q": 80, "phase": "minimum", "level": "restore", "wavelet": "spike"}
+    yield "compensate", {"q": [(0, 80), (400, 120)], "noise_control": "off"}
 
 
 def jobs(source: Path, store: Path) -> list[tfvol.Job]:

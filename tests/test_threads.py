@@ -11,7 +11,7 @@ import tfvol
 from tests.transforms.inputs import fixed, seismic
 from tfvol import threads
 from tfvol.cli.main import main
-from tfvol.compensation.compensator import Compensator
+from tfvol.compensation.operators.bank import FilterBank
 from tfvol.synthetic import channel_survey
 from tfvol.transforms.methods import METHODS
 from tfvol.transforms.partial import PartialDecomposer
@@ -74,7 +74,7 @@ def test_a_slice_is_the_same_on_any_threads(survey, method):
     ("owner", "name", "call"),
     [
         (Transformer, "__call__", lambda s, **own: tfvol.transform(s.amplitude, frequencies=20, **own)),
-        (Compensator, "compensate", lambda s, **own: tfvol.deconvolve(s.amplitude, **own)),
+        (FilterBank, "apply", lambda s, **own: tfvol.deconvolve(s.amplitude, **own)),
         (PartialDecomposer, "on_surfaces", on_a_horizon),
     ],
     ids=["transform", "deconvolve", "slice"],

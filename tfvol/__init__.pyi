@@ -42,17 +42,20 @@ def apply(
 
 def compensate(
     source: Any, store: Any, *, overwrite: bool = False, dry_run: bool = False, progress: bool = True,
-    storage_options: Any = None, method: str | None = 'alfmt', model: str | None = 'q', q: Any = None,
-    pool: str | int | None = 'survey', phase: str | None = 'zero', level: str | None = 'keep',
-    wavelet: Any = 'keep', wavelet_phase: str | None = None, datum: Any = 'auto',
-    max_gain_db: float | None = 40.0, select: Any = None, workers: Any = None, block: Numbers | None = None,
-    memory_mb: int | None = 1024, block_timeout_s: float | None = None, dt_ms: float | None = None,
-    start_ms: float | None = None, sample_null: float | str | None = None, domain: str | None = None,
-    depth_unit: str | None = None, variable: str | None = None, axes: Names | None = None,
-    inline_byte: int | None = None, crossline_byte: int | None = None, line_format: str | None = None,
-    x_byte: int | None = None, y_byte: int | None = None, coordinate_format: str | None = None,
-    coordinate_units: str | None = None, coordinate_scalar: float | None = None,
-    byte_order: str | None = None, sample_format: str | None = None, weight_byte: int | None = None
+    storage_options: Any = None, method: str | None = 'alfmt', model: str | None = 'q',
+    q_kind: str | None = 'interval', q: Any = None, pool: str | int | None = 'survey',
+    phase: str | None = 'zero', level: str | None = 'keep', wavelet: Any = 'keep',
+    source_wavelet: Any = None, wavelet_phase: str | None = None, datum: Any = 'auto',
+    max_gain_db: float | None = 40.0, noise_control: str | None = 'auto', reference_hz: float | None = None,
+    q_layers: Any = None, like: Any = None, select: Any = None, workers: Any = None,
+    block: Numbers | None = None, memory_mb: int | None = 1024, block_timeout_s: float | None = None,
+    dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,
+    domain: str | None = None, depth_unit: str | None = None, variable: str | None = None,
+    axes: Names | None = None, inline_byte: int | None = None, crossline_byte: int | None = None,
+    line_format: str | None = None, x_byte: int | None = None, y_byte: int | None = None,
+    coordinate_format: str | None = None, coordinate_units: str | None = None,
+    coordinate_scalar: float | None = None, byte_order: str | None = None, sample_format: str | None = None,
+    weight_byte: int | None = None
 ) -> dict[str, Any]:
     """Make an attenuation-compensated volume, by dynamic deconvolution."""
 
@@ -69,7 +72,7 @@ def decompose(
     horizon_name: str | None = None, columns: Names | None = None, null: float | None = None,
     fill_gaps: int | None = None, shift_ms: float | None = 0.0, shifts_ms: Numbers | None = None,
     window_ms: float | None = None, statistic: str | None = 'mean', base: Any = None,
-    base_name: str | None = None, slices: int | None = 5, keep_bits: int | None = None,
+    base_name: str | None = None, slices: int | None = 5, like: Any = None, keep_bits: int | None = None,
     output_dt_ms: float | None = None, select: Any = None, workers: Any = None,
     block: Numbers | None = None, memory_mb: int | None = 1024, block_timeout_s: float | None = None,
     dt_ms: float | None = None, start_ms: float | None = None, sample_null: float | str | None = None,
@@ -84,10 +87,12 @@ def decompose(
 
 def deconvolve(
     traces: ArrayLike | xr.DataArray, *, dt_ms: float | None = None, start_ms: float | None = None,
-    domain: str | None = None, method: str | None = 'alfmt', model: str | None = 'q', q: Any = None,
-    pool: str | int | None = 'survey', phase: str | None = 'zero', level: str | None = 'keep',
-    wavelet: Any = 'keep', wavelet_phase: str | None = None, datum: Any = 'auto',
-    max_gain_db: float | None = 40.0, threads: int | None = None
+    domain: str | None = None, method: str | None = 'alfmt', model: str | None = 'q',
+    q_kind: str | None = 'interval', q: Any = None, pool: str | int | None = 'survey',
+    phase: str | None = 'zero', level: str | None = 'keep', wavelet: Any = 'keep',
+    source_wavelet: Any = None, wavelet_phase: str | None = None, datum: Any = 'auto',
+    max_gain_db: float | None = 40.0, noise_control: str | None = 'auto', reference_hz: float | None = None,
+    q_layers: Any = None, like: Any = None, threads: int | None = None
 ) -> xr.Dataset:
     """Undo the attenuation in an array of traces, by dynamic deconvolution."""
 
@@ -183,7 +188,7 @@ def plot(
     outputs: Names | None = None, balance: bool | str | None = None, threads: int | None = None,
     inline: float | None = None, crossline: float | None = None, time: float | None = None,
     depth: float | None = None, rgb: Numbers | None = None, percentile: float | None = 99.0,
-    cmap: Any = None, before: Any = None
+    limits: Any = None, cmap: Any = None, before: Any = None
 ) -> Picture:
     """Draw a line, a time slice or a horizon. Missing traces are blank."""
 
@@ -255,7 +260,7 @@ def view(
     reach_hz: float | None = None, gamma: float | None = None, bandwidth_hz: float | None = None,
     balance: bool | str | None = None, threads: int | None = None, inline: float | None = None,
     crossline: float | None = None, time: float | None = None, depth: float | None = None,
-    rgb: Numbers | None = None, percentile: float | None = 99.0, cmap: Any = None, before: Any = None,
-    port: int | None = 0
+    rgb: Numbers | None = None, percentile: float | None = 99.0, limits: Any = None, cmap: Any = None,
+    before: Any = None, port: int | None = 0
 ) -> Viewer:
     """Explore a survey or a store in a browser. This needs the `view` extra."""

@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 
 import tfvol
-from tests.support.experiments.compensation_trials import centroid, level_change_db, neighbour_correlation
+from tests.support.experiments.compensation_trials import (
+    band_power,
+    centroid,
+    level_change_db,
+    neighbour_correlation,
+)
 from tests.support.experiments.earth_trials import correlation_lost, shifts_by_cutting
 from tests.support.surveys.files import read_traces
 
@@ -59,15 +64,41 @@ def test_nothing_rings_at_sharp_cuts(penobscot):
         assert np.abs(parts[:, near]).max() < 1.19 * np.abs(whole[:, near]).max()
 
 
-@pytest.mark.parametrize(
-    ("name", "start_ms", "verdict"),
-    [("f3_11x11x463.sgy", 0, "no attenuation to find"), ("f3_23x18x75.sgy", 4, "too little data")],
-)
-def test_f3_whose_frequency_does_not_fall_is_left_alone(shared_data, name, start_ms, verdict):
-    before = read_traces(shared_data / "surveys" / name)
-    result = tfvol.deconvolve(before, dt_ms=4, start_ms=start_ms)
-    assert verdict in result.verdict
+def test_a_record_of_300_ms_is_left_alone(shared_data):
+    before = read_traces(shared_data / "surveys" / "f3_23x18x75.sgy")
+    result = tfvol.deconvolve(before, dt_ms=4, start_ms=4)
+    assert "too little data" in result.verdict
     np.testing.assert_array_equal(result.amplitude, before)
+
+
+def test_the_loss_under_the_stretched_top_of_f3_is_found(shared_data):
+    before = read_traces(shared_data / "surveys" / "f3_11x11x463.sgy").reshape(11, 11, -1)
+    result = tfvol.deconvolve(before, dt_ms=4)
+    assert "NMO stretch" in result.verdict
+    rises = [
+        centroid(result.amplitude, 4, 0, span) - centroid(before, 4, 0, span)
+        for span in ((0, 300), (1100, 1500))
+    ]
+    assert abs(rises[0]) < 0.5
+    assert rises[1] > 3
+
+
+@pytest.mark.parametrize("pool", ["survey", 64])
+def test_the_migrated_noise_at_the_end_of_penobscot_is_not_raised(penobscot, pool):
+    result = tfvol.deconvolve(penobscot[0], dt_ms=4, pool=pool)
+    before, after = (band_power(x, 4, (5600, 6000), (60, 90)) for x in (penobscot[0], result.amplitude))
+    assert 10 * np.log10(after / before) < 3
+    assert (
+        result.signal_share.sel(spectrum_time=slice(5600, None), spectrum_frequency=slice(65, 90)).max() < 0.2
+    )
+
+
+def test_the_trace_along_a_well_has_its_sea_bed_found_and_a_modest_gain(shared_data):
+    result = tfvol.deconvolve(
+        tfvol.open(shared_data / "wells" / "Boreas1_seismic_alongwell_0_0.sgy").amplitude
+    )
+    assert result.datum.item() == pytest.approx(640, abs=20)
+    assert 3 < result.gain.max() <= 12.5
 
 
 @pytest.mark.parametrize("q", [None, 120])

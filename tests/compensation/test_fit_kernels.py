@@ -23,10 +23,10 @@ def test_sum_pairs():
         (noise(13, 32, seed=1) > -1).astype("f4"),
         np.array([0, 9, 12, 13]),
     )
-    out = np.empty((3, 4, 3, 3, 32), np.float32)
+    out = np.empty((3, 5, 3, 3, 32), np.float32)
     pairs.sum_pairs(planes, gates, edges, pairs.PAIRS, out)
     values = planes[:, 0].astype(float) + 1j * planes[:, 1]
-    for run, kind in np.ndindex(3, 4):
+    for run, kind in np.ndindex(3, 5):
         first, step, lag = pairs.PAIRS[kind]
         a = np.arange(edges[run] + first, edges[run + 1] - lag, step)
         gate = (gates[a] * gates[a + lag])[:, None]
@@ -45,14 +45,14 @@ def test_peak_places():
 
 
 def test_turn_pairs():
-    sums, angles, out = noise(2, 4, 3, 5, 32), noise(2, 2, 5, 32, seed=1), np.empty((2, 2, 3, 5, 32), "f4")
+    sums, angles, out = noise(2, 5, 3, 5, 32), noise(2, 2, 5, 32, seed=1), np.empty((2, 2, 4, 5, 32), "f4")
     pairs.turn_pairs(sums, np.cos(angles), np.sin(angles), out)
     cross, back = sums[:, :, 0].astype(float) + 1j * sums[:, :, 1], np.exp(-1j * angles.astype(float))
     turned = [
         (cross[:, :2] * back).sum(axis=1),
-        *(cross[:, k] * (back**lag).mean(axis=1) for k, lag in ((2, 2), (3, 4))),
+        *(cross[:, k] * (back**lag).mean(axis=1) for k, lag in ((2, 2), (3, 4), (4, 8))),
     ]
-    power = [sums[:, 0, 2] + sums[:, 1, 2], sums[:, 2, 2], sums[:, 3, 2]]
+    power = [sums[:, 0, 2] + sums[:, 1, 2], sums[:, 2, 2], sums[:, 3, 2], sums[:, 4, 2]]
     np.testing.assert_allclose(np.moveaxis(out, 0, 2), [np.real(turned), power], atol=1e-5)
 
 
@@ -74,7 +74,9 @@ def plain_arrival(trace):
     abruptness = np.mean(x[live : live + width // 6 + 1] ** 2) / (level + floor) * (live > start - width)
     places = time + (np.arange(arrivals.WAVEFORM) - arrivals.WAVEFORM // 2) * period / arrivals.PER_PERIOD
     waveform = np.interp(places, np.arange(samples), x)
-    return [time, period, contrast(start), strength, abruptness, time - live, *waveform]
+    above = [np.sum(x[max(stop - width, 0) : stop] ** 2) for stop in range(max(start - int(period), 0) + 1)]
+    earlier = max(above) / (width * level), max(np.argmax(above) - width // 2, 0)
+    return [time, period, contrast(start), strength, abruptness, time - live, *earlier, *waveform]
 
 
 def test_first_arrivals():

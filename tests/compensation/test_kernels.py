@@ -7,14 +7,20 @@ from scipy.special import erf
 import tfvol
 from tests.support.synthetic.attenuation import earth_filter, white_reflectivity
 from tfvol.compensation.kernels import fir, power, prediction
+from tfvol.compensation.kernels.resampling import resample
 from tfvol.compensation.kernels.zones import SHORTEST_MUTE, live_zones
 from tfvol.compensation.measuring.spectra import SpectrumMeter
-from tfvol.compensation.operators.filtering import Blend, apply_filters
+from tfvol.compensation.operators.filtering import apply_filters
 from tfvol.simd.lanes import LANES
 
 
 def noise(*shape, seed=0):
     return np.random.default_rng(seed).standard_normal(shape, np.float32)
+
+
+def random_places(traces, nodes):
+    """Levels from -1 to 2 and grades from 0 to 1, many of them at the ends."""
+    return np.array([(2 * noise(traces, nodes, seed=2)).clip(-1, 2), noise(traces, nodes, seed=4).clip(0, 1)])
 
 
 def plain_zones(traces):
@@ -91,13 +97,17 @@ def test_filtering_is_a_convolution_whose_taps_change(count, samples, hop, are_e
     """Covers filter_traces and keep_zones."""
     reach, traces = 12 + count % 2, 1e9 * noise(count, samples)
     traces[0, :9] = 0
-    sets, out = noise(2, -(-samples // hop), 2 * reach + 1, seed=1), np.full_like(traces, np.nan)
-    sets = sets + are_even * sets[..., ::-1]
-    weights, offsets = noise(2, count, seed=2), 10 * noise(count, seed=3).astype(float)
-    blends = [Blend(*pair) for pair in zip(sets, weights, strict=True)]
-    apply_filters(traces, blends, offsets, hop, out, longest_fade=0, are_even=are_even)
-    for trace, result, own, offset in zip(traces.astype(float), out, weights.T, offsets, strict=True):
-        filters = np.tensordot(own.astype(float), sets, 1)
+    bank, out = noise(2, 4, -(-samples // hop), 2 * reach + 1, seed=1), np.full_like(traces, np.nan)
+    bank = bank + are_even * bank[..., ::-1]
+    places, offsets = random_places(count, bank.shape[2]), 10 * noise(count, seed=3).astype(float)
+    apply_filters(
+        traces, bank, offsets, hop, out, longest_fade=0, are_even=are_even, places=places, first_level=-1
+    )
+    for trace, result, levels, grades, offset in zip(
+        traces.astype(float), out, *places, offsets, strict=True
+    ):
+        of_level = np.maximum(1 - np.abs(levels - np.arange(-1, 3)[:, None]), 0)
+        filters = np.einsum("gn,ln,glnk->nk", [1 - grades, grades], of_level, bank.astype(float))
         nodes = offset + hop * np.arange(len(filters))
         taps = np.array([np.interp(np.arange(samples), nodes, lag) for lag in filters.T]).T
         zone = np.trim_zeros(trace)
@@ -108,14 +118,23 @@ def test_filtering_is_a_convolution_whose_taps_change(count, samples, hop, are_e
 
 
 def test_a_traces_result_does_not_depend_on_its_batch():
-    traces, filters, offsets = noise(70, 203), noise(2, 29, 65, seed=1), np.linspace(-3, 20, 70)
-    weights = np.array([np.linspace(0, 1, 70), np.arange(70) > 11])
-    together, apart = np.empty_like(traces), np.empty_like(traces)
-    apply_filters(traces, list(map(Blend, filters, weights)), offsets, 7, together, longest_fade=32)
-    for part in np.split(np.arange(70), [2, 12]):
-        blends = list(map(Blend, filters, weights[:, part]))
-        apply_filters(traces, blends, offsets[part], 7, apart, longest_fade=32, members=part)
+    traces, bank, offsets = noise(70, 203), noise(2, 4, 29, 65, seed=1), np.linspace(-3, 20, 70)
+    together, apart, places = np.empty_like(traces), np.empty_like(traces), random_places(70, 29)
+    options = {"longest_fade": 32, "first_level": -1}
+    apply_filters(traces, bank, offsets, 7, together, places=places, **options)
+    for part in (slice(2), slice(2, 12), slice(12, 70)):
+        apply_filters(traces[part], bank, offsets[part], 7, apart[part], places=places[:, part], **options)
     np.testing.assert_array_equal(together, apart)
+
+
+@pytest.mark.parametrize("rows", [1, 9])
+def test_resample(rows):
+    values, starts, out = noise(rows, 20), 8 * noise(9, seed=1).astype(float), np.empty((9, 31), np.float32)
+    resample(values, starts, 0.7, out)
+    pairs = zip(starts, np.broadcast_to(values, (9, 20)), strict=True)
+    np.testing.assert_allclose(
+        out, [np.interp(first + 0.7 * np.arange(31), range(20), row) for first, row in pairs], atol=1e-6
+    )
 
 
 def test_follow_fades():

@@ -56,6 +56,12 @@ def test_true_samples_that_equal_a_marker_stay(tmp_path, kind):
     np.testing.assert_array_equal(lazy, cube)
 
 
+def test_the_q_that_stands_for_no_attenuation_is_no_null(tmp_path):
+    cube = 100 + noise_cube().round()
+    cube[:, :, :20] = 10_000
+    np.testing.assert_array_equal(tfvol.open(save(tmp_path, cube, 5)).amplitude, cube)
+
+
 @pytest.mark.parametrize("scale", [1e12, 1e30])
 def test_huge_amplitudes_stay(tmp_path, scale):
     cube = (3 * noise_cube()).round() * np.float32(1.2345 * scale)

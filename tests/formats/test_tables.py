@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tfvol import TfvolError
-from tfvol.formats.compensation_files import CompensationWithFiles
+from tfvol.formats.compensation.files import CompensationWithFiles
 
 Q_ROWS = ((0, 80.5), (1200, 120), (2400.5, 200))
 CLEAN = "time_ms,q\n0,80.5\n1200,120\n2400.5,200\n"

@@ -93,6 +93,8 @@ def test_a_huge_file_in_the_wrong_place_is_refused_unread(tmp_path, monkeypatch,
         file.truncate(1_300_000_000)
     words = [sys.executable, "-m", "tfvol", *command.split()]
     done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, preexec_fn=cap_memory)
+    if head == SEGY and "--q" in command:  # it could be a Q volume, and is refused by a sample of its values
+        cause = "seismic amplitudes"
     assert (done.returncode, cause in done.stderr) == (2, True), done.stderr
 
 

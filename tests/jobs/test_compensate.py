@@ -132,8 +132,8 @@ def test_cells_are_fixed_to_the_survey_not_to_the_selection(tmp_path, store):
     volume, _ = compensated(
         write_zarr(tmp_path / "a.zarr", cube), store, pool=5, select={"inline": [106, 138]}
     )
-    whole = tfvol.deconvolve(cube, pool=5).amplitude
-    assert_same_samples(*(x.sel(inline=slice(114, 138)) for x in (volume.amplitude, whole)))
+    assert volume.q_inline.values.tolist() == [107, 114, 124, 134]
+    np.testing.assert_allclose(trials.average_q(volume.q)[[1, 3], 0], [30, 90], rtol=0.25)
 
 
 @pytest.mark.parametrize("pool", ["survey", 6])

@@ -1,4 +1,4 @@
-"""The values and fingerprints that release 0.4.0 gave, for every method and for compensation.
+"""The values and fingerprints that release 0.4.0 gave for every method, and 0.7.0 for compensation.
 
     python -m tests.promises.pins
 

@@ -1,4 +1,4 @@
-"""Values and fingerprints stay those of release 0.4.0."""
+"""Values and fingerprints stay the pinned ones."""
 
 import numpy as np
 import pytest

@@ -15,7 +15,7 @@ import tfvol
 from tests.promises.stub import STUB, stub
 from tests.support.isolation import CHECKOUT
 from tfvol.formats.choice import ExportSettings
-from tfvol.formats.compensation_files import CompensationWithFiles
+from tfvol.formats.compensation.files import CompensationWithFiles
 from tfvol.formats.settings import SourceSettings
 from tfvol.jobs.job import SHARED_KEYS
 from tfvol.operations import OPERATIONS, section_model

@@ -1,7 +1,7 @@
 """Stores that earlier releases wrote open whole. The files in stores/ never change.
 
-Each version's stores were made from `cosines()`, in blocks of 2 × 4. A name that ends in -2 has its
-operation's second revision.
+Each version's stores were made from `cosines()`, in blocks of 2 × 4. A name that ends in -2 or -3 has
+that revision of its operation.
 """
 
 import shutil
@@ -37,7 +37,7 @@ def cosines():
 
 
 @pytest.mark.parametrize("version", VERSIONS)
-@pytest.mark.parametrize("name", ["ingested", "frequencies", "compensated", "compensated-2"])
+@pytest.mark.parametrize("name", ["ingested", "frequencies", "compensated", "compensated-2", "compensated-3"])
 def test_a_store_opens_with_every_array(version, name):
     store = STORES / f"v{version}/{name}.zarr"
     assert tfvol.verify(store)["ok"]
@@ -52,7 +52,9 @@ def test_a_store_opens_with_every_array(version, name):
             values.sel(frequency=25, time=400, drop=True),
             expected.sel(time=400 - 40, drop=True),
         )
-    np.testing.assert_allclose(values, expected, atol={"ingested": 0, "compensated-2": 1.5}.get(name, 1))
+    np.testing.assert_allclose(
+        values, expected, atol={"ingested": 0, "compensated-2": 1.5, "compensated-3": 2.5}.get(name, 1)
+    )
 
 
 @pytest.mark.parametrize("version", VERSIONS)
@@ -71,8 +73,6 @@ def test_an_unfinished_store_resumes(version, tmp_path):
             "decompose",
             {"frequencies": [25, 40], "outputs": "amplitude,peak_frequency", "balance": True},
         ),
-        ("compensated-2", "compensate", {"q": 80}),
-        ("cells-2", "compensate", {"q": 80, "pool": 2}),
     ],
 )
 def test_a_job_begun_on_an_earlier_release_resumes(name, operation, settings, tmp_path):
@@ -99,8 +99,6 @@ _FLAT = 400.0 + 0 * cosines().cdp_x.reset_coords(drop=True)
         ("sparse", "decompose", _BANDS | {"method": "sparse", "keep_bits": 7, "output_dt_ms": 12}, 1),
         ("balancing", "decompose", _BANDS | {"balance": "time"}, 0),
         ("surfaces", "decompose", _BANDS | {"horizon": _FLAT, "shifts_ms": [-8, 8]}, 1),
-        ("compensated", "compensate", {"q": 80}, 1),
-        ("cells", "compensate", {"q": 80, "pool": 2}, 0),
     ],
 )
 def test_a_job_begun_on_release_0_4_resumes(name, operation, settings, resumed, tmp_path):
@@ -117,13 +115,20 @@ def test_a_job_begun_on_release_0_4_resumes(name, operation, settings, resumed, 
     )
 
 
-def test_a_compensation_begun_before_its_values_were_corrected_is_refused_and_still_opens(tmp_path):
-    store = shutil.copytree(STORES / "v1/unfinished-compensated.zarr", tmp_path / "unfinished.zarr")
+def test_the_filters_of_a_store_are_applied_as_they_were():
+    store = STORES / "v1/compensated-3.zarr"
+    again = tfvol.deconvolve(cosines().amplitude, like=store)
+    np.testing.assert_allclose(again.amplitude, tfvol.open(store).amplitude, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["compensated", "compensated-2", "cells-2", "0.4/compensated", "0.4/cells"])
+def test_a_compensation_begun_before_its_values_were_corrected_is_refused_and_still_opens(name, tmp_path):
+    store = shutil.copytree(STORES / f"v1/unfinished-{name}.zarr", tmp_path / "unfinished.zarr")
     source, before = STORES / "v1/ingested.zarr", snapshot(store)
     with pytest.raises(tfvol.TfvolError, match="corrected.*--overwrite"):
         tfvol.compensate(source, store, q=80)
     assert snapshot(store) == before
-    assert tfvol.open(store, partial=True).amplitude.sel(inline=10).notnull().all()
+    assert tfvol.open(store, partial=True).amplitude.sel(inline=10).notnull().all() == (name != "0.4/cells")
     assert tfvol.compensate(source, store, q=80, overwrite=True)["blocks_resumed"] == 0
 
 

@@ -105,7 +105,7 @@ def test_the_colours_suit_the_variable(stores, settings, colours, label):
     assert (panel.images[0].cmap.name, bar.get_ylabel()) == (colours, label)
 
 
-EVIDENCE = {"Spectra", "Usable band", "Signal's share", "Q", "Source wavelet", "Datum"}
+EVIDENCE = {"Spectra", "Usable band", "Signal's share", "Q", "Source wavelet", "Datum", "Gain"}
 
 
 def test_a_compensated_volume_stands_beside_its_source_with_its_evidence(stores):

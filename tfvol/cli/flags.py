@@ -17,6 +17,7 @@ _PREFIX = "setting:"
 _LISTS = {
     **dict.fromkeys(["--frequencies", "--frequency", "--rgb"], r"[\d.:,]+"),
     **dict.fromkeys(["--block", "--halo"], r"\d+"),
+    "--limits": r"[-\d.:,e]*\d",
     "--band-hz": r"[\d.]+",
     "--select": r"\w+=.*",
     "--storage-options": r"\w+=.*",

@@ -50,7 +50,11 @@ def _findings(summary: Data) -> list[str]:
     if "misfit" in summary:
         low, high = summary["band_hz"]
         lines.append(f"Wavelets of band_hz {low:g} to {high:g} leave a misfit of {summary['misfit']:.1%}.")
-    return [*lines, f"Q averages {summary['average_q']:g}."] if summary.get("average_q") else lines
+    if not summary.get("average_q"):
+        return lines
+    low, high = summary.get("q_range") or (0, 0)
+    spread = f", and is as low as {low:g} in places" * (high > 1.1 * low)
+    return [*lines, f"Q averages {summary['average_q']:g}{spread}."]
 
 
 def estimate(plan: Data) -> str:

@@ -157,12 +157,13 @@ def _submissions(dashboard: Dashboard, name: str) -> dict[int, dict[str, Any]]:
 def _refuse_what_cannot_travel(job: Job) -> None:
     for part in (job, *parts_of(job)):
         inputs = inputs_of(part).values() if part.source is not None else ()
-        if any(is_dataset(each.source) for each in inputs):
+        further = [each for section in part.sections.values() for each in section.further_sources]
+        if any(is_dataset(each.source) for each in inputs) or not all(each.url for each in further):
             raise InputError(
                 "A Dataset cannot be submitted. Copy it to a URL with tfvol.ingest, and name that."
             )
         groups = [dict(each)["storage_options"] for each in (part, *inputs, *part.sections.values())]
-        groups += [{"source": [each.source for each in inputs]}]
+        groups += [{"source": [each.source for each in (*inputs, *further)]}]
         for name, section in part.sections.items():
             groups += [{f"{name}.{key}": value for key, value in section if isinstance(value, str)}]
         for name, _ in (secret for group in groups for secret in urls.secret_options(group)):

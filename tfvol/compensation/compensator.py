@@ -1,73 +1,67 @@
 """Fits compensation operators to samples of traces, and applies them."""
 
 import math
-from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from tfvol.compensation.fitting.attenuation import Attenuation, fit_attenuation
+from tfvol.compensation.fitting.attenuation import UNCERTAIN, Attenuation, fit_attenuation
 from tfvol.compensation.fitting.models import Intervals
 from tfvol.compensation.fitting.source import estimate_source
-from tfvol.compensation.fitting.variation import Variation, find_variation
 from tfvol.compensation.fitting.weights import FitWeights
 from tfvol.compensation.frame import Frame
+from tfvol.compensation.given import MOST_Q
+from tfvol.compensation.lateral.tilts import TiltMeter
+from tfvol.compensation.lateral.variation import Variation, find_variation
 from tfvol.compensation.measuring import noise
 from tfvol.compensation.measuring.observed import Observed, observe
 from tfvol.compensation.measuring.spectra import Measured, SpectrumMeter
-from tfvol.compensation.operators.design import Grid, design_filters
-from tfvol.compensation.operators.filtering import Blend, apply_filters
-from tfvol.compensation.operators.level import expected_power, level_change
+from tfvol.compensation.operators.bank import NOISE_STEP, FilterAxes, FilterBank, extra_t_star_of
+from tfvol.compensation.operators.design import Design, Seen, design_filters, prepare
+from tfvol.compensation.operators.level import power_gain
 from tfvol.compensation.sample import Sample
 from tfvol.compensation.settings import CompensationSettings
-from tfvol.survey.geometry import Region
-
-MOST_Q = 10_000.0  # stands for no attenuation
 
 _Q_INTERVAL, _MOST_Q_INTERVALS = 0.1, 24  # s
-_SMALL_WINDOW, _FEW_WINDOWS = 32, 8
 _KNOWN_Q_RANGE_DB = 30.0
-_DATUM_STEP = 0.05  # s between the datums that a Q table's filters are designed for
 _SAME_RATE = 0.12
 _FADE, _FADE_SAMPLES = 0.128, 32  # s, or samples if those are longer; the defaults keep a taper this long
-_NO_CHANGE = np.ones((1, 1), np.float32)
 
 
-class Operator(NamedTuple):
-    """The time-varying filters that compensate a survey, or one design window of it."""
+class KnownLoss(NamedTuple):
+    """The t* of a typical trace, from a Q that was given. Both start at 0 at the datum, and are in ms."""
 
-    filters: np.ndarray | None = None  # (datum, spectrum time, lag); None changes nothing
-    datums_ms: np.ndarray = np.zeros(1)  # one for each set of filters; only a Q table needs several
-    traces: float = 0.0  # the number measured, at the time that has most
+    below_ms: np.ndarray
+    t_star: np.ndarray
 
 
 class Fit(NamedTuple):
-    """An operator, with the measurements from which it was designed."""
+    """The design of the filters, with the measurements from which it was made."""
 
-    operator: Operator
+    design: Design | None  # None changes nothing
     q: np.ndarray  # interval Q at `q_times`; NaN where the data cannot tell
     verdict: str
+    traces: float = 0.0  # the number measured, at the time that has most
     has_neighbours: bool = False
     signal_share: np.ndarray | None = None  # (spectrum time, spectrum frequency); NaN where not measured
     source: np.ndarray | None = None  # amplitude at the spectrum frequencies, with a peak of 1
+    dull_top_ms: float | None = None  # the base of a top that was left out of the fit
     variation: Variation | None = None
+    tilt_meter: TiltMeter | None = None  # for the design windows, if there are any
 
 
 class Compensator:
-    """Measures, fits and compensates the traces of one survey.
+    """Measures and fits the traces of one survey, and designs their filters.
 
     Its times and frequencies are true ms and Hz, not those of the stretched frame. Creating one compiles no
-    kernel.
+    kernel. A single trace resolves little, and may be one of many, so its fit is coarser and quicker.
     """
 
-    def __init__(self, settings: CompensationSettings, frame: Frame, survey: Region) -> None:
+    def __init__(self, settings: CompensationSettings, frame: Frame, is_single: bool = False) -> None:
         self.settings, self.frame = settings, frame
-        # A few traces resolve little, and there are many such fits, so they should be cheap.
-        size = math.inf if settings.pool == "survey" else settings.pool
-        windows = math.prod(lines[-1] // size - lines[0] // size + 1 for lines in survey)
-        is_coarse = min(survey.traces, size) == 1 or (size < _SMALL_WINDOW and windows > _FEW_WINDOWS)
-        self._is_quick = is_coarse and settings.is_conservative
+        self._is_quick = is_single and settings.is_conservative
+        is_coarse = is_single and settings.noise_control == "auto"
         self._meter = meter = SpectrumMeter(settings.method, frame.dt, frame.start, frame.samples, is_coarse)
         start, end = max(frame.start, 0), frame.start + (frame.samples - 1) * frame.dt
         count = min(
@@ -76,6 +70,7 @@ class Compensator:
         self._q_edges = np.linspace(start, end, count + 1)
         self._intervals = Intervals(np.unique([0, *self._q_edges]))
         self.q_times = frame.two_way_ms((self._q_edges[1:] + self._q_edges[:-1]) / 2)
+        self.q_edges_below_ms = 1000 * self._q_edges / frame.stretch
         self.spectrum_times = frame.two_way_ms(meter.times)
         self.spectrum_frequencies = meter.frequencies * frame.stretch
 
@@ -96,88 +91,96 @@ class Compensator:
         self,
         sample: Sample,
         datum_ms: np.ndarray,
-        served_ms: np.ndarray,
+        known: KnownLoss | None = None,
         *,
-        of_survey: bool = False,
+        is_lateral: bool = False,
+        has_windows: bool = False,
         threads: int = 1,
     ) -> Fit:
-        """Measure a sample, fit the attenuation unless Q is given, and design the operator.
+        """Measure a sample, fit the attenuation unless it is `known`, and prepare the design of the filters.
 
-        `datum_ms` holds the datum of each trace of the sample, and `served_ms` that of every trace to which
-        the operator will be applied. With `of_survey`, the fit also tests whether Q varies laterally.
+        `datum_ms` holds the datum of each trace of the sample. With `is_lateral`, filters will also be wanted
+        for other t*. That t* is to be measured if the survey `has_windows`.
         """
+        settings, frame = self.settings, self.frame
         measured = self._meter.measure_groups(
-            self.frame.flatten(sample, datum_ms), sample.edges, sample.places, threads
+            frame.flatten(sample, datum_ms), sample.edges, sample.places, threads
         )
         observed, fitted = self._observe(measured)
-        if (q := self.settings.q) is not None:
-            low, high = served_ms.min(), served_ms.max() if isinstance(q, tuple) else served_ms.min()
-            datums_ms = np.linspace(low, high, math.ceil(self.frame.seconds(high - low) / _DATUM_STEP) + 1)
-            fit_weight = np.empty(0) if observed is None else FitWeights(observed).by_data(_KNOWN_Q_RANGE_DB)
-            wanted = (float(np.median(served_ms)), self.frame.datum_ms, *datums_ms)
-            typical, labelled, *designed = (self._known(q, ms, fit_weight) for ms in wanted)
+        if known is not None:
+            attenuation = self._known(known, observed)
         elif observed is None:
-            return Fit(Operator(), np.full(self.q_times.size, np.nan), "too_little_data")
+            return Fit(None, np.full(self.q_times.size, np.nan), "too_little_data")
         else:
-            typical = labelled = fitted or self._attenuation(observed)
-            datums_ms, designed = np.zeros(1), [typical]
+            attenuation = fitted or self._attenuation(observed)
 
-        fit, seen = Fit(Operator(None, datums_ms), self._interval_q(labelled), typical.verdict), None
+        fit, seen = Fit(None, self._interval_q(attenuation), attenuation.verdict), None
         if observed is not None:
-            loss = typical.model.loss(typical.rates, observed.centres, observed.frequencies)
-            seen = observed, (source := estimate_source(observed, loss, typical.weight))
+            loss = attenuation.model.loss(attenuation.rates, observed.centres, observed.frequencies)
+            source = estimate_source(observed, loss, attenuation.weight, attenuation.top)
+            seen = Seen(measured.statistics, observed, source) if settings.noise_control == "auto" else None
             share = np.full((self.spectrum_times.size, observed.frequencies.size), np.nan, np.float32)
             share[observed.windows] = source.signal_share
-            operator = Operator(None, datums_ms, observed.most_traces)
-            has_neighbours = observed.signal_share is not None
-            fit = Fit(operator, fit.q, fit.verdict, has_neighbours, share, source.amplitude)
-            if of_survey and measured.shared and fit.verdict != "too_little_data":
-                mean_rate = float(np.nan_to_num(1 / fit.q).mean())
-                fit = fit._replace(variation=find_variation(observed, measured.shared, sample, mean_rate))
-        if self.settings.wavelet == "keep" and not typical.rates.any():
+            fit = fit._replace(
+                traces=observed.most_traces,
+                has_neighbours=observed.signal_share is not None,
+                signal_share=share,
+                source=source.amplitude,
+                dull_top_ms=float(frame.two_way_ms(observed.times[attenuation.top]))
+                if attenuation.top
+                else None,
+            )
+            if fit.verdict != "too_little_data":
+                fit = self._across(fit, observed, measured, sample, datum_ms, has_windows)
+        if settings.wavelet == "keep" and not (
+            attenuation.rates.any() or known or (fit.tilt_meter is not None)
+        ):
             return fit
-        grid = Grid.of(self.settings, self._meter.times, self.frame, designed)
-        filters = [design_filters(self.settings, grid, each, seen) for each in designed]
-        if self.settings.level == "keep" and observed is not None:
-            power = expected_power(self._meter, measured.statistics, observed)
-            filters = [each / level_change(each, self._meter, power) for each in filters]
-        return fit._replace(operator=fit.operator._replace(filters=np.array(filters, np.float32)))
-
-    def compensate(
-        self,
-        traces: np.ndarray,
-        datum_ms: np.ndarray,
-        operators: Sequence[tuple[Operator, np.ndarray | float]],
-        out: np.ndarray | None = None,
-        members: np.ndarray | None = None,
-    ) -> np.ndarray:
-        """Return the filtered traces as float32 (trace, time). Samples that are not finite count as 0.
-
-        Each operator comes with its weight, which is one number or one for each trace. With `members`, only
-        those traces are read and written to `out`.
-        """
-        out = np.empty(traces.shape, np.float32) if out is None else out
-        if not datum_ms.size or all(operator.filters is None for operator, _ in operators):
-            chosen = slice(None) if members is None else members
-            out[chosen] = np.where(np.isfinite(traces[chosen]), traces[chosen], 0)
-            return out
-        blends = []
-        for operator, weights in operators:
-            place = np.interp(datum_ms, operator.datums_ms, np.arange(operator.datums_ms.size))
-            for index, filters in enumerate([_NO_CHANGE] if operator.filters is None else operator.filters):
-                blends.append(Blend(filters, weights * np.maximum(1 - np.abs(place - index), 0)))
-        settings, offsets = self.settings, self.frame.offsets(datum_ms)
-        apply_filters(
-            traces,
-            blends,
-            offsets,
-            self._meter.hop,
-            out,
-            longest_fade=max(round(_FADE / self.frame.dt), _FADE_SAMPLES) * settings.is_conservative,
-            are_even=(settings.phase, settings.wavelet) == ("zero", "keep"),
-            members=members,
+        return fit._replace(
+            design=prepare(settings, self._meter, frame.stretch, attenuation, seen, is_lateral)
         )
-        return out
+
+    def axes(self, design: Design | None) -> FilterAxes:
+        settings, frame = self.settings, self.frame
+        keeps_tapers = settings.is_conservative and settings.noise_control == "auto"
+        has_no_phase = (settings.phase, settings.wavelet) == ("zero", "keep")
+        t_star = 0 * self._meter.times if design is None else 1000 * design.t_star / frame.stretch
+        fade = max(round(_FADE / frame.dt), _FADE_SAMPLES) * keeps_tapers
+        top_ms = 1000 * frame.start / frame.stretch
+        return FilterAxes(top_ms, self._meter.hop, frame.stretch, fade, has_no_phase, t_star)
+
+    def filters(self, design: Design | None, level: int = 0, grade: int = 0) -> np.ndarray:
+        """Return one set of a bank's filters, as float32 (time, lag)."""
+        if design is None:
+            return np.ones((self._meter.times.size, 1), np.float32)
+        given = self.settings, self._meter, self.frame.stretch, design
+        return design_filters(*given, extra_t_star_of(level), NOISE_STEP**grade).astype(np.float32)
+
+    def bank(self, design: Design | None) -> FilterBank:
+        """Return the filters for the survey's own t* and noise."""
+        return FilterBank(self.axes(design), self.filters(design)[None, None])
+
+    def gain_db(self, filters: np.ndarray) -> np.ndarray:
+        """Return the gain of `filters` (time, lag) at the spectrum frequencies."""
+        return 10 * np.log10(np.maximum(power_gain(filters, self._meter), 1e-12))
+
+    def _across(
+        self,
+        fit: Fit,
+        observed: Observed,
+        measured: Measured,
+        sample: Sample,
+        datum_ms: np.ndarray,
+        wanted: bool,
+    ) -> Fit:
+        """Add what design windows need if they are `wanted`, and otherwise whether they would be of use."""
+        if wanted:
+            return fit._replace(tilt_meter=TiltMeter.of(observed, self.frame, sample, datum_ms))
+        if not measured.shared or fit.verdict == "known_q" or self.settings.pool != "survey":
+            return fit
+        mean_rate = float(np.nan_to_num(1 / fit.q).mean())
+        found = find_variation(observed, measured.shared, sample, mean_rate, self.frame, datum_ms)
+        return fit._replace(variation=found)
 
     def _observe(self, measured: Measured) -> tuple[Observed | None, Attenuation | None]:
         """Return the spectra with their noise, and the attenuation if estimating the noise needed a fit."""
@@ -199,7 +202,7 @@ class Compensator:
         hyperbolic, quickly = self.settings.model == "hyperbolic", self._is_quick
         fit = partial(fit_attenuation, intervals=self._intervals, hyperbolic=hyperbolic, quickly=quickly)
         found = fit(observed)
-        if found.verdict == "too_little_data" and observed.signal_share is not None:
+        if found.verdict in ("too_little_data", UNCERTAIN) and observed.signal_share is not None:
             # Rough geology hardly correlates. Noise can hide attenuation in the total, but not create it.
             of_total = fit(
                 observed._replace(signal=observed.total._replace(noise=observed.floor), signal_share=None)
@@ -207,21 +210,13 @@ class Compensator:
             return of_total if of_total.verdict == "attenuated" else found
         return found
 
-    def _known(
-        self, q: float | tuple[tuple[float, float], ...], datum_ms: float, fit_weight: np.ndarray
-    ) -> Attenuation:
-        """Build the attenuation model of a given Q.
-
-        A Q table is in two-way time, so the depth of its intervals below the datum depends on the datum.
-        """
-        table = np.array(q if isinstance(q, tuple) else [(0, q)])
-        first = max(int(np.searchsorted(table[:, 0], datum_ms, side="right")) - 1, 0)
-        tops = [0, *(self.frame.seconds(top - datum_ms) for top in table[first + 1 :, 0])]
-        model = Intervals(np.array([*tops, tops[-1] + 1], float))
-        return Attenuation("known_q", model, 1 / table[first:, 1], np.nan, fit_weight)
+    def _known(self, known: KnownLoss, observed: Observed | None) -> Attenuation:
+        weight = np.empty(0) if observed is None else FitWeights(observed).by_data(_KNOWN_Q_RANGE_DB)
+        model = Intervals(known.below_ms * self.frame.stretch / 1000)
+        return Attenuation("known_q", model, np.diff(known.t_star) / np.diff(known.below_ms), np.nan, weight)
 
     def _interval_q(self, attenuation: Attenuation) -> np.ndarray:
-        if attenuation.verdict == "too_little_data":
+        if attenuation.verdict in ("too_little_data", UNCERTAIN):
             return np.full(self.q_times.size, np.nan)
         rates = np.full(self.q_times.size, attenuation.mean_rate)
         if isinstance(attenuation.model, Intervals):

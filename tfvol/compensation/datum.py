@@ -39,13 +39,14 @@ class Datum(NamedTuple):
     def _between(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         if self.ms.size == 1:
             return np.full(np.broadcast_shapes(rows.shape, columns.shape), self.ms.item())
-        i, below, down = _bracket(self.inlines, rows)
-        j, right, across = _bracket(self.crosslines, columns)
+        i, below, down = bracket(self.inlines, rows)
+        j, right, across = bracket(self.crosslines, columns)
         upper, lower = (self.ms[k, j] + across * (self.ms[k, right] - self.ms[k, j]) for k in (i, below))
         return upper + down * (lower - upper)
 
 
-def _bracket(known: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def bracket(known: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the indices of the `known` lines before and after each wanted one, and the latter's weight."""
     share, whole = np.modf(np.interp(wanted, known, np.arange(known.size)))
     before = whole.astype(int)
     return before, np.minimum(before + 1, known.size - 1), share

@@ -37,6 +37,12 @@ class Recording(NamedTuple):
     def end_ms(self) -> float:
         return self.start_ms + (self.samples - 1) * self.dt_ms
 
+    @property
+    def coarse_times(self) -> np.ndarray:
+        """The two-way times at which attenuation that differs from trace to trace is kept."""
+        every = min(max(math.ceil(self.samples / 64), 4), 24)
+        return np.round(self.start_ms + self.dt_ms * np.arange(0, self.samples + every - 1, every), 9)
+
     def check(self) -> None:
         in_seconds = self.dt_ms < _FINEST_MS and self.samples * self.dt_ms < _SHORTEST_MS
         if self.samples < _FEWEST_SAMPLES or in_seconds:
@@ -125,6 +131,11 @@ def stretch_for(sample: Sample, dt_ms: float) -> float:
     return (
         1.0 if _USUAL_BAND[0] <= dominant <= _USUAL_BAND[1] else 2.0 ** round(math.log2(dominant / _USUAL_HZ))
     )
+
+
+def stretch_without_data(dt_ms: float) -> float:
+    """Return the power of two that brings an unusual sample interval near 2 ms."""
+    return 1.0 if 0.5 <= dt_ms <= 8 else 2.0 ** round(math.log2(2 / dt_ms))
 
 
 def _dominant_hz(traces: np.ndarray, dt_ms: float) -> float:

@@ -15,7 +15,7 @@ from tfvol.numerals import to_number
 Rows = list[tuple[float, ...]]
 RowError = Callable[[int, str], Exception]
 
-_LEAST_Q = 1.0
+LEAST_Q, MOST_Q = 1.0, 10_000.0  # the second stands for no attenuation
 WAVELETS = "Give keep, spike, ricker:30, ormsby:5,10,60,80, a text file or an array."
 DATUMS = "Give auto, a time in ms such as 240, or a horizon."
 _CORNERS = {"keep": 0, "spike": 0, "ricker": 1, "ormsby": 4}
@@ -29,8 +29,8 @@ def known_q(value: Any) -> float | tuple[tuple[float, ...], ...] | None:
     if spells_number(value):
         value = float(value)
     if _is_number(value):
-        if not _LEAST_Q <= value < math.inf:
-            raise ValueError(_bad_q(value))
+        if not LEAST_Q <= value < math.inf:
+            raise ValueError(bad_q(value))
         return float(value)
     rows = list(value.items()) if isinstance(value, Mapping) else value
     return q_table(_rows(rows, "Give a number, a file, or rows of time in ms and Q."), _row_error, False)
@@ -41,12 +41,18 @@ def wanted_wavelet(value: Any) -> str | tuple[float, ...] | tuple[tuple[float, .
 
     Amplitudes without times are taken to be at the traces' sample interval.
     """
-    if getattr(value, "dims", None) == ("time",) and "time" in value.coords:
-        value = list(zip(_plain(value["time"]), _plain(value), strict=True))
+    if getattr(value, "dims", None) in (("time",), ("wavelet_time",)) and value.dims[0] in value.coords:
+        value = list(zip(_plain(value[value.dims[0]]), _plain(value), strict=True))
     value = _plain(value)
     if names_wavelet(value):
         return _named_wavelet(value)
     return sampled_wavelet(_rows(value, WAVELETS), _row_error)
+
+
+def source_wavelet(value: Any) -> str | tuple[float, ...] | tuple[tuple[float, ...], ...] | None:
+    if (wavelet := None if value is None else wanted_wavelet(value)) == "keep":
+        raise ValueError("Give a text file, an array, or a name such as ricker:30.")
+    return wavelet
 
 
 def datum_time(value: Any) -> str | float:
@@ -77,16 +83,16 @@ def name_and_frequencies(wavelet: str) -> tuple[str, list[float]]:
     return name, [float(number) for number in numbers.split(",") if number]
 
 
-def _bad_q(q: float) -> str:
-    return f"Q must be positive, finite and at least {_LEAST_Q:g}, not {q:g}. Rocks have about 20 to 300."
+def bad_q(q: float) -> str:
+    return f"Q must be positive, finite and at least {LEAST_Q:g}, not {q:g}. Rocks have about 20 to 300."
 
 
 def q_table(rows: Rows, error: RowError, unit_known: bool) -> tuple[tuple[float, ...], ...]:
     if len(rows[0]) != 2:
         raise error(0, f"there are {len(rows[0])} column(s). Give two: time in ms, and Q.")
     for index, (time, q) in enumerate(rows):
-        if q < _LEAST_Q:
-            raise error(index, _bad_q(q))
+        if q < LEAST_Q:
+            raise error(index, bad_q(q))
         if index and time <= rows[index - 1][0]:
             raise error(index, f"the time {time:g} is not later than the one before. Sort the rows by time.")
     if not unit_known and len(rows) > 1 and rows[-1][0] < 20:

@@ -13,10 +13,9 @@ import numpy as np
 from tfvol.survey.geometry import Region
 from tfvol.survey.lattice import ENOUGH_TRACES, is_live
 
-_GROUP = 9  # traces, or as near as divides the lines evenly
+_GROUP = 9  # traces, or as few more as divide the lines evenly
 _FEWEST_GROUPS, _MOST_GROUPS = 96, 448  # of a survey
 _TRACES_PER_GROUP = 16_384  # this reads a quarter of the chunks of 64 × 64
-_FEWEST_IN_WINDOW, _MOST_IN_WINDOW, _PER_GROUP_IN_WINDOW = 4, 28, 64
 _DENSER = 8
 _SPREAD = np.array([0.7548776662, 0.5698402910])  # the R2 sequence, which favours no line and no step
 
@@ -39,10 +38,13 @@ class Sample(NamedTuple):
     def part(self, chosen: np.ndarray | slice) -> "Sample":
         return Sample(*(values[chosen] for values in self))
 
-    def thinned(self, traces: int) -> "Sample":
-        """Keep every n-th group, so that about `traces` traces are left."""
+    def every_few_groups(self, traces: int) -> np.ndarray:
+        """Mark every n-th group, so that about `traces` traces are marked."""
         order = np.unique(self.groups, return_inverse=True)[1]
-        return self.part(order % math.ceil(len(order) / traces) == 0) if len(order) > traces else self
+        return order % max(math.ceil(len(order) / traces), 1) == 0
+
+    def thinned(self, traces: int) -> "Sample":
+        return self.part(self.every_few_groups(traces)) if len(self.groups) > traces else self
 
 
 class TraceGroups(NamedTuple):
@@ -70,12 +72,6 @@ def survey_groups(region: Region, level: int) -> TraceGroups:
     return _groups(region, count * _DENSER**level)
 
 
-def design_window_groups(region: Region) -> TraceGroups:
-    return _groups(
-        region, min(max(region.traces // _PER_GROUP_IN_WINDOW, _FEWEST_IN_WINDOW), _MOST_IN_WINDOW)
-    )
-
-
 def _groups(region: Region, count: int) -> TraceGroups:
     groups = _groups_from_origin(region.shape, count)
     return groups._replace(places=groups.places + region.origin)
@@ -88,7 +84,7 @@ def _groups_from_origin(shape: tuple[int, int], count: int) -> TraceGroups:
     The tiles alternate as on a chessboard: in one colour a group follows an inline, and in the other a
     crossline.
     """
-    cuts = [np.linspace(0, lines, max(round(lines / _GROUP), 1) + 1).round().astype(int) for lines in shape]
+    cuts = [np.linspace(0, lines, max(lines // _GROUP, 1) + 1).round().astype(int) for lines in shape]
     is_everything = shape[0] * shape[1] <= count * _GROUP
     if is_everything:
         seeds = np.argwhere(np.ones(shape, bool))

@@ -120,14 +120,12 @@ class BlockWorker:
         if "nulls" in seen and padded != region:  # those in the halo are its own block's to count
             seen["nulls"] = self._read(region)[1].get("nulls", {})
         bytes_read, written = sum(block.samples.nbytes for block in blocks.values()), []
+        further = [output.step.read_further(region) for output in outputs]
         with self._computing:
-            for output, model in zip(outputs, models, strict=True):
-                written.append(
-                    self.writer.write(
-                        output, region, blocks, model, _Turn(self._computing, output.store.ledger)
-                    )
-                )
-        del blocks
+            for output, model, arrays in zip(outputs, models, further, strict=True):
+                turn = _Turn(self._computing, output.store.ledger)
+                written.append(self.writer.write(output, region, blocks, model, turn, arrays))
+        del blocks, further
         for output, (sent, record) in zip(outputs, written, strict=True):
             sent.wait()
             self.writer.record(output, BLOCKS, number, seen | {"objects": sent.checksums} | record)
@@ -145,12 +143,22 @@ class BlockWorker:
 
         with self._computing:
             records = stage.run(output.step.operation, FitTask(number, output.fit_blocks, read, turn))
+        seen |= output.step.further_checksum({})
         for name, record in records.items():
             self.writer.record(output, name, number, seen | record if name == stage.name else record)
         return self._read_report(seen)
 
     def _recheck(self, output: Output, task: Task) -> Outcome:
         record = output.store.ledger.read(task.stage, task.block)  # `verify` reports a damaged one
+        if record and "further_crc32" in record:
+            arrays = output.step.read_further(output.blocks[task.block]) if task.stage == BLOCKS else {}
+            if not output.step.further_checksum(arrays).items() <= record.items():
+                names = " and ".join(map(str, output.step.operation.settings.further_sources))
+                return Failure(
+                    "changed",
+                    f"{output.store.location} was made with other values than {names} holds now. Restore "
+                    "that, choose another output, or start again with --overwrite (overwrite=True).",
+                )
         if record is None or is_unchanged(self._plan.inputs, task.stage, record):
             return self._read_report(record)
         made_by = output.found.version if output.found else __version__

@@ -182,7 +182,8 @@ class _Trial:
     def write(self, fitted: tuple[Any, Any]) -> float:
         """Returns the bytes stored."""
         with tempfile.TemporaryDirectory(prefix="tfvol-") as folder, closing(BlockWriter()) as writer:
+            further = self.step.read_further(self.step.region)
             scratch = Output(self.step, replace(self._output.store, location=locate(folder)), None)
-            sent, _ = writer.write(scratch, self.step.region, self._blocks, *fitted)
+            sent, _ = writer.write(scratch, self.step.region, self._blocks, fitted[0], fitted[1], further)
             sent.wait()
         return sent.size

@@ -52,11 +52,11 @@ class Driver:
         self._start_executor = start_executor
         self._job, self._plan, self._overwrite, self._shown = job, plan, overwrite, progress
         self._stack, self._leases = ExitStack(), list[Lease]()
-        self._marks = marks_of(plan.inputs)
+        self._marks = marks_of(plan)
 
     def run(self) -> dict[str, Any]:
         began, plan = time.monotonic(), self._plan
-        stamp = plan.inputs.stamp()
+        stamp = self._stamp()
         tasks, total = pending_blocks(plan)
         busy = {place for task in tasks for place in task.outputs}
         busy |= {place for place, output in enumerate(plan.outputs) if not output.is_complete}
@@ -71,11 +71,11 @@ class Driver:
                 self._begin(plan.outputs[place], stamp)
             for place in set(doubtful) - busy:
                 with suppress(Exception):  # it only saves a check, and the store may be read-only
-                    plan.outputs[place].store.ledger.write(STAMP, 0, {"stamp": stamp, "marks": self._marks})
+                    plan.outputs[place].store.ledger.write(STAMP, 0, {"stamp": stamp, **self._marks})
             if busy:
                 models = {place: self._fit(place, len(tasks)) for place in sorted(busy)}
                 self._run("Writing", tasks, total, pickle.dumps(models))
-                if plan.inputs.stamp() != stamp:
+                if self._stamp() != stamp:
                     self._recheck(self._rechecks(sorted(busy)), RunError)
                 summaries |= {
                     place: self._finish(plan.outputs[place], models[place]) for place in sorted(busy)
@@ -102,7 +102,7 @@ class Driver:
 
     def check_source(self) -> str:
         """Refuses a source that differs from what the stores were made from. Returns its stamp."""
-        stamp = self._plan.inputs.stamp()
+        stamp = self._stamp()
         with self._stack:
             self._recheck(self._recheck_some(self._rechecks(self._doubtful(stamp))), InputError)
         return stamp
@@ -113,6 +113,9 @@ class Driver:
         executor = self._start_executor()
         self._stack.callback(executor.close)
         return Scheduler(executor, self._job.block_timeout_s, self._check_leases, self._name)
+
+    def _stamp(self) -> str:
+        return self._plan.inputs.stamp() + "".join(each.step.further_stamp() for each in self._plan.outputs)
 
     def _claim(self, outputs: Sequence[Output]) -> None:
         for output in outputs:
@@ -131,7 +134,7 @@ class Driver:
             if not output.found:
                 output.store.discard()
             output.store.begin()
-            output.store.ledger.write(STAMP, 0, {"stamp": stamp, "marks": self._marks})
+            output.store.ledger.write(STAMP, 0, {"stamp": stamp, **self._marks})
 
     def _fit(self, place: int, later: int) -> Any:
         output = self._plan.outputs[place]

@@ -1,14 +1,15 @@
 """Tells whether a store's inputs have been remade since it read them."""
 
 import hashlib
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from tfvol.engine.block_worker import is_unchanged
 from tfvol.errors import TfvolError
 from tfvol.jobs.job import JobStep, inputs_of
 from tfvol.jobs.opening import open_input
-from tfvol.jobs.plan import axes_identity
+from tfvol.jobs.plan import Plan
 from tfvol.jobs.shared_grid import on_shared_grid
 from tfvol.operations import OPERATIONS
 from tfvol.operations.inputs import Inputs
@@ -17,6 +18,7 @@ from tfvol.storage.locating import locate
 from tfvol.storage.location import Location
 from tfvol.stores.ledger import LABELS, STAMP, Ledger
 from tfvol.stores.manifest import LEDGER, ROOT, Manifest, manifest_at
+from tfvol.survey.geometry import axes_identity
 
 BYTES_CHECKED_HERE = 2**28  # of inputs that may have changed; only workers check more
 _REMEDY = "Run its job again with --overwrite (overwrite=True)."
@@ -45,7 +47,10 @@ def staleness(location: Location, manifest: Manifest, seen: frozenset[str] = fro
                 True, f"{location} is stale: {other[0]} has been remade with other settings. {_REMEDY}"
             )
         with location.explaining("read"):
-            found = [_own_staleness(location, manifest, job, sources)]
+            found = [
+                _own_staleness(location, manifest, job, sources),
+                *_further_staleness(location, manifest),
+            ]
     except TfvolError as error:
         return Staleness(None, f"Whether {location} is stale is not known. {error}")
     found += [staleness(source, made, seen | {location.url}) for source, made in makers]
@@ -69,7 +74,7 @@ def _own_staleness(
     inputs = Inputs(shared, (geometry := next(iter(shared.values())).geometry).whole, slice(None))
     for volume in shared.values() if manifest.coordinate_units is None else ():
         volume.coordinate_units = None
-    if inputs.stamp() == recorded.get("stamp"):
+    if f"{recorded.get('stamp')} ".startswith(f"{inputs.stamp()} "):  # that of a further input may follow
         return Staleness(False)
     remade = Staleness(True, f"{location} is stale: {inputs} has changed since it was read. {_REMEDY}")
     if not axes_identity("source", geometry).items() <= manifest.identity.items():
@@ -93,8 +98,30 @@ def _own_staleness(
     )
 
 
-def marks_of(inputs: Inputs) -> list[str | None]:
-    return [volume.location and mark_of(volume.location) for volume in inputs.volumes.values()]
+def marks_of(plan: Plan) -> dict[str, Any]:
+    """For the record of the stamp. Further inputs go by their URLs."""
+    marks = [volume.location and mark_of(volume.location) for volume in plan.inputs.volumes.values()]
+    sources = (each for output in plan.outputs for each in output.step.operation.settings.further_sources)
+    further = {
+        str(each): mark_of(locate(each.url, plan.inputs.storage_options)) for each in sources if each.url
+    }
+    return {"marks": marks} | ({"further": further} if further else {})
+
+
+def _further_staleness(location: Location, manifest: Manifest) -> Iterator[Staleness]:
+    """Only their marks are compared. Repeating the job compares their values."""
+    recorded = Ledger(location, manifest.fingerprint).read(STAMP, 0) or {}
+    for url, mark in recorded.get("further", {}).items():
+        if url not in str(manifest.job[manifest.operation]):  # another section's
+            continue
+        if not (source := _beside(url, location)).exists() or (now := mark_of(source)) is None:
+            yield Staleness(None, f"Whether {source} has changed since {location} read it is not known.")
+        elif now != mark:
+            yield Staleness(
+                True,
+                f"{location} counts as stale: {source} has been written since it was read. Repeat the "
+                "command that made the store, which compares its values.",
+            )
 
 
 def mark_of(location: Location) -> str | None:

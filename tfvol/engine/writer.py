@@ -9,6 +9,7 @@ import numpy as np
 
 from tfvol.jobs.plan import Output
 from tfvol.operations.fitting import Records
+from tfvol.operations.further import Arrays
 from tfvol.operations.inputs import Blocks, coordinates_of
 from tfvol.operations.out import Fill, Out
 from tfvol.storage.disk import Payload
@@ -52,16 +53,17 @@ class BlockWriter:
         self._senders.shutdown(cancel_futures=True)
 
     def write(
-        self, output: Output, region: Region, blocks: Blocks, model: Any, records: Records
+        self, output: Output, region: Region, blocks: Blocks, model: Any, records: Records, further: Arrays
     ) -> tuple[Sent, Record]:
         """Returns when the block is computed, which is before all of it has arrived."""
         out = _StoreOut(self, output, region, blocks, records)
+        out.further = further
         output.step.operation.apply(blocks, model, out)
         position = output.blocks.position(output.blocks.number_of(region))
         placed = {name: values[out.interior] for name, values in coordinates_of(blocks).items()}
         for name, values in (placed | out.maps).items():
             self.send(output, *encode_map(name, values, output.store.manifest.layout, position), out.sent)
-        return out.sent, out.record
+        return out.sent, out.record | output.step.further_checksum(further)
 
     def record(self, output: Output, stage: str, block: int, record: Record) -> None:
         if self._fence:

@@ -67,7 +67,8 @@ def _equal(values: np.ndarray, null: float) -> np.ndarray:
 def _is_marker(values: np.ndarray) -> np.ndarray:
     sizes = np.abs(values, dtype=float)
     above = np.minimum(np.searchsorted(_MARKERS * (1 + _CLOSE), sizes), _MARKERS.size - 1)
-    return np.abs(sizes - _MARKERS[above]) <= _CLOSE * _MARKERS[above]
+    # 10,000 is that close to 9999.99, but no format rounds the one to the other.
+    return (np.abs(sizes - _MARKERS[above]) <= _CLOSE * _MARKERS[above]) & (sizes != 10_000)
 
 
 def _nulls(traces: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ import xarray as xr
 from tfvol.errors import InputError, suggest, warn
 from tfvol.formats import opening
 from tfvol.formats.choice import Part
+from tfvol.formats.fitted_q import has_q, q_volume
 from tfvol.formats.settings import SourceSettings
 from tfvol.formats.source import SLICE, refuse_slice
 from tfvol.storage.locating import locate
@@ -149,6 +150,8 @@ def open_volumes(source: Readable, part: Part, frequencies: Iterable[float] | No
         whole = with_depth_as_time(whole)
 
     name = str(location or "the Dataset")
+    if variable == "q" and has_q(whole):
+        whole, job = whole.assign(q=q_volume(whole))[["q"]], {}
     uncropped = whole[_variables(whole, variable, name)]
     dataset = cropped(uncropped, part.select or Selection(), AXES, name)
     if whole.sizes["time"] == 1 and isinstance(source, str | os.PathLike):

@@ -16,7 +16,7 @@ from pydantic import (
 
 from tfvol.errors import InputError, suggest
 from tfvol.formats.settings import SourceSettings
-from tfvol.jobs.sources import Input, Sources, named_inputs, places_read
+from tfvol.jobs.sources import Input, Sources, is_dataset, named_inputs, places_read
 from tfvol.jobs.steps import split_into_steps
 from tfvol.jobs.yaml_reader import read_job_file
 from tfvol.operations import OPERATIONS, section_model
@@ -207,6 +207,10 @@ def _stores_stand_apart(parts: list[Job]) -> None:
     for number, part in enumerate(parts, 1):
         of_step = f" of step {number}" * (len(parts) > 1)
         paths = [url for each in inputs_of(part).values() for url in places_read(each.source)]
+        further = [each.source for section in part.sections.values() for each in section.further_sources]
+        paths += [
+            url for each in further if isinstance(each, str) or is_dataset(each) for url in places_read(each)
+        ]
         remedy = "Choose an output apart from it" + ", or put the step that writes it first" * (
             number < len(parts)
         )

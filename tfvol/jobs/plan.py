@@ -2,14 +2,12 @@
 
 import hashlib
 import json
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from tfvol.errors import warn
+from tfvol.formats.further_sources import FurtherSource
 from tfvol.jobs.job import Job, inputs_of
 from tfvol.jobs.opening import Planned, open_input
 from tfvol.jobs.shared_grid import on_shared_grid
@@ -25,7 +23,7 @@ from tfvol.stores.lease import lease_name
 from tfvol.stores.manifest import FORMAT_VERSION, Layout, Manifest, manifest_at, read_manifest
 from tfvol.stores.output import REVISION, OutputStore, examine
 from tfvol.stores.schema import Schema
-from tfvol.survey.geometry import Geometry, Region, Tiling, extent
+from tfvol.survey.geometry import Geometry, Region, Tiling, axes_identity
 from tfvol.survey.selection import Selection
 from tfvol.survey.volume import Volume
 from tfvol.version import __version__
@@ -129,18 +127,14 @@ def open_inputs(
     shared = on_shared_grid(volumes)
     region, span = _select(next(iter(shared.values())).geometry, job.select or Selection())
     by_name = isinstance(job.source, Mapping) and not is_dataset(job.source)
-    return Inputs(shared, region, span, by_name, job.storage_options), lineage
-
-
-def axes_identity(part: str, geometry: Geometry) -> dict[str, str]:
-    identity = {}
-    for axis, lines in (("inlines", geometry.inlines), ("crosslines", geometry.crosslines)):
-        uneven = np.unique(np.diff(lines)).size > 1
-        mark = f", uneven, checksum {zlib.crc32(lines.tobytes()):08x}" if uneven else ""
-        identity[f"{part} {axis}"] = f"{extent(lines)} ({lines.size}{mark})"
-    return identity | {
-        f"{part} times": f"{extent(geometry.times)} {geometry.vertical.unit} ({geometry.samples})"
+    to_be_made = {
+        each.store.location.url: each.step for each in earlier if not (are_made or each.is_complete)
     }
+    for further in (each for section in job.sections.values() for each in section.further_sources):
+        if further.url and (manifest := manifest_at(locate(further.url, job.storage_options))):
+            lineage += manifest.steps
+    inputs = Inputs(shared, region, span, by_name, job.storage_options, to_be_made=to_be_made)
+    return inputs, lineage
 
 
 def _budget(job: Job) -> int:
@@ -163,10 +157,9 @@ def _identity(name: str, step: Step) -> dict[str, Any]:
     identity |= axes_identity("source", step.inputs.geometry) | axes_identity("selected", step.geometry)
     if len(step.inputs.volumes) > 1 or step.inputs.by_name:
         identity["inputs"] = list(step.inputs.volumes)
-    return {
-        **identity,
-        **(step.operation.settings.values() if step.spec.identity is None else step.spec.identity),
-    }
+    settings = step.operation.settings
+    identity |= settings.values() if step.spec.identity is None else step.spec.identity
+    return identity | {key: "a further input" for key, value in settings if isinstance(value, FurtherSource)}
 
 
 def _contents(

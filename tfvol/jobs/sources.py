@@ -7,12 +7,11 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer
 
+from tfvol.formats.further_sources import IN_MEMORY
 from tfvol.formats.settings import SourceSettings
 from tfvol.operations.section import absolute_url
 from tfvol.settings import Settings
 from tfvol.storage import urls
-
-IN_MEMORY = "<a Dataset>"  # what a store records in its place
 
 
 def is_dataset(value: Any) -> bool:

@@ -3,11 +3,12 @@
 import zlib
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from tfvol.storage import urls
 from tfvol.survey.geometry import Geometry, Region
 from tfvol.survey.volume import Volume
 
@@ -35,6 +36,7 @@ class Inputs:
     by_name: bool = False  # whether the user named them
     storage_options: Any = None  # for further files, such as a horizon
     recorded: Mapping[str, Any] | None = None  # the settings in a store that is being resumed
+    to_be_made: Mapping[str, Any] = field(default_factory=dict)  # earlier steps, by their stores' URLs
 
     @classmethod
     def of(cls, volume: Volume, span: slice = slice(None), **others: Any) -> Self:
@@ -67,6 +69,10 @@ class Inputs:
     @property
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(text for each in self.volumes.values() for text in each.warnings))
+
+    def foreseen(self, url: str | None) -> Any:
+        """The earlier step that has still to make the store at `url`, if there is one."""
+        return next((step for store, step in self.to_be_made.items() if url and urls.same(url, store)), None)
 
     def read(self, region: Region, span: slice = slice(None), *, placed: bool = False) -> Blocks:
         return {

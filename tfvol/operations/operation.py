@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
 from tfvol.operations.fitting import MapBlocks, Record, Records
+from tfvol.operations.further import Further
 from tfvol.operations.inputs import Blocks, Inputs
 from tfvol.operations.out import Out
 from tfvol.survey.geometry import Region
@@ -30,6 +31,7 @@ class Spec:
 
     halo: tuple[int, int] = (0, 0)  # neighbouring inlines and crosslines on each side of a block
     samples_needed: Callable[[Region], slice] | None = None  # for a block, if not whole traces
+    further: Further | None = None  # what it reads beside its inputs; a block's part is `out.further`
     needs_coordinates: bool = False  # X and Y in its blocks
     bytes_per_trace: int = 0  # working memory, for each trace of a block and its halo
 

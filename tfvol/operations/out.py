@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from tfvol.operations.fitting import Record, Records
+from tfvol.operations.further import Arrays
 from tfvol.operations.inputs import Blocks, region_of
 from tfvol.survey.geometry import Region
 
@@ -21,6 +22,7 @@ class Out(ABC):
         self.records = records  # of the fit. Read them before `fill`: meanwhile another block has the turn
         self.threads = threads  # that `fill` shares the block among, and the operation may
         self.maps: dict[str, np.ndarray] = {}  # (..., inline, crossline), for each of the spec's maps
+        self.further: Arrays = {}  # the region's part of the spec's further input
         self.record: Record = {}  # for `summarise`
         self.interior = region.within(region_of(blocks))  # the region's place in a block
         self._blocks = blocks

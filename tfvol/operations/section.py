@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field
 
+from tfvol.formats.further_sources import FurtherSource
 from tfvol.settings import Settings
 from tfvol.storage import urls
 
@@ -52,6 +53,11 @@ class Section(Settings):
     def upstream(self) -> str | None:
         """The section of the same job whose store it reads in place of the job's source."""
         return None
+
+    @property
+    def further_sources(self) -> list[FurtherSource]:
+        """The volumes and results that its settings name."""
+        return [value for _, value in self if isinstance(value, FurtherSource)]
 
     def values(self) -> dict[str, Any]:
         """The settings that change what is written."""

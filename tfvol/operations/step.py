@@ -1,11 +1,13 @@
 """An operation with its inputs, and the running of it in memory: for arrays, views and estimates."""
 
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from tfvol.operations.fitting import FitTask, MapBlocks, MemoryRecords, Records, Stage
+from tfvol.operations.fitting import FitTask, MapBlocks, MemoryRecords, Record, Records, Stage
+from tfvol.operations.further import Arrays
 from tfvol.operations.inputs import Blocks, Inputs
 from tfvol.operations.operation import Operation
 from tfvol.operations.out import Fill, Out, Part
@@ -33,6 +35,21 @@ class Step:
     def read(self, region: Region) -> Blocks:
         return self.inputs.read(*self.needed(region), placed=self.spec.needs_coordinates)
 
+    def read_further(self, region: Region) -> Arrays:
+        return self.spec.further.read(region) if self.spec.further else {}
+
+    def further_checksum(self, arrays: Arrays) -> Record:
+        """What a record keeps of the further input, of which its task has read `arrays`."""
+        if not self.spec.further:
+            return {}
+        total = self.spec.further.digest
+        for values in arrays.values():
+            total = zlib.crc32(values.tobytes(), total)
+        return {"further_crc32": total}
+
+    def further_stamp(self) -> str:
+        return f" {self.spec.further.stamp()}" if self.spec.further else ""
+
     def fit(self, blocks: Tiling | None = None, threads: int = 1) -> tuple[Any, MemoryRecords]:
         """The model, and the records that a job would keep in its store. By default there is one block."""
         tiling, records = blocks or Tiling(self.fit_region, self.fit_region.shape), MemoryRecords()
@@ -59,7 +76,7 @@ class Step:
         blocks, shape = self.read(region), (*region.shape, self.geometry.samples)
         out = ArrayOut(region, self.span, blocks, records or MemoryRecords(), threads)
         out.arrays = into or {v.name: np.empty((v.layers, *shape), np.float32) for v in self.spec.variables}
-        out.keeps_holes = self.spec.keeps_holes
+        out.keeps_holes, out.further = self.spec.keeps_holes, self.read_further(region)
         self.operation.apply(blocks, model, out)
         return out
 

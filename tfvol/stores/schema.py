@@ -39,7 +39,9 @@ class Schema:
             self._declare_variable(root, variable, manifest)
         for name, each in self._all_maps().items():
             self._declare_map(root, name, each, manifest)
-        for name, (dims, values, units) in (self._axes() | dict(self.coordinates) | dict(extras)).items():
+        for name, (dims, values, units, others) in (
+            self._axes() | dict(self.coordinates) | dict(extras)
+        ).items():
             array = root.create_array(
                 name,
                 shape=values.shape,
@@ -47,7 +49,7 @@ class Schema:
                 chunks=values.shape,
                 fill_value=np.nan if values.dtype.kind == "f" else 0,
                 dimension_names=dims,
-                attributes={"units": units},
+                attributes={"units": units, **others},
             )
             array[...] = values
         if manifest.complete:

@@ -1,5 +1,6 @@
 """Where a survey's traces and samples lie, and how it is cut into blocks."""
 
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -135,6 +136,17 @@ class Geometry:
             | ({"units": self.vertical.unit} if name == "depth" else {})
             for name, axis in axes.items()
         }
+
+
+def axes_identity(part: str, geometry: Geometry) -> dict[str, str]:
+    identity = {}
+    for axis, lines in (("inlines", geometry.inlines), ("crosslines", geometry.crosslines)):
+        uneven = np.unique(np.diff(lines)).size > 1
+        mark = f", uneven, checksum {zlib.crc32(lines.tobytes()):08x}" if uneven else ""
+        identity[f"{part} {axis}"] = f"{extent(lines)} ({lines.size}{mark})"
+    return identity | {
+        f"{part} times": f"{extent(geometry.times)} {geometry.vertical.unit} ({geometry.samples})"
+    }
 
 
 def extent(values: np.ndarray) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,3 +39,4 @@ class SmallArray(NamedTuple):
     dims: tuple[str, ...]
     values: np.ndarray
     units: str
+    attributes: Mapping[str, Any] = {}

@@ -168,6 +168,8 @@ class MethodSettings(Settings):
             key: value for key, value in values.items() if value is not None or key not in cls.model_fields
         }
         name = str(given.get("method", DEFAULT_METHOD)).strip().lower()
+        if cls.is_completed_later(values):
+            return given | ({"method": name} if "method" in given else {})
         if name not in METHODS:
             raise ValueError(f"Unknown method '{given['method']}'. {suggest(name, METHODS)}")
         defaults = METHODS[name].defaults
@@ -177,13 +179,18 @@ class MethodSettings(Settings):
                 raise ValueError(f"'{key}' is not a setting of {name}, which takes {takes}.")
         return {**defaults, **given, "method": name}
 
+    @classmethod
+    def is_completed_later(cls, values: Mapping[str, Any]) -> bool:
+        """Whether another run will supply what is not given. The settings are checked together only then."""
+        return False
+
     @staticmethod
     def _serves_outputs(key: str, given: Mapping[str, Any]) -> bool:
         return key == "smooth_ms" and any(name in str(given.get("outputs")).lower() for name in OF_THE_TRACE)
 
     @model_validator(mode="after")
     def _windows_make_sense(self) -> Self:
-        if self.alpha is not None:
+        if self.alpha is not None and not self.is_completed_later(dict(self)):
             root = math.sqrt(2 * self.alpha)
             if self.number("carrier") / root < _FEWEST_PERIODS:
                 raise ValueError(
@@ -275,6 +282,10 @@ class DecompositionSettings(MethodSettings):
 
     @model_validator(mode="after")
     def _outputs_suit_the_rest(self) -> "DecompositionSettings":
+        if self.is_completed_later(dict(self)):
+            return self
+        if self.frequencies is None:
+            raise ValueError("frequencies: This setting is required. Add it.")
         for name in self.outputs:
             if not OUTPUTS[name].per_frequency and name not in OF_THE_TRACE and len(self.frequencies) < 2:
                 raise ValueError(

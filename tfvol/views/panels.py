@@ -1,25 +1,37 @@
 """The parts that pictures are made of: images on real axes, colour scales and RGB blends."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from matplotlib.ticker import MaxNLocator
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import FigureBase
+from matplotlib.ticker import LogLocator, MaxNLocator
 
+from tfvol.errors import InputError
 from tfvol.survey.maps import blend, clipped_range
 from tfvol.survey.vertical import FREQUENCY_UNITS, vertical_of
 
 LABELS = {"inline": "Inline", "crossline": "Crossline", "time": "Time (ms)", "frequency": "Frequency (Hz)"}
+Limits = Sequence[tuple[float | None, float]] | None
+
 _PRIMARIES = ("Red", "Green", "Blue")
 
 
 class Scale(NamedTuple):
     colours: ScalarMappable
     label: str
+
+    def add_bar(self, figure: FigureBase, **placing: Any) -> None:
+        bar = figure.colorbar(self.colours, label=self.label, pad=0.02, **placing)
+        if isinstance(self.colours.norm, LogNorm):  # in plain numbers, and not in powers of ten
+            bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+            bar.ax.yaxis.set_major_formatter("{x:g}")
+            bar.minorticks_off()
 
 
 def label_of(values: xr.DataArray, axis: str) -> str:
@@ -28,10 +40,17 @@ def label_of(values: xr.DataArray, axis: str) -> str:
     return (LABELS | labels)[axis]
 
 
-def scale_for(panels: Sequence[xr.DataArray], percentile: float, cmap: Any = None) -> Scale:
+def scale_for(
+    panels: Sequence[xr.DataArray], percentile: float, cmap: Any = None, limits: Limits = None
+) -> Scale:
     """One scale for panels of the same variable: by its unit, and by whether it has a sign."""
     units, name = panels[0].attrs.get("units", "1"), str(panels[0].name).replace("_", " ").capitalize()
     values = np.concatenate([_known(panel) for panel in panels])
+    if panels[0].name == "q" and values.size and values.min() > 0:  # low values matter, and span decades
+        high = float(np.clip(values.max(), 2 * values.min(), 10 * values.min()))
+        low, high = fixed(limits, [(float(values.min()), high)])[0]
+        norm = LogNorm(low, high) if low > 0 else Normalize(low, high)
+        return Scale(ScalarMappable(norm, "viridis" if cmap is None else cmap), "Q")
     if units == "degree":
         colours, low, high = "twilight", -180.0, 180.0
     elif (values < 0).any():
@@ -41,10 +60,23 @@ def scale_for(panels: Sequence[xr.DataArray], percentile: float, cmap: Any = Non
         colours, (low, high) = "viridis", clipped_range(values, percentile)
     else:
         colours, low, high = "magma", 0.0, clipped_range(values, percentile)[1]
+    low, high = fixed(limits, [(low, high)])[0]
     return Scale(
         ScalarMappable(Normalize(low, high), colours if cmap is None else cmap),
         name if units == "1" else f"{name} ({units})",
     )
+
+
+def fixed(limits: Limits, found: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """The user's `limits` in place of those `found` in the data, which only tell whether it has a sign."""
+    if not limits:
+        return found
+    if len(limits) > len(found):
+        raise InputError("Three limits are for a blend. Give one pair, such as 0,500, or add rgb.")
+    pairs = zip(cycle(limits), found, strict=False)
+    return [
+        ((-high if least < 0 else 0.0) if low is None else low, high) for (low, high), (least, _) in pairs
+    ]
 
 
 def decibels(depth: float) -> Scale:
@@ -116,7 +148,7 @@ def _draw(axes: Axes, panel: xr.DataArray, image: np.ndarray, aspect: float | No
     if all(np.allclose(np.diff(edges), edges[1] - edges[0], rtol=1e-3) for edges in (rows, columns)):
         corners = (columns[0], columns[-1], rows[0], rows[-1])
         # Amplitudes are smooth between samples, but colours between two phases or beside a hole are false.
-        smooth = panel.attrs.get("units") not in ("degree", *FREQUENCY_UNITS)
+        smooth = panel.attrs.get("units") not in ("degree", *FREQUENCY_UNITS) and panel.name != "q"
         smooth = smooth and min(image.shape[:2]) > 40 and not panel.isnull().any()
         interpolation = "spline16" if smooth and max(image.shape) < 700 else "antialiased"
         axes.imshow(image, extent=corners, origin="lower", interpolation=interpolation, **colours)

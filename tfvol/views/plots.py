@@ -187,17 +187,19 @@ def _draw_panels(
     grid = area.add_gridspec(shape[0], shape[1] + blended, width_ratios=[width] * shape[1] + [1.2] * blended)
     all_axes = [area.add_subplot(grid[divmod(number, shape[1])]) for number in range(len(shown))]
     if blended:
-        limits = panels.blend_limits(arrays, percentile)
+        limits = panels.fixed(settings.limits, panels.blend_limits(arrays, percentile))
         for axes, values in zip(all_axes, arrays, strict=True):
             panels.draw_blend(axes, values, limits, cut.aspect)
         panels.draw_blend_legend(area.add_subplot(grid[:, -1]), arrays[0], limits)
     elif "time" not in arrays[0].dims and min(arrays[0].shape) == 1:
         _draw_profiles(all_axes, arrays, panels.scale_for(arrays, percentile).label)
+        if settings.limits:
+            all_axes[0].set_ylim(panels.fixed(settings.limits, [all_axes[0].get_ylim()])[0])
     else:
-        scale = panels.scale_for(arrays, percentile, settings.cmap)
+        scale = panels.scale_for(arrays, percentile, settings.cmap, settings.limits)
         for axes, values in zip(all_axes, arrays, strict=True):
             panels.draw_values(axes, values, scale, cut.aspect)
-        area.colorbar(scale.colours, ax=all_axes, label=scale.label, shrink=0.8, aspect=30, pad=0.02)
+        scale.add_bar(area, ax=all_axes, shrink=0.8, aspect=30)
     for number, (axes, (title, _)) in enumerate(zip(all_axes, shown, strict=True)):
         axes.set_title(title)
         if number % shape[1]:

@@ -295,7 +295,7 @@ def _draw_trace(trace: xr.DataArray, trials: list[Trial], highest: float) -> Pic
         axes.set_ylabel("")
     for axes in grid[:, 1:].flat[len(trials) :]:
         axes.set_axis_off()
-    picture.colorbar(scale.colours, ax=grid, label=scale.label, shrink=0.7, aspect=35, pad=0.02)
+    scale.add_bar(picture, ax=grid, shrink=0.7, aspect=35)
     return picture
 
 

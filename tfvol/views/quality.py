@@ -1,4 +1,4 @@
-"""The QC of a compensation: spectra, Q, the signal-to-noise ratio, the band, the wavelet and the datum."""
+"""The QC of a compensation: spectra, Q, the signal-to-noise ratio, the band, gain, wavelet and datum."""
 
 import warnings
 from collections.abc import Callable
@@ -33,9 +33,10 @@ def panels_for(dataset: xr.Dataset) -> list[Panel]:
         (draw_spectra, ("spectrum_before", "spectrum_after")),
         (draw_band, ("spectrum_before", "spectrum_after", "signal_share")),
         (draw_share, ("signal_share",)),
+        (draw_gain, ("gain", "spectrum_time")),
         (draw_q, ("q", "q_time")),
         (draw_wavelet, ("source_wavelet",)),
-        (draw_datum, ("datum", "signal_share")),
+        (draw_datum, ("datum", "source_wavelet")),
     ]
     # A user's function may have given a volume one of these names.
     held = {name for name, array in dataset.variables.items() if not set(AXES) <= set(array.dims)}
@@ -135,6 +136,23 @@ def draw_share(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
     _against_time(axes, dataset, times, "Signal's share")
 
 
+def draw_gain(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
+    """What the filters do, on a typical trace where they differ across the survey."""
+    gain = dataset["gain"]
+    most = min(max(float(gain.max()), -float(gain.quantile(0.2)), 1), 60)
+    mesh = axes.pcolormesh(
+        gain["spectrum_frequency"],
+        gain["spectrum_time"],
+        gain,
+        vmin=-most,
+        vmax=most,
+        cmap="PuOr_r",
+        rasterized=True,
+    )
+    axes.figure.colorbar(mesh, ax=axes, label="dB", aspect=30, pad=0.02)
+    _against_time(axes, dataset, times, "Typical gain" if "t_star" in dataset else "Gain")
+
+
 def draw_wavelet(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
     lags, wavelet = dataset["wavelet_time"].values, dataset["source_wavelet"].values
     axes.plot(lags, wavelet)
@@ -166,13 +184,14 @@ def draw_datum(axes: Axes, dataset: xr.Dataset, times: np.ndarray) -> None:
     else:
         scale = panels.Scale(ScalarMappable(Normalize(low, high), "viridis_r"), LABELS["time"])
         panels.draw_values(axes, datum, scale)
-        axes.figure.colorbar(scale.colours, ax=axes, label=scale.label, aspect=30, pad=0.02)
+        scale.add_bar(axes.figure, ax=axes, aspect=30)
 
 
 def _against_time(axes: Axes, dataset: xr.Dataset, times: np.ndarray, title: str) -> None:
     """Up to a little beyond the highest frequency that is mostly signal."""
     frequencies = dataset["spectrum_frequency"].values
-    signal = frequencies[(dataset["signal_share"].values >= _USABLE_SHARE).any(axis=0)]
+    share = dataset["signal_share"].values if "signal_share" in dataset else np.ones((1, frequencies.size))
+    signal = frequencies[(share >= _USABLE_SHARE).any(axis=0)]
     highest = min(1.15 * signal.max(), frequencies[-1]) if signal.size else frequencies[-1]
     axes.set(xlabel=LABELS["frequency"], ylabel=LABELS["time"], title=title)
     axes.set(xlim=(0, highest), ylim=(times[-1], times[0] - 1e-6))

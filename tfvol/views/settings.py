@@ -1,8 +1,10 @@
 """The settings of slices, plots and previews."""
 
 import difflib
+import math
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, SkipValidation, create_model, model_validator
 
 from tfvol.formats.choice import Choice, Part, Triple
@@ -24,6 +26,31 @@ def _colour_map(given: Any) -> Any:
         nearest = difflib.get_close_matches(str(given), list(colormaps), 1) or ["viridis"]
         raise ValueError(f"Matplotlib has no colour map {given!r:.40}. Give one such as '{nearest[0]}'.")
     return given
+
+
+def _limits(given: Any) -> Any:
+    """Each is (low, high), where low is None if it is not given. There is one, or three for a blend."""
+    if given is None:
+        return None
+    try:
+        items = (
+            split_commas(given) if isinstance(given, str) else list(given) if np.iterable(given) else [given]
+        )
+        parts = [each.split(":") if isinstance(each, str) else np.atleast_1d(each).tolist() for each in items]
+        pairs = [[None if end is None else float(end) for end in each] for each in parts]
+    except (TypeError, ValueError):
+        pairs = []
+    if len(pairs) == 2 and all(len(each) == 1 for each in pairs):
+        pairs = [pairs[0] + pairs[1]]
+    limits = tuple((None, *each) if len(each) == 1 else tuple(each) for each in pairs)
+    if len(limits) not in (1, 3) or not all(
+        len(each) == 2 and each[1] is not None and 0 < each[1] - (each[0] or 0) < math.inf for each in limits
+    ):
+        raise ValueError(
+            "Give a low and a higher limit, as in -500,500, or only a high one. For a blend give three: "
+            "900,700,400 or 0:900,0:700,0:400."
+        )
+    return limits
 
 
 DECOMPOSITION_KEYS = list(DecompositionSettings.model_fields)
@@ -57,6 +84,9 @@ class PlotSettings(SliceSettings):
     """Blend three frequencies in Hz as red, green and blue: 15,25,35."""
     percentile: float = Field(99.0, gt=50, le=100)
     """The percentile of the shown values at which the colours saturate."""
+    limits: Annotated[Any, BeforeValidator(_limits)] = None
+    """Fixed limits of the colours, so that two pictures can be compared: low,high, or only the high one. A
+    blend takes one for each frequency, as in 900,700,400 or 0:900,0:700,0:400."""
     cmap: Annotated[Any, AfterValidator(_colour_map)] = None
     """A Matplotlib colour map, such as gray."""
     before: Any = None

@@ -42,6 +42,13 @@ def centroid(traces, dt_ms, start_ms, window_ms):
     return float(power @ np.fft.rfftfreq(part.shape[1], dt_ms / 1000) / power.sum())
 
 
+def band_power(traces, dt_ms, window_ms, band_hz):
+    part = np.asarray(traces, float)[..., slice(*(round(time / dt_ms) for time in window_ms))]
+    f = np.fft.rfftfreq(part.shape[-1], dt_ms / 1000)
+    spectra = np.fft.rfft(part * np.hanning(part.shape[-1]))
+    return float((np.abs(spectra[..., (f >= band_hz[0]) & (f <= band_hz[1])]) ** 2).sum())
+
+
 def level_change_db(after, before, window):
     """The change in rms over all traces, in every window of so many samples that is not all muted."""
     a, b = (np.square(x, dtype=float).reshape(-1, np.shape(x)[-1]).mean(axis=0) for x in (after, before))

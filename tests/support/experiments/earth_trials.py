@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 import tfvol
 from tests.support.experiments.compensation_trials import POOLED, average_q, centroid, correlation
+from tests.support.synthetic.attenuation import causal_spectrum
 from tests.support.synthetic.earths import Earth, random_earth
 
 SAME = 0.002  # a smaller change of correlation counts as none
@@ -96,6 +98,74 @@ def under_water(seed, **changes):
     return UnderWater(*worst, float(average_q(plain.q)), float(np.ptp(errors)))
 
 
+def departures_of_cells(seed):
+    """With one Q everywhere: how far each cell's deep centroid is from the survey's operator's, in Hz."""
+    earth = Earth(seed, q=130.0, traces=640, length_ms=1200, noise=0.2, dip=0.01, change=30, unevenness=1.0)
+    traces = earth.line().traces
+    both = (tfvol.deconvolve(traces, dt_ms=4, pool=pool).amplitude.values for pool in ("survey", 16))
+    whole, local = ([centroid(cell, 4, 0, (900, 1200)) for cell in np.split(x, 40)] for x in both)
+    return np.abs(np.subtract(local, whole))
+
+
+class Lens(NamedTuple):
+    """One inline, with a lens of Q = 25 in rock of 150. It is 400 ms thick in the middle."""
+
+    traces: xr.DataArray
+    truth: np.ndarray
+    top: xr.DataArray
+    base: xr.DataArray
+    datum_ms: float
+    under: slice = slice(48, 80)
+
+    @classmethod
+    def of(cls, seed, datum_ms=0.0):
+        """Each reflection is attenuated by itself, with the t* of the rock above it."""
+        lines, times, f = np.arange(128), 4.0 * np.arange(400), np.fft.rfftfreq(1024, 0.004)
+        half = 200 * np.sqrt(np.maximum(1 - ((lines - 63.5) / 44) ** 2, 0))
+        random = np.random.default_rng(seed)
+        at = np.sort(random.uniform(datum_ms + 10, 1650, 250)) + 8 * np.sin(lines / 25)[:, None]
+        sizes, in_lens = random.laplace(size=250), (at - 600 + half[:, None]).clip(0, 2 * half[:, None])
+        t_star = ((at - datum_ms) / 150 + in_lens * (1 / 25 - 1 / 150)) / 1000
+        delay, unit_loss = -2j * np.pi * f / 1000, 1000 * np.log(causal_spectrum(-np.pi * f / 1000))
+
+        def modelled(t_star):
+            arrivals = (np.outer(a, delay) + np.outer(b, unit_loss) for a, b in zip(at, t_star, strict=True))
+            spectra = np.array([sizes @ np.exp(each.astype("c8")) for each in arrivals])
+            return np.fft.irfft(spectra * (f / 30) ** 2 * np.exp(-((f / 30) ** 2)))[:, :400]
+
+        traces, truth = modelled(t_star), modelled(0 * t_star)
+        grid = {"inline": [1], "crossline": lines}
+        top, base = (xr.DataArray([600 + way * half], grid) for way in (-1, 1))
+        return cls(
+            xr.DataArray(traces[None].astype("f4"), grid | {"time": times}), truth, top, base, datum_ms
+        )
+
+    @property
+    def q(self):
+        time = self.traces.time
+        return xr.where((self.top <= time) & (time < self.base), 25.0, 150.0).transpose(*self.traces.dims)
+
+    def forms(self):
+        """The settings that describe the same earth in each way."""
+        below = self.traces.time - self.datum_ms
+        in_lens = (self.traces.time - self.top).clip(0, self.base - self.top)
+        effective = (below / (below / 150 + in_lens * (1 / 25 - 1 / 150))).where(below > 0, 150)
+        return {
+            "interval": {"q": self.q},
+            "coarse": {"q": self.q[:, ::4, ::5]},
+            "effective": {"q": effective, "q_kind": "effective"},
+            "coarse and effective": {
+                "q": effective.isel(crossline=slice(None, None, 4), time=slice(None, None, 10)),
+                "q_kind": "effective",
+            },
+            "layers": {"q": 150, "q_layers": [(self.top, 25), (self.base, 150)]},
+        }
+
+    def score(self, amplitude):
+        """The correlation with the truth, under the middle of the lens."""
+        return correlation(np.asarray(amplitude)[0, self.under, 200:], self.truth[self.under, 200:])
+
+
 class Outcome(NamedTuple):
     earth: Earth
     before: float
@@ -103,9 +173,9 @@ class Outcome(NamedTuple):
     finding: str
 
 
-def trial(seed):
-    earth = random_earth(seed)
+def trial(seed, make=random_earth, **settings):
+    earth = make(seed)
     traces, truth, _ = earth.line()
-    result = tfvol.deconvolve(traces, dt_ms=earth.dt_ms)
+    result = tfvol.deconvolve(traces, dt_ms=earth.dt_ms, **settings)
     before, after = (nearness(x, truth, earth) for x in (traces, result.amplitude.values))
     return Outcome(earth, before, after - before, result.verdict)

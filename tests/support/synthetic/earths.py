@@ -40,6 +40,11 @@ class Earth:
     follows_sea_bed: bool = True  # whether the layers hang from the sea bed
     mute_ms: float = 0.0  # the depth of the deepest gap
     gas: tuple[int, int, float] | None = None  # first and last trace, and the Q over a fifth of the record
+    stretch_ms: float = 0.0  # the depth to which NMO stretch has dulled the top, in the truth too
+    migrated: bool = False  # whether the noise keeps only the dips that migration leaves
+    salt_ms: tuple[float, float] | None = None  # a bright top of salt below the sea bed, at either end
+    change: int = 12  # the traces over which the layers' strengths change
+    unevenness: float = 0.3  # of those strengths
 
     def line(self) -> Line:
         random = np.random.default_rng([self.seed, 7])
@@ -80,11 +85,13 @@ class Earth:
         return f**2 * np.exp(1 - f**2)
 
     def _t_star(self, q) -> np.ndarray:
+        dull = 0.4 / self.peak_hz * np.maximum(1 - 1000 * self._depths / max(self.stretch_ms, 1e-9), 0)
+        dull *= self.stretch_ms > 0
         if q is None:
-            return np.zeros_like(self._depths)
+            return dull
         tops, values = np.array([(0, q)] if np.isscalar(q) else q, float).T
         rates = 1 / values[np.searchsorted(tops, 1000 * self._depths, side="right") - 1]
-        return self._depths[1] * (np.cumsum(rates) - rates)
+        return dull + self._depths[1] * (np.cumsum(rates) - rates)
 
     def _reflectivity(self, random, sea_bed) -> np.ndarray:
         period, depths = 1 / self.peak_hz, self._depths
@@ -99,7 +106,9 @@ class Earth:
         at = levels[:, None] + np.sqrt(share) * ((1 - share) * folds[0] + share * folds[1])
         if not self.follows_sea_bed:
             at = at - (sea_bed - sea_bed.min()) / 1000
-        amplitudes = strengths[:, None] * (1 + 0.3 * self._smooth(random, levels.size, 12))
+        amplitudes = strengths[:, None] * (
+            1 + self.unevenness * self._smooth(random, levels.size, self.change)
+        )
         sample, part = np.divmod(at / depths[1], 1)
         layer, trace = np.nonzero((sample >= 0) & (sample < depths.size - 1))
         reflectivity = np.zeros((self.traces, depths.size), np.float32)
@@ -107,6 +116,11 @@ class Earth:
             where = trace, sample[layer, trace].astype(int) + step
             np.add.at(reflectivity, where, (weight * amplitudes)[layer, trace])
         reflectivity[:, 0] += self.sea_bed_strength * (sea_bed > 0)
+        if self.salt_ms:
+            tops = np.linspace(*self.salt_ms, self.traces) / 1000
+            below = depths - tops[:, None]
+            reflectivity[(below > 0) & (below < 0.15 * depths[-1])] = 0
+            reflectivity[places, np.rint(tops / depths[1]).astype(int)] = 4 * self.sea_bed_strength
         return reflectivity
 
     def _smooth(self, random, count, width) -> np.ndarray:
@@ -144,7 +158,18 @@ class Earth:
         noise = fft.irfft(fft.rfft(random.standard_normal((self.traces, self._size))) * band)[:, :samples]
         if self.noise_smear:
             noise = gaussian_filter1d(noise, self.noise_smear, axis=0, mode="wrap")
-        return noise / noise.std()
+        return self._after_migration(noise) if self.migrated else noise / noise.std()
+
+    def _after_migration(self, noise) -> np.ndarray:
+        """At time t of a record that ends at T, only dips with a cosine above t / T are left."""
+        samples, spectrum = noise.shape[1], fft.rfft2(noise)
+        steepest = fft.rfftfreq(samples, self.dt_ms / 1000) / (5 * self.peak_hz)  # cycles a trace
+        wavenumbers, fractions = np.abs(fft.fftfreq(self.traces))[:, None], 1 - np.linspace(1, 0, 13) ** 2
+        out = np.zeros_like(noise)
+        for fraction, share in zip(fractions, np.eye(fractions.size), strict=True):
+            kept = fft.irfft2(spectrum * (wavenumbers <= steepest * np.sqrt(1.01 - fraction**2)), noise.shape)
+            out += kept / kept.std() * np.interp(np.linspace(0, 1, samples), fractions, share)
+        return out
 
     def _mute(self, random) -> np.ndarray:
         places, mute = np.arange(self.traces), np.full(self.traces, 0.1 * self.mute_ms)
@@ -194,4 +219,19 @@ def random_earth(seed: int) -> Earth:
             sea_bed_strength=random.uniform(3, 10),
             follows_sea_bed=random.random() < 0.5,
         )
+    return earth
+
+
+def awkward_earth(seed: int) -> Earth:
+    """A random earth that may also have a stretched top, migrated noise, or salt under a shoaling sea bed."""
+    earth, random = random_earth(seed), np.random.default_rng([seed, 5])
+    length, has = earth.length_ms, random.random(4) < 0.4
+    earth = replace(
+        earth,
+        stretch_ms=has[0] * random.uniform(0.08, 0.25) * length,
+        migrated=bool(has[1]),
+        salt_ms=tuple(random.uniform(0.12, 0.5, 2) * length) if has[2] else None,
+    )
+    if has[2] and has[3] and any(earth.sea_bed_ms):
+        earth = replace(earth, sea_bed_ms=(earth.sea_bed_ms[0], 300 / earth.peak_hz))
     return earth

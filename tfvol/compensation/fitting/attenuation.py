@@ -12,7 +12,9 @@ from tfvol.compensation.fitting.models import Hyperbolas, Intervals, Model
 from tfvol.compensation.fitting.weights import FitWeights
 from tfvol.compensation.fitting.whittle import Scoring
 from tfvol.compensation.matrices import across_bins, gaussian
-from tfvol.compensation.measuring.observed import Observed
+from tfvol.compensation.measuring.observed import Observed, centroids, time_mean
+
+UNCERTAIN = "uncertain_trend"  # too little data, although they are clean
 
 _RANGES_DB = (25.0, 60.0)  # below each time's peak; the wider one is used only if the model holds in it
 _QUICK_RANGE_DB = (32.0,)
@@ -25,10 +27,14 @@ _STEP_COST = 1.0  # the log likelihood that each step to more variation must gai
 _WORSE = 2.0  # the factor by which the bins that a wider range adds may fit worse
 _WINDOW_MISFIT, _WINDOW_BIAS = 0.04, 0.05  # errors due to the window: mean square, and relative in 1/Q
 _SIGNIFICANT, _CERTAIN = 2.5, 4.0  # standard errors, for the whole record and for an upper part of it
+_LIKELY, _BELOW_A_PEAK = 2.0, 3.0  # the same, below a steep rise and below a faint one
 _UPPER_PARTS = (1 / 3, 1 / 2, 2 / 3)
+_DULL, _RECOVERED = 0.8, 0.95  # the centroid at a dull top and at its base, over that further down
+_MOST_DULL = 0.6  # of the record, that a dull top may take
 _NEGLIGIBLE = 1 / 2000  # 1/Q
 _DETECTABLE, _EXCLUDED = 1 / 120, 3.0  # "no attenuation" needs this 1/Q to be so many standard errors off
 _MOSTLY_SIGNAL = 0.6  # below this signal fraction, apparent signal may be widely smeared noise
+_CLEAN = 0.8  # the signal fraction above which noise is not what limits a fit
 _FEWEST_BINS = 30
 
 
@@ -38,6 +44,7 @@ class Attenuation(NamedTuple):
     rates: np.ndarray
     mean_rate: float
     weight: np.ndarray  # (time, frequency): the weights of the bins in the fit
+    top: int = 0  # the first of the observed times that was fitted
 
 
 class _Trial(NamedTuple):
@@ -51,6 +58,20 @@ class _Trial(NamedTuple):
         count = round(part * self.scoring.rhs.size) or 1
         information = max(float(self.scoring.information[:count, :count].sum()), 1e-12)
         return float(self.scoring.rhs[:count].sum()) / information, (self.scatter / information) ** 0.5
+
+    def dull_intervals(self) -> int:
+        """Split the record where two rates fit best. Return the intervals above, if they gain frequency."""
+        size, splits = self.scoring.rhs.size, [(0.0, 0)]
+        for count in range(1, size):
+            parts = np.array([np.arange(size) < count, np.arange(size) >= count], float)
+            (top, both), (_, rest) = parts @ self.scoring.information @ parts.T
+            if (determinant := top * rest - both**2) > 1e-6 * top * rest > 0:
+                sums = parts @ self.scoring.rhs
+                rates = np.array([[rest, -both], [-both, top]]) @ sums / determinant
+                above, below = rates / np.sqrt(self.scatter * np.array([rest, top]) / determinant)
+                is_dull = above < -_SIGNIFICANT or (above < 0 and below > _BELOW_A_PEAK)
+                splits.append((rates @ sums, count if is_dull and count <= _MOST_DULL * size else 0))
+        return max(splits)[1]
 
     def mean_square(self, weight: np.ndarray) -> float:
         misfit = self.scoring.misfit
@@ -67,7 +88,41 @@ def fit_attenuation(
     quick fit uses one dynamic range, with weights from the data alone, and so finds a little less
     attenuation.
     """
-    weights, best, bin_count = FitWeights(observed), None, 0.0
+    weights, top = FitWeights(observed), 0
+    best = _widest_that_holds(observed, weights, intervals, hyperbolic, quickly)
+    if best and not hyperbolic and any(bases := _bases_of_dull_top(observed, best, intervals)):
+        # NMO stretch has lowered the frequencies at the top, which would hide the loss below it.
+        first = min(max(bases), observed.times.size - 1)
+        below = _widest_that_holds(observed, FitWeights(observed, first), intervals, hyperbolic, quickly)
+        unfitted = int(np.searchsorted(intervals.edges, observed.times[first], "right")) - 1
+        # A steep rise marks a real stack, and was found without looking at what follows. Less proof will do.
+        needed = _LIKELY if bases[0] >= bases[1] else _SIGNIFICANT
+        best, top = (below, first) if below and _is_attenuated(below, unfitted, needed) else (best, 0)
+    none = np.zeros(intervals.edges.size - 1)
+    if best is None:
+        weight = weights.by_data((_QUICK_RANGE_DB if quickly else _RANGES_DB)[-1])
+        return Attenuation("too_little_data", intervals, none, 0.0, weight)
+    rate, error = best.rate()
+    if top or _is_attenuated(best):
+        rates = best.model.without_gains(best.scoring.rates)
+        if top:
+            rates *= intervals.edges[1:] > observed.times[top]
+        mean_rate = rate if rate > _NEGLIGIBLE else rates.mean()
+        return Attenuation("attenuated", best.model, rates, mean_rate, best.weight, top)
+    share = 1.0
+    if observed.signal_share is not None:
+        share = np.vdot(observed.signal_share, best.weight) / best.weight.sum()
+    if share <= _MOSTLY_SIGNAL:
+        return Attenuation("too_little_data", intervals, none, 0.0, best.weight)
+    would_show = max(rate, 0) + _EXCLUDED * error < _DETECTABLE
+    verdict = "no_attenuation" if would_show else UNCERTAIN if _is_clean(observed) else "too_little_data"
+    return Attenuation(verdict, intervals, none, 0.0, best.weight)
+
+
+def _widest_that_holds(
+    observed: Observed, weights: FitWeights, intervals: Intervals, hyperbolic: bool, quickly: bool
+) -> _Trial | None:
+    best, bin_count = None, 0.0
     for range_db in _QUICK_RANGE_DB if quickly else _RANGES_DB:
         weight = weights.by_data(range_db)
         if weight.sum() < max(_FEWEST_BINS, _WORTH_WIDENING * bin_count):
@@ -81,25 +136,37 @@ def fit_attenuation(
         trial = _try(observed, weight, intervals, hyperbolic)
         if best is None or _still_holds(trial, best):
             best = trial
-    none = np.zeros(intervals.edges.size - 1)
-    if best is None:
-        return Attenuation("too_little_data", intervals, none, 0.0, weight)
-    rate, error = best.rate()
-    # Deeper data may be multiples, or filtered differently. They do not cancel attenuation above.
-    upper = (best.rate(part) for part in _UPPER_PARTS)
-    if rate > max(_SIGNIFICANT * error, _NEGLIGIBLE) or any(
-        r > max(_CERTAIN * e, _USUAL / 2) for r, e in upper
-    ):
-        rates = best.model.without_gains(best.scoring.rates)
-        return Attenuation(
-            "attenuated", best.model, rates, rate if rate > _NEGLIGIBLE else rates.mean(), best.weight
-        )
-    would_show = max(rate, 0) + _EXCLUDED * error < _DETECTABLE
-    if observed.signal_share is not None:
-        would_show &= bool(np.vdot(observed.signal_share, best.weight) > _MOSTLY_SIGNAL * best.weight.sum())
-    return Attenuation(
-        "no_attenuation" if would_show else "too_little_data", intervals, none, 0.0, best.weight
-    )
+    return best
+
+
+def _bases_of_dull_top(observed: Observed, trial: _Trial, intervals: Intervals) -> tuple[int, int]:
+    """Return the first time below a top that is clearly lower in frequency than what follows, or else 0.
+
+    It is given twice: for a short and steep rise, which shows in the centroids, and for a long and gentle
+    one, which shows in the fit.
+    """
+    times, power = observed.times, observed.signal.power * (trial.weight + 1e-12)
+    centres = centroids(power, observed.frequencies, observed.bin_widths)
+    upper = time_mean(centres, trial.weight.sum(axis=1, keepdims=True) + 1e-9, times, 0.08)[
+        : times.size // 2 + 1, 0
+    ]
+    steep = 0
+    if upper[0] < _DULL * (usual := np.median(upper[upper.size // 2 :])):
+        steep = int((upper >= _RECOVERED * usual).argmax())
+    return steep, int(np.searchsorted(times, intervals.edges[trial.dull_intervals()]))
+
+
+def _is_attenuated(trial: _Trial, unfitted: int = 0, needed: float = _SIGNIFICANT) -> bool:
+    """Deeper data may be multiples, or filtered differently. They do not cancel attenuation above."""
+    (rate, error), above = trial.rate(), unfitted / trial.scoring.rhs.size
+    upper = (trial.rate(above + part * (1 - above)) for part in _UPPER_PARTS)
+    return rate > max(needed * error, _NEGLIGIBLE) or any(r > max(_CERTAIN * e, _USUAL / 2) for r, e in upper)
+
+
+def _is_clean(observed: Observed) -> bool:
+    _, trend, noise = observed.total
+    share = np.maximum(1 - noise / trend, 0) if observed.signal_share is None else observed.signal_share
+    return bool(np.median((share * trend) @ observed.bin_widths / (trend @ observed.bin_widths)) > _CLEAN)
 
 
 def _start(

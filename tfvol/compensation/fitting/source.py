@@ -25,12 +25,13 @@ class Source(NamedTuple):
         return amplitude / max(amplitude.max(), 1e-300)
 
 
-def estimate_source(observed: Observed, loss: np.ndarray, fit_weight: np.ndarray) -> Source:
+def estimate_source(observed: Observed, loss: np.ndarray, fit_weight: np.ndarray, top: int = 0) -> Source:
     """Estimate W in power = G(τ)·W(f)·exp(−loss) + noise, weighting each bin by its signal fraction."""
     decay, arrays = np.exp(-np.minimum(loss, 100)), np.array(observed.signal)
     _, trend, noise = observed.signal
     fraction = observed.signal_share
     counts = observed.traces * (np.ones_like(loss) if fraction is None else fraction**2 + 1e-6)
+    counts[:top] *= 1e-6  # a dull top is not the source's doing
     level, source = np.ones(len(loss)), np.empty(loss.shape[1])
     # Outside the band in which adjacent traces correlate, the model is no guide to a bin's power.
     for _ in range(_ROUNDS):

@@ -13,15 +13,17 @@ _DB = 10 / np.log(10)
 class FitWeights:
     """Gives weight to the bins that are above the noise and within `range_db` of the peak at their time."""
 
-    def __init__(self, observed: Observed) -> None:
+    def __init__(self, observed: Observed, first: int = 0) -> None:
+        """The times before the `first` get no weight."""
         self._observed, f, times = observed, observed.frequencies, observed.times
         # A Ricker wavelet D dB down falls as f to the power 6 + D/2; only a high-cut filter is much steeper.
-        top = np.log((times < times[0] + _TOP) @ observed.signal.trend)
+        top = np.log(((times >= times[first]) & (times < times[first] + _TOP)) @ observed.signal.trend)
         falls_gently = top @ derivative(np.log(f)) > 0.6 * _DB * (top - top.max()) - 14
         self._bins = np.array([f, observed.bin_widths, falls_gently])
         # Geology does not average out over traces, so a time with most of them counts almost fully.
         half = max(0.1 * observed.most_traces, 1)
         self._of_times = observed.filled * (1 + half / observed.most_traces) / (1 + half / observed.traces)
+        self._of_times[:first] = 0
 
     def by_data(self, range_db: float) -> np.ndarray:
         """Select the bins by their measured, smoothed power."""

@@ -5,7 +5,7 @@ import numpy as np
 from tfvol.simd.compile import kernel
 from tfvol.simd.lanes import LANES, full, load, store
 
-FEATURES = ("sample", "period", "contrast", "strength", "abruptness", "lead")
+FEATURES = ("sample", "period", "contrast", "strength", "abruptness", "lead", "earlier", "earlier_sample")
 WAVEFORM, PER_PERIOD = 21, 8  # values around the arrival, and how many of them lie in a period
 WINDOW = 1.5  # periods
 QUIET = 1e-3  # of the mean energy; anything weaker counts as silence
@@ -19,7 +19,8 @@ def first_arrivals(traces: np.ndarray, samples: int, out: np.ndarray) -> None:
     The traces are scaled to a peak of 1, and end in LANES + 1 zeros. The arrival is the window with the
     highest `contrast`, the ratio of its energy to the energy above it. `strength` is the ratio of its energy
     to that of the six windows below, and `abruptness` the ratio of the first live samples' energy to its own.
-    `lead` counts the live samples above it.
+    `lead` counts the live samples above it. `earlier` is the energy of the strongest window that ends a
+    period or more above it, as a fraction of its own, and `earlier_sample` is the middle of that window.
     """
     before, lanes = np.empty(samples + 1), np.empty((2, LANES), np.float32)
     for index in range(out.shape[0]):
@@ -74,6 +75,11 @@ def first_arrivals(traces: np.ndarray, samples: int, out: np.ndarray) -> None:
         )
         out[index, 4] = cut / edge / (arrival / width + floor) if live > start - width else 0.0
         out[index, 5] = out[index, 0] - live
+        strongest, middle = 0.0, 0
+        for stop in range(1, start - int(period) + 1):
+            if before[stop] - before[max(stop - width, 0)] > strongest:
+                strongest, middle = before[stop] - before[max(stop - width, 0)], max(stop - width // 2, 0)
+        out[index, 6], out[index, 7] = strongest / arrival, middle
         for k in range(WAVEFORM):
             place = min(max(out[index, 0] + (k - WAVEFORM // 2) * period / PER_PERIOD, 0.0), samples)
             t = int(place)

@@ -13,38 +13,48 @@ _LARGEST = np.finfo(np.float32).max
 def filter_traces(
     padded: np.ndarray,
     bank: np.ndarray,
-    weights: np.ndarray,
+    levels: np.ndarray,
+    grades: np.ndarray,
+    first_level: int,
     offsets: np.ndarray,
     hop: int,
     mirror: int,
     filtered: np.ndarray,
 ) -> None:
-    """Convolve each trace with its own mix of the filters in `bank` (set, node, lag).
+    """Convolve each trace with its own mix of the filters in `bank` (grade, level, node, lag).
 
-    `weights` (trace, set) gives the mix. Node k lies at the trace's offset plus k · hop samples. Taps are
-    interpolated linearly between nodes, and are constant outside them.
+    `levels` and `grades` (trace, node) are fractional places in the bank, whose first level is `first_level`.
+    If they are empty, every trace gets the bank's first filters. The bank ends with a spare grade. Node k
+    lies at the trace's offset plus k · hop samples. Taps are interpolated linearly between nodes, and are
+    constant outside them.
 
     `padded` has the filters' half-length before each trace. Its rows, and those of `filtered`, end with LANES
     spare samples. The lags are reversed, and end with a zero that makes their count even. If `mirror` is not
     0, the filters are symmetric and the bank holds their first halves: tap k also multiplies the sample at
     offset `mirror` − k.
     """
-    nodes, lags, samples = bank.shape[1], bank.shape[2], filtered.shape[1] - LANES
-    flat, own = bank.reshape(len(bank), -1), np.empty(nodes * lags, np.float32)
+    nodes, lags, samples = bank.shape[2], bank.shape[3], filtered.shape[1] - LANES
+    flat = bank.reshape(-1)
+    own = flat[: nodes * lags + LANES].copy()
     steps = np.empty(LANES, np.float32)
     for lane in range(LANES):
         steps[lane] = lane / hop
     for trace in range(offsets.size):
-        differs = trace == 0
-        for part in range(len(bank)):
-            differs |= weights[trace, part] != weights[trace - 1, part]
-        if differs:
-            own.fill(0)
-            for part in range(len(bank)):
-                weight, taps = weights[trace, part], flat[part]
-                if weight != 0:
-                    for tap in range(np.uint64(own.size)):
-                        own[tap] += weight * taps[tap]
+        for node in range(levels.shape[1]):
+            level, grade = np.floor(levels[trace, node]), np.floor(grades[trace, node])
+            up, noisier = levels[trace, node] - level, grades[trace, node] - grade
+            row = int(grade) * bank.shape[1] + int(level) - first_level
+            first = (row * nodes + node) * lags
+            second = first + (up > 0) * nodes * lags
+            further = (noisier > 0) * bank.shape[1] * nodes * lags
+            # Lanes beyond a node's last lag are written again by the next node.
+            for tap in range(0, lags, LANES):
+                mix = load(flat, (first + tap,))
+                mix += up * (load(flat, (second + tap,)) - mix)
+                if further:
+                    other = load(flat, (first + further + tap,))
+                    mix += noisier * (other + up * (load(flat, (second + further + tap,)) - other) - mix)
+                store(own, (node * lags + tap,), mix)
         t = 0
         while t < samples:
             place = (t - offsets[trace]) / hop

@@ -6,7 +6,7 @@ from tfvol.simd.compile import kernel
 from tfvol.simd.lanes import LANES, full, load, store
 
 # Each kind of pair: its first trace in a group, the step to the next pair, and the lag within a pair.
-PAIRS = np.array([[0, 2, 1], [1, 2, 1], [0, 1, 2], [0, 1, 4]])
+PAIRS = np.array([[0, 2, 1], [1, 2, 1], [0, 1, 2], [0, 1, 4], [0, 1, 8]])
 
 
 @kernel
@@ -73,7 +73,7 @@ def turn_pairs(sums: np.ndarray, cos: np.ndarray, sin: np.ndarray, out: np.ndarr
     for group in range(sums.shape[0]):
         for bin in range(sums.shape[3]):
             for t in range(0, sums.shape[4], LANES):
-                first = second = fourth = full(0.0)
+                first = second = fourth = eighth = full(0.0)
                 for k in range(2):
                     c, s = load(cos, (group, k, bin, t)), load(sin, (group, k, bin, t))
                     first += c * load(sums, (group, k, 0, bin, t)) + s * load(sums, (group, k, 1, bin, t))
@@ -81,13 +81,16 @@ def turn_pairs(sums: np.ndarray, cos: np.ndarray, sin: np.ndarray, out: np.ndarr
                     second += c * load(sums, (group, 2, 0, bin, t)) + s * load(sums, (group, 2, 1, bin, t))
                     c, s = c * c - s * s, 2.0 * c * s
                     fourth += c * load(sums, (group, 3, 0, bin, t)) + s * load(sums, (group, 3, 1, bin, t))
+                    c, s = c * c - s * s, 2.0 * c * s
+                    eighth += c * load(sums, (group, 4, 0, bin, t)) + s * load(sums, (group, 4, 1, bin, t))
                 store(out, (group, 0, 0, bin, t), first)
                 store(out, (group, 0, 1, bin, t), 0.5 * second)
                 store(out, (group, 0, 2, bin, t), 0.5 * fourth)
+                store(out, (group, 0, 3, bin, t), 0.5 * eighth)
                 store(
                     out,
                     (group, 1, 0, bin, t),
                     load(sums, (group, 0, 2, bin, t)) + load(sums, (group, 1, 2, bin, t)),
                 )
-                store(out, (group, 1, 1, bin, t), load(sums, (group, 2, 2, bin, t)))
-                store(out, (group, 1, 2, bin, t), load(sums, (group, 3, 2, bin, t)))
+                for lag in range(1, 4):
+                    store(out, (group, 1, lag, bin, t), load(sums, (group, lag + 1, 2, bin, t)))

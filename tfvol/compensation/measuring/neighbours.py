@@ -12,7 +12,7 @@ _DIPS = np.linspace(-0.02, 0.02, 21)  # s from one trace to the next
 
 
 class PairSums(NamedTuple):
-    """float32 sums over pairs of traces 1, 2 and 4 apart, along each direction of the grid."""
+    """float32 sums over pairs of traces 1, 2, 4 and 8 apart, along each direction of the grid."""
 
     sums: np.ndarray  # (direction, 2, lag, frequency, time): cross-spectra, and mean power
     pairs: np.ndarray  # (direction, time): the number of adjacent pairs
@@ -42,7 +42,7 @@ def compare(
     dips = (_DIPS[0] + (_DIPS[1] - _DIPS[0]) * places).reshape(groups, 2, 1, windows)
     angles = (2 * np.pi * f[:, None]).astype(np.float32) * dips.astype(np.float32)
     turn_pairs(
-        sums, np.cos(angles), np.sin(angles), turned := np.empty((groups, 2, 3, bins, windows), np.float32)
+        sums, np.cos(angles), np.sin(angles), turned := np.empty((groups, 2, 4, bins, windows), np.float32)
     )
 
     along = (directions == np.arange(2)[:, None]).astype(np.float32)

@@ -10,22 +10,33 @@ import numpy as np
 
 from tfvol.compensation.matrices import gaussian
 from tfvol.compensation.measuring.neighbours import PairSums
-from tfvol.compensation.measuring.observed import Observed, PowerSpectra, blur, leakage, time_mean
+from tfvol.compensation.measuring.observed import Observed, PowerSpectra, blur, centroids, leakage, time_mean
 
 _RELATED, _CERTAIN = 0.1, 5.0  # the least correlation of usable neighbours, and its standard errors
 _ZONE = 0.25  # s; neighbours are usable if they correlate in any zone this long
 _SMEARED = (0.47, 0.21)  # how the correlation of migrated noise falls from lag 1 to 2, and from 2 to 4
 _LEFT_IN = 0.25  # of the noise, to lower the weight of bins whose signal is a small difference
 _BAND_END = 0.05  # the signal fraction at which the band ends
+_FAR_FALL = 3.0  # the most that the correlation of signal falls by over eight traces
+_FAR_CHANCE = 0.04  # the correlation that the few pairs so far apart show by chance
+_SMOOTH_LAYERS = (
+    0.85  # their correlation over eight traces; rougher layers cannot be told from smoothed noise
+)
+_STRONG = 0.1  # of the peak power at a time
+_HELD_UP_TO = 3.2  # times the spectrum's centroid
+_LOST_FOR, _UNSEEN, _REBOUND = 0.3, 0.03, 2.0  # s; a signal fraction that may go unseen; the rise allowed
 _CHANCE = 1.2  # the apparent signal fraction of pure noise, for one pair of traces
 
 
 class Correlations(NamedTuple):
     """Correlations of nearby traces as (time, frequency), after the dip is removed."""
 
-    lags: np.ndarray  # smooth, between traces 1, 2 and 4 apart
+    lags: np.ndarray  # smooth, between traces 1, 2, 4 and 8 apart
     own: np.ndarray  # unsmoothed, between adjacent traces
     pairs: np.ndarray  # (time, 1)
+    continuity: (
+        np.ndarray
+    )  # (time, 1): the best correlation over eight traces, in the strong part of the band
 
 
 def correlate(observed: Observed, shared: PairSums) -> Correlations | None:
@@ -47,9 +58,11 @@ def correlate(observed: Observed, shared: PairSums) -> Correlations | None:
     own = sums[0, 0] / (sums[1, 0] + 1e-300)
     cross, power = blur(sums, np.ones((times.size, 1)), times)
     lags = np.clip(cross / (power + 1e-300), 0, 1)
-    for lag in (1, 2):  # groups may be too short for these lags
+    for lag in (1, 2, 3):  # groups may be too short for these lags
         lags[lag] = np.where(power[lag] > 1e-6 * power[0], lags[lag], lags[lag - 1])
-    return Correlations(lags, own, pairs[usable].sum(axis=0)[:, None])
+    best_far = (lags[3] * (trend > _STRONG * trend.max(axis=1, keepdims=True))).max(axis=1, keepdims=True)
+    continuity = time_mean(best_far, observed.traces, times, _ZONE)
+    return Correlations(lags, own, pairs[usable].sum(axis=0)[:, None], continuity)
 
 
 def coherent_fraction(correlations: Correlations) -> np.ndarray:
@@ -57,12 +70,14 @@ def coherent_fraction(correlations: Correlations) -> np.ndarray:
 
     The correlation of smooth layers falls with the square of the lag, and that fall is added back. The
     correlation of noise that migration has smeared over a few traces falls at once, and then levels off.
+    Noise that a wider smoother has made alike falls as layers do at first, but is gone after eight traces.
     """
-    first, second, fourth = correlations.lags
+    first, second, fourth, eighth = correlations.lags
     near, far = first - second, second - fourth
     smeared = np.maximum(4 * near - far, 0) / (4 * _SMEARED[0] - _SMEARED[1])
     share = fourth + 4 / 3 * np.maximum(far - _SMEARED[1] * smeared, 0)
-    return np.clip(np.minimum(share, np.minimum(first + near / 3, 2 * fourth)), 0, 1)
+    lasting = _FAR_FALL * (eighth - _FAR_CHANCE + np.maximum(_SMOOTH_LAYERS - correlations.continuity, 0))
+    return np.clip(np.min([share, first + near / 3, 2 * fourth, lasting], axis=0), 0, 1)
 
 
 def continuous_fraction(correlations: Correlations) -> np.ndarray:
@@ -70,8 +85,26 @@ def continuous_fraction(correlations: Correlations) -> np.ndarray:
 
     By this more lenient measure, rough geology counts as signal, and so does smeared noise.
     """
-    first, second, _ = correlations.lags
+    first, second = correlations.lags[:2]
     return np.clip(2 * first - second, 0, 1)
+
+
+def _without_returns(observed: Observed, power: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Lower the signal fraction where high frequencies that were lost in the noise seem to come back.
+
+    The earth does not give back what it has absorbed. Migration, however, leaves only flat dips near the end
+    of a record, so that the noise there is alike over many traces. The top is exempt, down to the widest
+    band, because NMO stretch dulls it.
+    """
+    f, times, traces = observed.frequencies, observed.times, observed.traces
+    signal = power * share + 1e-300
+    relative = power / signal.max(axis=1, keepdims=True).clip(_UNSEEN * power.max(axis=1, keepdims=True))
+    usual = time_mean(share, traces, times, _LOST_FOR)
+    level = np.exp(time_mean(np.log(relative), traces, times, _LOST_FOR))
+    most = _REBOUND * (usual + _UNSEEN) * level / np.maximum(1 - usual, 1e-3) ** 2
+    centres = centroids(level * usual + 1e-300, f, observed.bin_widths)
+    most[: centres[: 2 * times.size // 3 + 1].argmax()] = np.inf
+    return np.where(f > centres, np.minimum(share, np.minimum.accumulate(most) / level), share)
 
 
 def separate(observed: Observed, correlations: Correlations, share: np.ndarray) -> Observed:
@@ -79,6 +112,7 @@ def separate(observed: Observed, correlations: Correlations, share: np.ndarray) 
     times, traces, (power, trend, floor) = observed.times, observed.traces, observed.total
     correlation, pairs = correlations.lags[0], correlations.pairs
     mean = trend * blur(power / trend, traces, times)
+    share = _without_returns(observed, mean, share)
     noise = mean * (1 - share)
     left = np.minimum(_LEFT_IN + 2 / np.sqrt(pairs + 1), 1)
     rest = np.maximum(floor, left * noise * observed.leakage)
@@ -96,5 +130,23 @@ def separate(observed: Observed, correlations: Correlations, share: np.ndarray) 
         total=PowerSpectra(power, trend, np.maximum(floor, noise)),
         signal=PowerSpectra(signal / leaked, np.exp(log_trend) / leaked, rest / leaked),
         signal_share=sure,
-        correlation=correlation,
+        # Smoothed noise is as alike as smooth layers are. Among those, only the signal counts as correlated.
+        correlation=correlation - (1 - _roughness(correlations)) * np.maximum(correlation - share, 0),
+        rough_layers=_rough_layers(observed, correlations),
     )
+
+
+def _rough_layers(observed: Observed, correlations: Correlations) -> np.ndarray:
+    """Return how far each bin may hold steep or curved layers, which correlate only with the next trace.
+
+    Migrated and smoothed noise do that too. But such layers are rough in their main band as well, and they
+    have no energy far above it.
+    """
+    f = observed.frequencies
+    in_reach = np.clip(_HELD_UP_TO - f / centroids(observed.total.trend, f, observed.bin_widths), 0, 1)
+    return correlations.lags[0] ** 2 * _roughness(correlations) * in_reach
+
+
+def _roughness(correlations: Correlations) -> np.ndarray:
+    """Return 0 at times whose layers run on for eight traces, and 1 where they clearly do not."""
+    return np.clip(8 * (1 - correlations.continuity), 0, 1)

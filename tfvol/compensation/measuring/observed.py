@@ -41,6 +41,7 @@ class Observed(NamedTuple):
     leakage: np.ndarray  # what the total was divided by
     signal_share: np.ndarray | None = None  # S / (S + N), at least; None without usable adjacent traces
     correlation: np.ndarray | None = None  # of adjacent traces
+    rough_layers: np.ndarray | None = None  # from 0 to 1: how far the rest may be layers, and not noise
 
 
 class _Windows(NamedTuple):

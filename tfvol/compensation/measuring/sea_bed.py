@@ -35,11 +35,13 @@ _SLACK = 2  # values of the waveform that it may move by
 _MOST = 0.75  # of those comparisons
 # The energy that a sea bed needs over the layers below: more, the more it looks like a mute.
 _STRONG_IN_WATER, _STRONG_AT_TAPER, _STRONG_AT_CUT = 1.0, 3.0, 6.0
+_ALONE = 1.5  # times as much, without other traces to compare
 _OPEN_WATER = 3.0  # periods of live samples above the arrival
 _ABRUPT = 0.02
 _WEAKER = 4.0  # than is typical, where a mute has taken the sea bed
 _RELIEF, _FEWEST_DEPTHS = 2, 4  # periods between arrivals that are compared, and such comparisons
 _LAYERS_ABOVE = 0.02  # coherent energy above the arrival, over the energy below it
+_EVENT_ABOVE, _ABOVE_USUAL = 0.015, 8.0  # an event's energy over the arrival's, and over that in open water
 _JUMP = 0.75  # periods from one trace to the next; no sea bed is steeper for long
 _PATCHY = 1 / 3  # of the traces without a pick; a weak sea bed is then in doubt
 _LARGE_PIECE = 0.25  # of the largest
@@ -54,6 +56,8 @@ class Arrivals(NamedTuple):
     strength: np.ndarray
     abruptness: np.ndarray
     lead: np.ndarray
+    earlier: np.ndarray
+    earlier_sample: np.ndarray
     waveform: np.ndarray  # of unit norm
 
     @classmethod
@@ -122,6 +126,8 @@ def recognise(sample: Sample) -> SeaBed | None:
     sample = sample.thinned(_TRACES_TO_JUDGE)
     picks = pick(sample.traces)
     clear = Arrivals.of(picks).are_clear
+    if 0 < clear.size < _FEWEST_TRACES:
+        return _recognise_alone(Arrivals.of(picks))
     if clear.sum() < max(_FEWEST_TRACES, clear.size / 3):
         return None
     sample, arrivals = sample.part(clear), Arrivals.of(picks[clear])
@@ -134,14 +140,29 @@ def recognise(sample: Sample) -> SeaBed | None:
         return None
     if alike.mean() > 0.5:
         typical = Arrivals(*(np.median(values[alike], axis=0) for values in arrivals))
-        if typical.lead > _OPEN_WATER * typical.period:
-            needed = _STRONG_IN_WATER
-        else:
-            needed = _STRONG_AT_CUT if typical.abruptness > _ABRUPT else _STRONG_AT_TAPER
-        if typical.strength > needed:
+        if typical.strength > _strength_needed(typical):
             return SeaBed(float(typical.period), float(typical.strength), waveform)
     period = float(np.median(arrivals.period))
     return SeaBed(period, 0.0, None) if _layers_follow(arrivals, period) else None
+
+
+def _strength_needed(arrival: Arrivals) -> float:
+    if arrival.lead > _OPEN_WATER * arrival.period:
+        return _STRONG_IN_WATER
+    return _STRONG_AT_CUT if arrival.abruptness > _ABRUPT else _STRONG_AT_TAPER
+
+
+def _recognise_alone(arrivals: Arrivals) -> SeaBed | None:
+    """A few traces, as along a well, cannot be compared. Their arrival must be strong, under silent water."""
+    typical = Arrivals(*(np.median(values, axis=0) for values in arrivals))
+    if (
+        typical.are_clear
+        and typical.sample > _OPEN_WATER * typical.period
+        and typical.earlier < _EVENT_ABOVE
+        and typical.strength > _ALONE * _strength_needed(typical)
+    ):
+        return SeaBed(float(typical.period), float(typical.strength), None)
+    return None
 
 
 def _layers_follow(arrivals: Arrivals, period: float) -> bool:
@@ -165,6 +186,10 @@ def surface(sea_bed: SeaBed, picks: np.ndarray, region: Region, recording: Recor
     good = arrivals.are_clear & (arrivals.strength > sea_bed.strength / _WEAKER)
     if sea_bed.waveform is not None:
         good &= arrivals.correlation(sea_bed.waveform) > _ALIKE
+    # Where the sea bed nears the first sample, a bright reflector below it is picked in its place.
+    usual = np.quantile(arrivals.earlier[good], 0.25) if good.any() else 0
+    buried = arrivals.earlier > max(_EVENT_ABOVE, _ABOVE_USUAL * usual)
+    good &= ~buried
     # A few picks that pass among many that fail have passed by chance.
     good &= ndimage.uniform_filter(good * 1.0, 13) > 0.45 * ndimage.uniform_filter(live * 1.0, 13)
     if not good.any():
@@ -176,6 +201,10 @@ def surface(sea_bed: SeaBed, picks: np.ndarray, region: Region, recording: Recor
     if not good.any() or (missing > _PATCHY and 0 < sea_bed.strength < _STRONG_AT_TAPER):
         return Datum.level(0, "none")
     rough = filled(np.where(good, rough, np.nan))
+    covered = ndimage.uniform_filter(buried * 1.0, 13) > 0.8 * ndimage.uniform_filter(live * 1.0, 13) + 1e-6
+    if (shoals := buried & covered).any():
+        highest = ndimage.median_filter(filled(np.where(shoals, arrivals.earlier_sample, np.nan)), 5)
+        rough = np.where(covered & ~good, np.minimum(rough, highest), rough)
     smooth = ndimage.gaussian_filter(np.pad(rough, 6, "reflect", reflect_type="odd"), 1.5)[6:-6, 6:-6]
     samples = np.clip(smooth, rough - sea_bed.period / 4, rough + sea_bed.period / 4)
     ms = recording.start_ms + recording.dt_ms * samples

@@ -40,8 +40,13 @@ def expected_power(meter: SpectrumMeter, statistics: np.ndarray, observed: Obser
 
 def level_change(filters: np.ndarray, meter: SpectrumMeter, power: np.ndarray) -> np.ndarray:
     """Return the ratio of the rms after filtering to the rms before, as (time, 1)."""
+    return np.maximum(np.sqrt(np.vecdot(power_gain(filters, meter), power)), 1e-6)[:, None]
+
+
+def power_gain(filters: np.ndarray, meter: SpectrumMeter) -> np.ndarray:
+    """Return the squared gain of `filters` (time, lag) at the meter's frequencies."""
     parts = (filters @ _waves(meter.frequencies * meter.dt, filters.shape[1])).reshape(len(filters), 2, -1)
-    return np.maximum(np.sqrt(np.einsum("tpf,tpf,tf->t", parts, parts, power)), 1e-6)[:, None]
+    return parts[:, 0] ** 2 + parts[:, 1] ** 2
 
 
 @cached_matrix

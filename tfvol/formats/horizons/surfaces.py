@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from tfvol.errors import InputError, warn
-from tfvol.formats.compensation_files import PackedHorizon
+from tfvol.formats.compensation.files import PackedHorizon
 from tfvol.formats.datasets import source_dataset
 from tfvol.formats.horizons.reader import Horizon, read_horizon
 from tfvol.formats.horizons.settings import HorizonHints, HorizonSettings

@@ -10,7 +10,7 @@ _AVERAGE = re.compile(r"(?<![a-z])q?(avg|ave|average|eff|effective)(?![a-z])", r
 _SHORTEST_MS = 20
 
 
-def read_q_table(path: str | os.PathLike[str]) -> tuple[Series, bool]:
+def read_q_table(path: str | os.PathLike[str], *, is_effective: bool = False) -> tuple[Series, bool]:
     """Rows of time in ms and Q, and whether the file gives the unit of time."""
     table = read_series(path, "Q table", 2)
     if len(table.rows[0]) != 2:
@@ -18,12 +18,12 @@ def read_q_table(path: str | os.PathLike[str]) -> tuple[Series, bool]:
     heading = heading_of(table)
     if heading.line and heading.counts_samples:
         raise no_time(table, heading.line)
-    if heading.line and len(table.rows) > 1 and _AVERAGE.search(heading.line.text):
+    if not is_effective and heading.line and len(table.rows) > 1 and _AVERAGE.search(heading.line.text):
         raise line_error(
             table.name,
             heading.line,
-            f"'{heading.line.text}' may be Q averaged from the surface. Give the interval Q from each time "
-            "down, under the heading Q.",
+            f"'{heading.line.text}' may be Q averaged from the surface. If so, give q_kind effective "
+            "(--q-kind effective). Or give the interval Q from each time down, under the heading Q.",
         )
     rows = time_first(table, heading)
     if heading.ms_per_unit != 1000:

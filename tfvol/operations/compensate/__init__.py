@@ -1,1 +1,4 @@
-"""Attenuation compensation, as an operation. The mathematics is in `tfvol.compensation`."""
+"""Attenuation compensation, as an operation. Start at `operation`.
+
+The mathematics is in `tfvol.compensation`.
+"""

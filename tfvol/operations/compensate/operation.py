@@ -3,89 +3,91 @@
     sample-K   blocks give the traces that stand for the survey, their picks, and their design windows' traces
     look-K     one task tells whether those suffice, and whether they have a sea bed
     sample-0   every other block, if there is a sea bed or there are design windows
-    fit        one task finds the band and the datum, and fits the survey's operator
-    cells      each block fits the design windows that start in it
+    fit        one task finds the band and the datum, and fits the survey's attenuation
+    cells      each block measures the design windows that start in it
 
-Groups of adjacent traces cross the edges of blocks. Handing their traces on makes the blocks change no value.
+A block then takes its part of the smooth field from the measurements of the design windows around it. Groups
+of adjacent traces cross the edges of blocks.
+Handing their traces on makes the blocks change no value.
 """
 
 import math
 import sys
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from functools import partial
 from itertools import count, islice
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from tfvol.compensation.compensator import MOST_Q, Operator
 from tfvol.compensation.datum import Datum, given_datum
-from tfvol.compensation.design_windows import DesignWindows
-from tfvol.compensation.diagnosis import Diagnosis, Line, extent_of
-from tfvol.compensation.fitting.variation import Variation
-from tfvol.compensation.frame import NEEDS_TIME, Frame, Recording, stretch_for
+from tfvol.compensation.diagnosis import Diagnosis
+from tfvol.compensation.frame import Frame, stretch_for, stretch_without_data
+from tfvol.compensation.lateral.design_windows import DesignWindows
+from tfvol.compensation.lateral.tilts import TiltMeter, Tilts
 from tfvol.compensation.measuring import sea_bed
+from tfvol.compensation.operators.bank import LocalLoss, extent_of
+from tfvol.compensation.operators.design import Design
 from tfvol.compensation.sample import Sample, survey_groups
-from tfvol.errors import InputError
+from tfvol.operations.compensate import stored_model, summary, windows
+from tfvol.operations.compensate.given_q import given_q
 from tfvol.operations.compensate.model import (
+    InMemory,
     Model,
-    diagnosis_record,
+    findings_record,
+    recording_of,
     traces_reader,
     traces_record,
-    window_centres,
 )
+from tfvol.operations.compensate.trace_by_trace import compensate_each
 from tfvol.operations.fitting import FitTask, MapBlocks, Record, Records
 from tfvol.operations.inputs import Blocks, Inputs, only
 from tfvol.operations.operation import Operation, Spec, Summary
 from tfvol.operations.out import Out, Part
-from tfvol.survey.geometry import LINES, Region, Tiling
+from tfvol.survey.alignment import Ground
+from tfvol.survey.geometry import Region, Tiling
 from tfvol.survey.variables import Map, SmallArray, Variable
 
-_SAMPLE, _LOOK, _FIT, _WINDOWS = "sample-", "look-", "fit", "cells"
+_SAMPLE, _LOOK, _FIT, _WINDOWS = "sample-", "look-", "fit", windows.STAGE
 _PICKS, _WINDOW_TRACES = "picks", "cell-traces"
-_QC_ARRAYS = (
-    *("q", "q_time", "q_inline", "q_crossline", "source_wavelet", "wavelet_time"),
-    *("spectrum_before", "spectrum_after", "signal_share", "spectrum_time", "spectrum_frequency"),
-)
 _MOST_Q_LINES = 256
 _SAMPLE_COPIES, _BYTES_PER_PICK = 8, 800
-_BYTES_PER_WINDOW = 250_000  # its filters and those of the blocks around, as text and as numbers
-
-
-class InMemory(NamedTuple):
-    """For traces that are all at hand as one block, so that no stage need hand any on."""
-
-    survey: Region  # the block may be a stack of several of these
-    lines: Sequence[Line]
-    datum_ms: float | np.ndarray | None
+_MAP_COPIES, _BYTES_PER_WINDOW = 8, 30_000  # while the field is made
 
 
 class Compensate(Operation):
     """The selected traces are compensated over their whole length, and then cropped in time."""
 
-    revision = 2
+    revision = 3
 
     def __init__(self, settings: Any, in_memory: InMemory | None = None) -> None:
         super().__init__(settings)
         self._in_memory, self._size = in_memory, 0 if settings.pool == "survey" else int(settings.pool)
 
     def describe(self, inputs: Inputs) -> Spec:
-        geometry, size, in_memory = inputs.geometry, self._size, self._in_memory
-        if geometry.vertical.is_depth:
-            raise InputError(f"{inputs} is in depth. {NEEDS_TIME}")
-        self._recording = recording = Recording(geometry.dt_ms, geometry.start_ms, geometry.samples)
-        recording.check()
-        self.settings.check_sampling(recording.dt_ms)
-        datum_ms = in_memory.datum_ms if in_memory else _datum_ms(self.settings.datum, inputs)
-        self._given = given = None if datum_ms is None else given_datum(datum_ms, inputs.region, recording)
-        self._lines = (
-            in_memory.lines
-            if in_memory
-            else list(zip(LINES, (geometry.inlines, geometry.crosslines), strict=True))
-        )
-        self._companions = () if in_memory else (_PICKS,) * (given is None) + (_WINDOW_TRACES,) * (size > 1)
-        identity = {key: value for key, value in self.settings.values().items() if key != "datum"}
+        settings, size, in_memory = self.settings, self._size, self._in_memory
+        self._recording = recording = recording_of(inputs)
+        settings.check_sampling(recording.dt_ms)
+        ground = in_memory.ground if in_memory else Ground.of(inputs.geometry)
+        place = in_memory.place if in_memory else partial(_horizon_ms, inputs=inputs)
+        self._lines = in_memory.lines if in_memory else [axis[:2] for axis in ground[:2]]
+        self._given = given = None
+        if not (isinstance(settings.datum, str) and settings.datum == "auto"):
+            self._given = given = given_datum(place(settings.datum, "datum"), inputs.region, recording)
+        self._q = q = given_q(settings, recording, inputs, ground, place)
+
+        survey = in_memory.survey if in_memory else inputs.region
+        has_windows = bool(size) and not settings.is_trace_by_trace
+        is_one = has_windows and DesignWindows(size, survey).all.traces == 1 and survey == inputs.region
+        self._has_noise = has_windows and not is_one and settings.noise_control == "auto"
+        self._measures_windows = has_windows and not is_one and (q is None or self._has_noise)
+        self._is_lateral = (has_windows and not is_one) or bool(q and q.is_lateral(given))
+        self._companions = (_PICKS,) * (given is None) + (_WINDOW_TRACES,) * self._measures_windows
+        self._companions = () if in_memory else self._companions
+
+        identity = {key: value for key, value in settings.values().items() if key != "datum"}
         if given:  # a horizon counts by its times, wherever its file lies
             checksum = zlib.crc32(given.ms.astype("<f4").tobytes())
             identity["datum"] = (
@@ -93,16 +95,22 @@ class Compensate(Operation):
             )
         picks = 0 if given else math.prod(map(len, sea_bed.picked_lines(inputs.region)))
         sample_bytes = 4 * recording.samples * _sampled_traces(inputs.region)
+        times, axis = recording.coarse_times, stored_model.TIMES
+        local = stored_model.local_maps(times, with_noise=self._has_noise) if self._is_lateral else {}
+        working = _MAP_COPIES * sum(each.bytes_per_trace for each in local.values())
+        working += 12 * recording.samples * bool(q and q.further)  # a Q volume on this grid, as it is read
         return Spec(
             [Variable("amplitude", inputs.first.units or "1")],
-            maps={"datum": Map("ms")},
-            qc_arrays=_QC_ARRAYS,
-            identity=identity,
-            bytes_per_trace=8 * recording.samples + _BYTES_PER_WINDOW // max(size**2, 10) if size else 0,
-            fit_traces=attrgetter("traces") if size else _sampled_traces,
+            maps={"datum": Map("ms"), **local},
+            coordinates={axis: SmallArray((axis,), times, "ms")} if local else {},
+            qc_arrays=summary.QC_ARRAYS,
+            identity=identity | (q.identity if q else {}),
+            further=q.further if q else None,
+            bytes_per_trace=working + (8 * recording.samples + _BYTES_PER_WINDOW // size**2 if size else 0),
+            fit_traces=attrgetter("traces") if self._measures_windows else _sampled_traces,
             fit_bytes=_SAMPLE_COPIES * sample_bytes + _BYTES_PER_PICK * picks,
             temporary=(_SAMPLE, _LOOK, _PICKS, _WINDOW_TRACES),
-            limited_by="python" if size else "kernels",
+            limited_by="python" if 0 < size < 8 else "kernels",
         )
 
     def fit(self, map_blocks: MapBlocks) -> Model:
@@ -121,64 +129,41 @@ class Compensate(Operation):
             map_blocks(_FIT, self._fit_survey, level, look["sea_bed"], only=[0], label="Fitting")
         (fit,) = records.read_all(_FIT, [0])
         model = self._model(blocks, fit["stretch"], fit["datum"] and Datum(**fit["datum"]))
-        model.operator = Operator(**fit["operator"]) if "operator" in fit else None
-        if _WINDOW_TRACES in companions and len(records.done(_WINDOWS)) < len(blocks):
+        model.design = Design(**fit["design"]) if fit.get("design") else None
+        model.tilt_meter = TiltMeter(**fit["tilt_meter"]) if fit.get("tilt_meter") else None
+        if model.tilt_meter and not self._in_memory and len(records.done(_WINDOWS)) < len(blocks):
             map_blocks(f"{_SAMPLE}0", self._take_traces, 0, companions=companions)
-            map_blocks(_WINDOWS, self._fit_windows, model, label="Fitting cells")
+            map_blocks(_WINDOWS, self._measure_windows, model, label="Measuring cells")
         return model
 
     def apply(self, blocks: Blocks, model: Model, out: Out) -> None:
-        cube, region = only(blocks).samples, out.region
-        out.maps["datum"] = datum_ms = self.datum(model).over(region)
-
-        def by_one_operator(part: Part, arrays: dict[str, np.ndarray]) -> None:
-            """A part at a time, so that its samples are still in the cache when they are compressed."""
-            assert model.operator
-            traces, (amplitude,) = cube[part].reshape(-1, cube.shape[2]), arrays["amplitude"]
-            given = traces, datum_ms[part].ravel(), [(model.operator, 1.0)]
-            if amplitude.shape == traces.shape:
-                compensator.compensate(*given, amplitude)
-            else:
-                amplitude[:] = compensator.compensate(*given)[:, out.span]
-
-        compensator = model.compensator
-        if model.operator:
-            out.fill(by_one_operator)
+        cube, datum_ms = only(blocks).samples, self.datum(model).over(out.region)
+        local = self._local_loss(model, cube, datum_ms, out) if self._is_lateral else None
+        stored_model.put_maps(out, datum_ms, local)
+        if self.settings.is_trace_by_trace:
+            compensate_each(model, cube, datum_ms, out, compare=not self._in_memory)
             return
-        if _WINDOW_TRACES in self._companions:
-            numbers = model.blocks.holding(*model.windows.reaching(region))
-            around = dict(zip(numbers, out.records.read_all(_WINDOWS, numbers), strict=True))
-            operators = {
-                (i, j): Operator(**each) for one in around.values() for i, j, each in one["operators"]
-            }
-            out.record["findings"] = around[model.blocks.number_of(region)]["findings"]
-        else:  # every design window lies within the block
-            operators, out.record["findings"] = model.fit_windows(
-                self.datum(model),
-                region,
-                lambda at: cube[*(at - region.origin).T],
-                out.threads,
-                compare=not self._in_memory,
+        axes, extents = model.compensator.axes(model.design), [(0, 0, 0)]
+
+        def fill(part: Part, arrays: dict[str, np.ndarray]) -> None:
+            """A part at a time, so that its samples are still in the cache when they are compressed."""
+            traces, datum, places = cube[part].reshape(-1, cube.shape[2]), datum_ms[part].ravel(), None
+            if local:
+                places = axes.places(self._recording.dt_ms, datum, stored_model.part_of(local, part))
+            bank = model.bank(*extent_of(places))
+            stored_model.filter_part(
+                bank, self._recording, traces, datum, places, arrays["amplitude"][0], out.span
             )
-        result = np.empty(cube.shape, np.float32)
-        model.windows.compensate(compensator, operators, region, cube, datum_ms, result, out.threads)
-        out.write({"amplitude": result})
+            extents.append(extent_of(places))
+
+        out.fill(fill, most=4096 if local else 1024)
+        out.record["extent"] = summary.widest(extents)
+        out.record["q_holes"] = int(out.further.get("holes", 0))
 
     def summarise(self, model: Model, written: Iterable[Record], records: Records) -> Summary:
         (fit,) = records.read_all(_FIT, [0])
-        diagnosis, q = model.diagnose(written if self._size else [fit])
-        arrays = {name: SmallArray(*array) for name, array in diagnosis.qc_arrays(model.compensator).items()}
-        arrays["q"] = SmallArray(("q_inline", "q_crossline", "q_time")[-q.ndim :], q, "1")
-        for axis, kept in enumerate(model.kept):
-            centres = window_centres(self._lines[axis][1], model.survey[axis], self._size)[:: kept.step]
-            arrays[f"q_{LINES[axis]}"] = SmallArray((f"q_{LINES[axis]}",), centres, "1")
-        variation = fit.get("variation") and Variation(**fit["variation"])
-        return arrays, {
-            "verdict": diagnosis.verdict,
-            "finding": diagnosis.in_words(self.datum(model), variation, self._lines),
-            "average_q": round(float(1 / np.nanmean(1 / q.astype(float))), 1) if (q < MOST_Q).any() else None,
-            "q_varies": variation and extent_of(variation, self._lines) | {"pool": variation.pool},
-        }
+        notes = self._q.notes if self._q else []
+        return summary.summarise(model, self.settings, self.datum(model), self._lines, fit, written, notes)
 
     def datum(self, model: Model) -> Datum:
         datum = model.datum or self._given
@@ -190,7 +175,27 @@ class Compensate(Operation):
         assert datum
         frame = Frame(self._recording, stretch, datum.ms.min(), datum.ms.max())
         survey, most = (in_memory.survey, sys.maxsize) if in_memory else (blocks.region, _MOST_Q_LINES)
-        return Model(self.settings.model_copy(update={"datum": "auto"}), frame, blocks, survey, most, found)
+        return Model(self.settings.for_design(), frame, blocks, survey, most, found)
+
+    def _local_loss(self, model: Model, cube: np.ndarray, datum_ms: np.ndarray, out: Out) -> LocalLoss:
+        times, given = self._recording.coarse_times, None
+        if self._q:
+            given = self._q.t_star(out.region, datum_ms, out.further).astype(
+                np.float32, order="C", copy=False
+            )
+            if not self._size:
+                return LocalLoss(times, given)
+        field = windows.LocalField(model, model.in_survey(out.region), datum_ms)
+        if model.tilt_meter and self._in_memory:
+            found = windows.measure(
+                model, field.around, self.datum(model), lambda at: cube[*at.T], out.threads
+            )
+            field.tilts = Tilts(*found)
+        elif model.tilt_meter:
+            field.tilts = Tilts(*windows.recorded(model, field.around, out.records))
+        out.record["findings"] = field.findings(given)
+        noise = field.noise_factors() if self._has_noise else None
+        return LocalLoss(times, field.t_star() if given is None else given, noise)
 
     def _take_traces(self, task: FitTask, level: int) -> Record:
         """All that any later stage wants of a block, so that none reads it again."""
@@ -198,10 +203,10 @@ class Compensate(Operation):
         if not level and _PICKS in self._companions:
             task.companions[_PICKS] = {"picks": sea_bed.pick_block(block.samples, block.region, survey)}
         if not level and _WINDOW_TRACES in self._companions:
-            windows = DesignWindows(self._size, survey)
-            places = (windows.groups(index).places for index in windows.overlapping(block.region))
+            cut = DesignWindows(self._size, survey)
+            places = cut.runs(cut.overlapping(block.region)).places
             task.companions[_WINDOW_TRACES] = traces_record(block, places)
-        return traces_record(block, [survey_groups(survey, level).places])
+        return traces_record(block, survey_groups(survey, level).places)
 
     def _look(self, task: FitTask, level: int) -> Record:
         sample = _sample(task, level)
@@ -217,20 +222,30 @@ class Compensate(Operation):
             found = sea_bed.surface(
                 sea_bed.SeaBed(*arrival), self._picks(task), task.blocks.region, self._recording
             )
-        model = self._model(task.blocks, stretch_for(sample, self._recording.dt_ms), found)
-        record = {"stretch": model.frame.stretch, "datum": found and found._asdict()}
-        if self._size:
+        dt_ms, is_plain = self._recording.dt_ms, self._q and self.settings.noise_control == "off"
+        stretch = stretch_without_data(dt_ms) if is_plain else stretch_for(sample, dt_ms)
+        model, record = (
+            self._model(task.blocks, stretch, found),
+            {"stretch": stretch, "datum": found and found._asdict()},
+        )
+        if self.settings.is_trace_by_trace:
             return record
-        datum, diagnosis = self.datum(model), Diagnosis()
+        datum, compensator, diagnosis = self.datum(model), model.compensator, Diagnosis()
         datum_ms = datum.at(sample.places)
-        fit = model.compensator.fit(sample, datum_ms, datum.ms, of_survey=True, threads=task.threads)
-        diagnosis.count(fit)
+        known = self._q.typical(datum, survey_groups(task.blocks.region, 0).places) if self._q else None
+        options = {"is_lateral": self._is_lateral, "has_windows": self._measures_windows}
+        fit = compensator.fit(sample, datum_ms, known, threads=task.threads, **options)
+        bank = compensator.bank(fit.design)
+        diagnosis.count(fit, compensator.gain_db(bank.filters[0, 0]))
         if not self._in_memory:
-            diagnosis.compare(model.compensator, fit.operator, sample, datum_ms)
+            diagnosis.compare(
+                compensator, sample, bank.apply(sample.traces, self._recording, datum_ms), datum_ms
+            )
+        parts = {name: getattr(fit, name) for name in ("design", "tilt_meter", "variation")}
         return record | {
-            "operator": fit.operator._asdict(),
-            "variation": fit.variation and fit.variation._asdict(),
-            "findings": diagnosis_record(diagnosis, {(): fit.q}),
+            **{name: each and each._asdict() for name, each in parts.items()},
+            "dull_top_ms": fit.dull_top_ms,
+            "findings": findings_record(diagnosis, np.zeros((1, 0), int), fit.q),
         }
 
     def _picks(self, task: FitTask) -> np.ndarray:
@@ -242,25 +257,20 @@ class Compensate(Operation):
         rows, columns = task.blocks.counts
         return np.vstack([np.hstack(list(islice(parts, columns))) for _ in range(rows)])
 
-    def _fit_windows(self, task: FitTask, model: Model) -> Record:
-        own = model.windows.starting_in(task.region)
-        needed = task.blocks.holding(*model.windows.covering(own)) if own else []
+    def _measure_windows(self, task: FitTask, model: Model) -> Record:
+        if not (own := model.windows.starting_in(task.region)).traces:
+            return {}
+        needed = task.blocks.holding(*model.windows.covering(own))
         read = traces_reader(task.records.read_all(_WINDOW_TRACES, needed))
-        operators, findings = model.fit_windows(
-            self.datum(model), task.region, read, task.threads, compare=True
-        )
-        return {
-            "operators": [(*index, each._asdict()) for index, each in operators.items()],
-            "findings": findings,
-        }
+        return {"tilts": windows.measure(model, own, self.datum(model), read)}
 
 
-def _datum_ms(datum: Any, inputs: Inputs) -> float | np.ndarray | None:
-    if isinstance(datum, float) or datum == "auto":
-        return None if datum == "auto" else datum
-    from tfvol.formats.horizons.datums import datum_on_source  # xarray is slow to import
+def _horizon_ms(horizon: Any, setting: str, inputs: Inputs) -> float | np.ndarray:
+    if isinstance(horizon, float):
+        return horizon
+    from tfvol.formats.horizons.datums import horizon_on_source  # xarray is slow to import
 
-    return datum_on_source(datum, inputs.first, inputs.storage_options)
+    return horizon_on_source(horizon, setting, inputs.first, inputs.storage_options)
 
 
 def _sampled_traces(region: Region) -> int:

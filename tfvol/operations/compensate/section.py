@@ -1,6 +1,8 @@
 """The settings of a compensation."""
 
-from tfvol.formats.compensation_files import CompensationWithFiles
+from typing import Any
+
+from tfvol.formats.compensation.files import CompensationWithFiles
 from tfvol.operations.operation import Operation
 from tfvol.operations.section import Section
 
@@ -11,6 +13,7 @@ class CompensateSection(CompensationWithFiles, Section):
     The amplitude spectrum at time τ is taken as G(τ)·W(f)·exp(−πf·t*), with t* = ∫dτ/Q from the datum.
     By default one operator serves the whole survey, moves no event, and keeps the amplitude trend and the
     wavelet. The store also holds the fitted Q and the QC arrays, which docs/compensation.md explains.
+    The filter follows each input. To give several volumes the same one, use `like`.
 
     References
     ----------
@@ -23,7 +26,8 @@ class CompensateSection(CompensationWithFiles, Section):
     'known_q'
     """
 
-    def operation(self) -> Operation:
-        from tfvol.operations.compensate.operation import Compensate  # Numba is slow to import
+    def operation(self, in_memory: Any = None) -> Operation:
+        from tfvol.operations.compensate.like import CompensateLike  # Numba is slow to import
+        from tfvol.operations.compensate.operation import Compensate
 
-        return Compensate(self)
+        return (CompensateLike if self.like else Compensate)(self, in_memory)

@@ -1,15 +1,18 @@
 """The settings of a decomposition."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from tfvol.formats.compensation_files import PackedHorizon
+from tfvol.formats.compensation.files import PackedHorizon
+from tfvol.formats.further_sources import Like
 from tfvol.formats.horizons.settings import HorizonSettings
 from tfvol.operations.operation import Operation
 from tfvol.operations.section import Section, absolute_url
 from tfvol.settings import ANY_CASE
+from tfvol.survey.frequencies import Frequencies
 from tfvol.transforms.settings import DecompositionSettings
 
 _MOST_BITS = 23
@@ -65,6 +68,12 @@ class DecomposeSection(HorizonSettings, DecompositionSettings, Section):
 
     only_in_job_files = ("input",)
 
+    frequencies: Frequencies | None = None  # type: ignore[assignment]
+    """The frequencies to compute, in Hz. Give a list, or text such as 15,25,35 or first:last:step. All must
+    be below the Nyquist frequency. They are required, unless like gives them."""
+    like: Like = None
+    """A frequency store from a volume on this grid, whose method, band, chosen windows and balancing are
+    used unchanged. Use it to make the values of angle stacks or time-lapse surveys comparable."""
     horizon: Horizon | None = None
     """A horizon file, or a DataArray of times in ms. The store then holds only the values on its surfaces."""
     base: Horizon | None = None
@@ -88,6 +97,10 @@ class DecomposeSection(HorizonSettings, DecompositionSettings, Section):
     def decomposition(self) -> DecompositionSettings:
         return DecompositionSettings.parse(self.model_dump(include=set(DecompositionSettings.model_fields)))
 
+    @classmethod
+    def is_completed_later(cls, values: Mapping[str, Any]) -> bool:
+        return values.get("like") is not None
+
     @model_validator(mode="after")
     def _surfaces_have_no_interval(self) -> Self:
         if self.horizon is not None and self.output_dt_ms is not None:
@@ -98,4 +111,6 @@ class DecomposeSection(HorizonSettings, DecompositionSettings, Section):
     def _without_defaults_of_horizons(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """They are no part of a volume's job."""
         unset = HorizonSettings.model_fields.keys() - (self.model_fields_set if self.horizon else set())
+        # With `like`, a default is no setting either: the other run's is in force.
+        unset |= DecompositionSettings.model_fields.keys() - self.model_fields_set if self.like else {"like"}
         return {key: value for key, value in serialize(self).items() if key not in unset}

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tfvol.errors import InputError, warn
+from tfvol.operations.decompose.like import GAINS, Borrowed, packed_gains
 from tfvol.operations.fitting import FitTask, MapBlocks, Record, Records
 from tfvol.operations.inputs import Blocks, Inputs, only
 from tfvol.operations.operation import Operation, Spec, Summary
@@ -28,7 +29,7 @@ from tfvol.transforms.thinning import thinning
 
 _TRACES_TO_CHOOSE_FROM = 12
 _MOST_PERIODS = 20
-_GAINS, _POOL = "balancing_gains", "pool-"
+_POOL = "pool-"
 _MISFIT_UNIT = 1e-6  # whole numbers of it add up alike in any blocks
 _SPARSE = ("local_maximum", "time")  # these leave stretches of zeros between peaks
 
@@ -38,7 +39,8 @@ class Decompose(Operation):
 
     def describe(self, inputs: Inputs) -> Spec:
         self.geometry, vertical = inputs.geometry, inputs.geometry.vertical
-        self.settings = settings = _resolved(self.settings, inputs)
+        self._borrowed = borrowed = Borrowed(self.settings, inputs) if self.settings.like else None
+        self.settings = settings = borrowed.settings if borrowed else _resolved(self.settings, inputs)
         settings.check_sampling(self.geometry.dt_ms, vertical)
         self.span = span = inputs.span if settings.output_dt_ms is None else self._thinned(inputs.span)
         self._decomposers = Reused(
@@ -60,16 +62,19 @@ class Decompose(Operation):
         return Spec(
             variables,
             coordinates={"frequency": frequencies},
-            qc_arrays=[_GAINS] * (settings.balance == "time"),
+            qc_arrays=[GAINS] * (settings.balance == "time"),
             span=span,
+            further=borrowed,
             fit_region=self.geometry.whole,
-            fit_traces=_lattice_traces if settings.balance else None,
+            fit_traces=_lattice_traces if settings.balance and not borrowed else None,
             temporary=(_POOL,) * (settings.balance == "time"),
             savings=_savings(settings, self.geometry.dt_ms),
         )
 
     def fit(self, map_blocks: MapBlocks) -> np.ndarray | None:
         """The gains come from the first lattice of traces that has enough live ones."""
+        if self._borrowed:
+            return self._borrowed.gains
         if not self.settings.balance:
             return None
         level, live, statistics, blocks = 0, 0, np.zeros(0), map_blocks.blocks
@@ -101,9 +106,11 @@ class Decompose(Operation):
             summary["band_hz"] = list(self.settings.band_hz or ())
             summary["misfit"] = round(float(total * _MISFIT_UNIT / max(count, 1)), 4)
         if model is None or self.settings.balance != "time":
-            return {}, summary if model is None else summary | {_GAINS: model.round(6).tolist()}
+            return {}, summary if model is None else summary | {GAINS: model.tolist()}
         gains = balancing.at_samples(model, np.arange(self.geometry.samples)[self.span])
-        return {_GAINS: SmallArray(("frequency", self.geometry.vertical.axis), gains, "1")}, summary
+        return {
+            GAINS: SmallArray(("frequency", self.geometry.vertical.axis), gains, "1", packed_gains(model))
+        }, summary
 
     def _measure(self, task: FitTask, lattice: Lattice) -> Record:
         picks = zip(task.region, crossing(lattice, task.region), strict=True)

@@ -27,9 +27,13 @@ class Image(NamedTuple):
 def coloured(values: np.ndarray, state: State, like: Image | None = None) -> Image:
     """`values` are (1 or 3, row, column)."""
     if len(values) == 3:
-        colours = blend(values, [clipped_range(layer, state.percentile) for layer in values])
+        colours = blend(
+            values, panels.fixed(state.limits, [clipped_range(each, state.percentile) for each in values])
+        )
         return Image(_packed(np.rint(255 * colours).astype(np.uint8)), [], (0, 1))
-    scale = panels.scale_for([xr.DataArray(values[0])], state.percentile, state.cmap).colours
+    scale = panels.scale_for(
+        [xr.DataArray(values[0])], state.percentile, state.cmap, state.limits_for(1)
+    ).colours
     if like:
         scale.set_clim(like.ends)
     palette = [to_hex(colour) for colour in scale.cmap(np.linspace(0, 1, 32))]

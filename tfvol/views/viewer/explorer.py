@@ -26,6 +26,7 @@ from tfvol.views.band_defaults import band_of, scaled_defaults, stretch_of
 from tfvol.views.computing import Recipe, computed, open_before
 from tfvol.views.cuts import line_index, spread_three
 from tfvol.views.extraction import extract
+from tfvol.views.panels import Limits
 from tfvol.views.settings import ViewSettings
 
 CACHE_BYTES = 256 * 2**20
@@ -49,8 +50,13 @@ class State:
     time: float
     place: tuple[int, int]  # indices of the inline and the crossline
     percentile: float
+    limits: Limits
     cmap: str | None
     north_up: bool
+
+    def limits_for(self, layers: int) -> Limits:
+        """Those that were given for a blend do not suit one frequency."""
+        return self.limits if self.limits and len(self.limits) <= layers else None
 
     @property
     def frequencies(self) -> tuple[float, ...]:
@@ -147,6 +153,7 @@ class Explorer:
             time=float(geometry.times[geometry.samples // 2] if settings.level is None else settings.level),
             place=(row, column),
             percentile=settings.percentile,
+            limits=settings.limits,
             cmap=settings.cmap,
             north_up=True,
         )

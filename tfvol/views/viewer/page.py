@@ -243,7 +243,7 @@ class Page:
         trace, spectra = self._explorer.trace(state)
         start, width = across = edges(spectra["frequency"].values)
         wiggle = start + width * (0.86 + 0.13 * trace / (np.abs(np.nan_to_num(trace)).max() or 1))
-        image = coloured(spectra.values[None], replace(state, cmap=None, percentile=99.5))
+        image = coloured(spectra.values[None], replace(state, cmap=None, percentile=99.5, limits=None))
         title = f"Trace at {', '.join(self._line(state, axis).split()[1] for axis in range(2))}"
         self._later(self._trace.show, image, across, self._times, title)
         self._later(self._trace.draw_lines, [(wiggle, self._explorer.times("seismic"), "white")])

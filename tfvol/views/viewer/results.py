@@ -1,7 +1,7 @@
 """What the viewer hands over: the picture, the job file, and a line before and after compensation."""
 
 import os
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -52,7 +52,8 @@ def labelled(explorer: Explorer, state: State, values: np.ndarray, stride: int) 
 def picture_of(explorer: Explorer, state: State) -> bytes:
     *_, (stride, values, _) = explorer.maps(state)
     array, blended = labelled(explorer, state, values, stride), state.show == "blend"
-    colours = {"percentile": state.percentile, "cmap": None if blended else state.cmap}
+    colours: dict[str, Any] = {"percentile": state.percentile, "cmap": None if blended else state.cmap}
+    colours["limits"] = state.limits_for(3 if blended else 1)
     cut = Cut(title_of(explorer, state), array, aspect_of(explorer.volumes.grid, array))
     name = str(explorer.volumes.location or "")
     return rendered(draw_cut(cut, blended, explorer.settings.model_copy(update=colours), name), ".png")

@@ -7,6 +7,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from tfvol.compensation.fitting.weights import FitWeights
+from tfvol.compensation.frame import Frame
+from tfvol.compensation.lateral.field import MATERIAL_T_STAR, extra_t_star
+from tfvol.compensation.lateral.tilts import TiltMeter, Tilts
 from tfvol.compensation.measuring.neighbours import PairSums
 from tfvol.compensation.measuring.observed import Observed
 from tfvol.compensation.sample import Sample
@@ -29,7 +32,7 @@ class Variation(NamedTuple):
 
 
 def find_variation(
-    observed: Observed, shared: PairSums, sample: Sample, mean_rate: float
+    observed: Observed, shared: PairSums, sample: Sample, mean_rate: float, frame: Frame, datum_ms: np.ndarray
 ) -> Variation | None:
     edges = sample.edges
     if edges.size - 1 < _FEWEST_GROUPS:
@@ -46,7 +49,10 @@ def find_variation(
     piece = connected_components((distances < 2.5 * spacing) & alike & alike[:, None], directed=False)[1]
     if np.count_nonzero(piece == piece[worst]) < 2:
         return None
-    places = sample.places[np.repeat(piece == piece[worst], np.diff(edges))]
+    inside = np.repeat(piece == piece[worst], np.diff(edges))
+    if not _would_be_followed(observed, frame, sample, datum_ms, inside):
+        return None
+    places = sample.places[inside]
     first, last = places.min(axis=0), places.max(axis=0)
     # Operators blend over a design window's width, so two windows must fit across the area.
     width = min(
@@ -56,6 +62,18 @@ def find_variation(
     )
     pool = int(np.clip(2 ** np.floor(np.log2(width / 2)), *_POOLS))
     return Variation(tuple(first.tolist()), tuple(last.tolist()), bool(scores[worst] > 0), pool)
+
+
+def _would_be_followed(
+    observed: Observed, frame: Frame, sample: Sample, datum_ms: np.ndarray, inside: np.ndarray
+) -> bool:
+    """Return whether a design window of the traces `inside` would get a clearly different operator."""
+    if (meter := TiltMeter.of(observed, frame, sample, datum_ms)) is None:
+        return False
+    area = sample.part(inside)
+    tilts = meter.measure(frame, area.traces, datum_ms[inside], area.edges[:-1], np.zeros(1, int))
+    extra = extra_t_star(meter, Tilts(*(each[None] for each in tilts)), meter.group_size, np.s_[:, :])
+    return bool(np.abs(extra).max() > MATERIAL_T_STAR)
 
 
 def _rates_of_groups(observed: Observed, shared: PairSums) -> tuple[np.ndarray, np.ndarray]:
