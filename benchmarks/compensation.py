@@ -132,6 +132,28 @@ def sea_bed_table():
     )
 
 
+def lens_table():
+    scores = {}
+    for lens in map(earth_trials.Lens.of, _SEEDS[:10]):
+        forms = lens.forms() | {"one Q of 150": {"q": 150}, "fitted": {}, "fitted, pool=16": {"pool": 16}}
+        for name, form in forms.items():
+            result = tfvol.deconvolve(lens.traces, datum=0, **trials.POOLED, **form)
+            scores.setdefault(name, []).append(lens.score(result.amplitude))
+    rows = [[name, _span(values, 3)] for name, values in scores.items()]
+    return "Under a lens of Q = 25 in rock of 150: 10 seeds.", ["Q", "Correlation with the truth"], rows
+
+
+def cells_table():
+    worst = [earth_trials.departures_of_cells(seed).max() for seed in _SEEDS]
+    header = ["Median over 20 lines", "Lines over 2 Hz", "Worst"]
+    row = [f"{np.median(worst):.2f}", sum(each > 2 for each in worst), f"{max(worst):.2f}"]
+    return (
+        "One Q everywhere: the largest departure of a cell of pool=16 from the survey, in Hz.",
+        header,
+        [row],
+    )
+
+
 def field_table():
     rows = []
     for name, (file, dt_ms, start_ms, window) in _SURVEYS.items():
@@ -161,6 +183,7 @@ def field_table():
 def main():
     volve = survey_path(_SURVEYS["Volve line"][0])
     tables = [white_reflectivity_table(), fitted_q_table(), noise_table(), sea_bed_table()]
+    tables += [lens_table(), cells_table()]
     if volve:
         tables = [tables[0], marmousi_table(volve.parents[1]), *tables[1:], field_table()]
     texts = [f"{title}\n\n{table(header, rows)}" for title, header, rows in tables]

@@ -1,9 +1,10 @@
 """How often the default compensation brings a random earth nearer its truth, and the worst harm.
 
-    python -m benchmarks.compensation_earths [--first-seed 2000] [--count 300] [--worst worst.png]
+    python -m benchmarks.compensation_earths [--first-seed N] [--count N] [--pool 16] [--plain] [--worst PNG]
 
 Each line has a random Q, noise, band, wavelet, gain, dips, faults, mutes, water depth, record length and
-interval. `--worst` draws the worst sections. The method was developed on seeds below 2,000.
+interval. Unless it is `--plain`, it may also have a stretched top, migrated noise, and salt under a sea bed
+that shoals. `--worst` draws the worst sections. The method was developed on seeds below 2,000.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 import tfvol
 from benchmarks.common import table
 from tests.support.experiments.earth_trials import SAME, trial
+from tests.support.synthetic.earths import awkward_earth, random_earth
 
 _DRAWN = 4
 
@@ -36,11 +38,11 @@ def summary(outcomes):
     return table(["Earths", "Count", "Nearer", "Same", "Further", "Mean correlation", "Worst harm"], rows)
 
 
-def draw(outcomes, path):
+def draw(outcomes, path, pool):
     figure = Figure(figsize=(4.5 * len(outcomes), 12), layout="constrained")
     for panels, (earth, _, change, _) in zip(figure.subplots(3, len(outcomes)).T, outcomes, strict=True):
         traces, truth, _ = earth.line()
-        after = tfvol.deconvolve(traces, dt_ms=earth.dt_ms).amplitude.values
+        after = tfvol.deconvolve(traces, dt_ms=earth.dt_ms, pool=pool).amplitude.values
         for panel, name, x in zip(panels, ("Before", "After", "Truth"), (traces, after, truth), strict=True):
             clip, extent = np.percentile(np.abs(x), 98), (0, earth.traces, earth.length_ms, 0)
             panel.imshow(x.T, "gray", aspect="auto", vmin=-clip, vmax=clip, extent=extent)
@@ -50,11 +52,14 @@ def draw(outcomes, path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=3000)
     parser.add_argument("--count", type=int, default=300)
+    parser.add_argument("--pool", default="survey")
+    parser.add_argument("--plain", action="store_true")
     parser.add_argument("--worst", metavar="PNG", help="draw the worst sections here")
     options = parser.parse_args()
-    outcomes = [trial(options.first_seed + index) for index in range(options.count)]
+    make = random_earth if options.plain else awkward_earth
+    outcomes = [trial(options.first_seed + index, make, pool=options.pool) for index in range(options.count)]
     print(summary(outcomes))
     marine = [outcome.finding for outcome in outcomes if any(outcome.earth.sea_bed_ms)]
     land = [outcome.finding for outcome in outcomes if not any(outcome.earth.sea_bed_ms)]
@@ -68,7 +73,7 @@ def main():
     for earth, _, change, finding in worst:
         print(f"{change:+.3f}: {earth}\n    {finding}")
     if options.worst:
-        draw(worst, options.worst)
+        draw(worst, options.worst, options.pool)
 
 
 if __name__ == "__main__":

@@ -61,12 +61,19 @@ def in_batches(peer, traces):
 
 def filters_alone(traces):
     """A job measures and fits once for the whole survey, and writes into memory that it reuses."""
-    line = Region(range(1), range(600))
-    compensator = Compensator(CompensationSettings(), Frame(Recording(4, 0, SAMPLES), 1, 0, 0), line)
-    groups, datum_ms = survey_groups(line, 0), np.zeros(len(traces))
+    compensator = Compensator(CompensationSettings(), Frame(recording := Recording(4, 0, SAMPLES), 1, 0, 0))
+    groups, datum_ms = survey_groups(Region(range(1), range(600)), 0), np.zeros(len(traces))
     sample = groups.take(lambda places: traces[places[:, 1]])
-    operator = compensator.fit(sample, datum_ms[: len(sample.groups)], datum_ms).operator
-    return partial(compensator.compensate, traces, datum_ms, [(operator, 1.0)], np.empty_like(traces))
+    bank = compensator.bank(compensator.fit(sample, datum_ms[: len(sample.groups)]).design)
+    return partial(bank.apply, traces, recording, datum_ms, out=np.empty_like(traces))
+
+
+def q_volume(side):
+    """With a value for every sample, from 40 to 120."""
+    lines, times = np.arange(side), np.arange(SAMPLES)
+    return (
+        80 + 40 * np.einsum("i,j,t->ijt", np.sin(lines / 30), np.cos(lines / 40), np.sin(times / 300))
+    ).astype("f4")
 
 
 def main():
@@ -86,10 +93,12 @@ def main():
         "`phase=minimum, level=restore`": ours(128, phase="minimum", level="restore"),
         "`wavelet=ricker:30`": ours(128, wavelet="ricker:30"),
         "`pool=64`": ours(128, pool=64),
-        "`pool=16`": ours(128, pool=16),
-        "`pool=16`, a smaller cube": ours(48, pool=16),
-        "`pool=1`": ours(16, pool=1),
-        "`pool=1`, a smaller cube": ours(4, pool=1),
+        "`pool=16`": ours(256, pool=16),
+        "`pool=16`, a smaller cube": ours(128, pool=16),
+        "`pool=1`": ours(64, pool=1),
+        "`pool=1`, a smaller cube": ours(16, pool=1),
+        "`pool=1, model=hyperbolic`": ours(16, pool=1, model="hyperbolic"),
+        "A Q volume": ours(256, q=q_volume(256)),
     }
     with threadpool_limits(1):
         seconds = best_seconds({name: task for name, (_, task) in cases.items()}, repeats=3)
