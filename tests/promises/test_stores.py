@@ -52,9 +52,7 @@ def test_a_store_opens_with_every_array(version, name):
             values.sel(frequency=25, time=400, drop=True),
             expected.sel(time=400 - 40, drop=True),
         )
-    np.testing.assert_allclose(
-        values, expected, atol={"ingested": 0, "compensated-2": 1.5, "compensated-3": 2.5}.get(name, 1)
-    )
+    np.testing.assert_allclose(values, expected, atol={"ingested": 0, "compensated-2": 1.5}.get(name, 1))
 
 
 @pytest.mark.parametrize("version", VERSIONS)
